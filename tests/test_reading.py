@@ -280,10 +280,24 @@ REFUSED = {
 }
 
 
+# The folder of outside data grows, so the sets that the counts below are about are named.
+SAMPLE_SETS = (
+    "citi-csv-samples",
+    "coax-solt-solr-40ghz",
+    "error-terms-statistical",
+    "onepath-nanovna-splitter",
+    "sol-fieldfox-edges",
+    "touchstone-samples",
+    "trl-onwafer-vectorstar",
+    "waveguide-wr12-offset-short",
+)
+
+
 @pytest.mark.filterwarnings("ignore")
 def test_every_real_sample_reads_as_in_scikit_rf_or_is_refused_for_a_true_reason(shared, tmp_path):
     compared = refused = 0
-    for path in sorted(p for p in (shared / "data").rglob("*.*") if p.is_file() and p.suffix != ".md"):
+    paths = [path for name in SAMPLE_SETS for path in (shared / "data" / name).rglob("*.*")]
+    for path in sorted(path for path in paths if path.is_file() and path.suffix != ".md"):
         try:
             ours = vnacal.read(path)
         except vnacal.FileError as error:
