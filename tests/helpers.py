@@ -1,11 +1,15 @@
 """Synthetic measurements, made by scikit-rf so that our own code is never its own witness."""
 
+from pathlib import Path
+
 import numpy as np
 import skrf
 from skrf.network import two_port_reflect
 
 import vnacal
 
+ROOT = Path(__file__).resolve().parent.parent
+FIXTURES = ROOT / "tests/fixtures"
 F = np.linspace(0.1e9, 18e9, 61)
 REFLECTS = ("open", "short", "load")
 KIT = vnacal.load_kit("85052D", sex="male")

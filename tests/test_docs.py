@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 
 import vnacal
+from helpers import ROOT
 from vnacal.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::vnacal.VnacalWarning")
 
-ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?ms)^```(python|sh|toml)\n(.*?)^```")
 

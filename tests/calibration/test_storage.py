@@ -4,16 +4,15 @@ import json
 import os
 import shutil
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import vnacal
-from helpers import KIT, REFLECTS, Analyzer, F, distance, line
+from helpers import FIXTURES, KIT, REFLECTS, Analyzer, F, distance, line
 from vnacal.sim import example_device
 
-V1 = Path(__file__).parent / "fixtures/v1"
+V1 = FIXTURES / "v1"
 
 
 def calibrations():

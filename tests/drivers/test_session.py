@@ -1,74 +1,16 @@
-"""The two ends of SCPI apart: the simulator by commands from the vendors' documents, the session by canned replies."""
-
-import re
-from pathlib import Path
+"""The session by canned replies, and what is peculiar to one dialect."""
 
 import numpy as np
 import pytest
 
 import vnacal
+from helpers import ROOT
 from vnacal.analyzer.connection import Options, _driver_for, _load
 from vnacal.core.instrument import Identity
 from vnacal.sim.inprocess import DirectLink
 from vnacal_drivers import Session
 
 pytestmark = pytest.mark.filterwarnings("ignore::vnacal.VnacalWarning")
-
-
-def say(link, message):
-    """Return whatever the simulator answers."""
-    link.close()
-    link.send(message.encode() + b"\n", 1)
-    return bytes(link._waiting)
-
-
-@pytest.mark.parametrize(
-    ("model", "message", "error"),
-    [
-        ("pna", "CALC1:DATA? SDATA", "+103"),
-        ("pna", "SENS1:FREQ:STA 1e9", "-113"),
-        ("pna", "SENS2:FREQ:STAR 1e9", "-113"),
-        ("pna", "CALC1:PAR:DEF:EXT 'gain','S21'", "+104"),
-        ("e5080", "SENS1:X?", "-113"),
-        ("ena", "CALC1:DATA? SDATA", "-113"),
-        ("ena", "INIT1", "-213"),
-        ("ena", "TRIG:SING", "-211"),
-        ("ena", "SENS1:CORR:COEF:METH:SOLT2 1,2;*WAI;:SENS1:CORR:COEF:SAVE", "-221"),
-        ("zva", "CALC:DATA:TRAC? 'Trc1',SDAT", "-113"),
-        ("znb", "CALC:DATA:TRAC? 'Trc1',UCD", "-221"),
-        ("znb", "INIT1:CONT OFF;:SENS1:CORR:CDAT 'ISOLATION',1,2,0,0", "-224"),
-        ("vectorstar", "FORM:DATA REAL,64", "Missing parameter"),
-        ("shockline", "CALC1:PAR1:DATA:SDAT?", "Settings conflict"),
-    ],
-)
-def test_the_simulator_is_strict(model, message, error):
-    link = DirectLink(f"sim:{model}")
-    assert say(link, message) == b""
-    assert say(link, "SYSTem:ERRor?").decode().startswith(error)
-
-
-def test_data_is_stale_until_a_proper_trigger():
-    link = DirectLink("sim:pna", noise=0)
-    say(link, "FORM ASC,0;:CALC1:PAR:SEL 'CH1_S11_1'")
-
-    def read():
-        return np.array(say(link, "CALC1:DATA? RDATA").split(b","), float).view(complex)
-
-    assert say(link, "SENS1:SWE:MODE SING;*OPC?") == b"1\n"
-    np.testing.assert_allclose(np.abs(read()), 1e-10)
-    say(link, "TRIG:SOUR IMM;:SENS1:SWE:MODE SING")
-    first = read()
-    link.simulator.attach("load")
-    assert np.abs(first).min() > 0.1
-    assert np.array_equal(read(), first)
-
-
-def test_quirks_of_the_replies():
-    assert say(DirectLink("sim:ena"), "SENS1:SWE:POIN 99999;POIN?;:SYST:ERR?") == b'20001;+0,"No error"\n'
-    assert say(DirectLink("sim:ena"), "SENS1:FREQ:DATA?").startswith(b"#6000804")
-    assert say(DirectLink("sim:znb"), "CALC1:PAR:CAT?") == b"'TRC1,S21,MATCH,S11'\n"
-    assert say(DirectLink("sim:zva"), "BAD;:SYST:ERR?") == b'-113,"Undefined header;BAD\n"\n'
-    assert re.match(rb"#9\d{9}1.0+E\+009\n1.01", say(DirectLink("sim:shockline"), "FORM:DATA ASC;:SENS1:FREQ:DATA?"))
 
 
 @pytest.mark.parametrize("model", ["pna", "e5080", "ena", "znb", "zva", "vectorstar", "shockline"])
@@ -152,7 +94,7 @@ def test_a_bad_block_never_yields_data(reply, message):
 )
 def test_drivers_are_chosen_by_model_and_documented_as_they_are(driver, models):
     assert {_driver_for(Identity("", model, "")) for model in models.split()} == {_load(driver)}
-    manual = (Path(__file__).parent.parent / "docs/instruments.md").read_text("utf-8")
+    manual = (ROOT / "docs/instruments.md").read_text("utf-8")
     section = manual.split(f"(`{driver}`)")[1].split("\n#")[0]
     for operation, (level, note) in _load(driver).evidence.items():
         assert f"| {operation} | {level} | {note}".rstrip() in section

@@ -10,14 +10,13 @@ import numpy as np
 import pytest
 
 import vnacal
-from helpers import distance, network
+from helpers import ROOT, distance, network
 from vnacal.bench.selftest import replay
 from vnacal.sim import example_device, serve
 from vnacal.sim.simulator import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::vnacal.VnacalWarning")
 
-ROOT = Path(__file__).resolve().parent.parent
 KITS = [vnacal.load_kit("85052D", sex=sex) for sex in ("male", "female")]
 SWEEP = vnacal.Sweep(1e8, 18e9, 101)
 FLAGS = [

@@ -3,17 +3,15 @@ import pickle
 import random
 import re
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pytest
 import skrf
 
 import vnacal
-from helpers import KIT, Analyzer, F, distance, network, random_device
+from helpers import KIT, ROOT, Analyzer, F, distance, network, random_device
 from vnacal.core.grid import grid_difference
 
-ROOT = Path(__file__).resolve().parent.parent
 S = np.array([[[0.5 - 0.25j, 0.01j], [-0.75 + 0.125j, 0.3]], [[0.4 - 0.5j, 0.02j], [-0.5 + 0.5j, 0.2 + 0.1j]]])
 ROWS = ["1.5 0.5 -0.25 -0.75 0.125 0 0.01 0.3 0", "2.5 0.4 -0.5 -0.5 0.5 0 0.02 0.2 0.1"]
 TOUCHSTONE = "! Gerät 1\n# GHz S RI R 50\n" + "\n".join(ROWS) + "\n"

@@ -1,16 +1,13 @@
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 import skrf
 
 import vnacal
-from helpers import KIT, F, distance, network, one_port_kit
+from helpers import KIT, ROOT, F, distance, network, one_port_kit
 from vnacal.kit.load import library_names
-
-ROOT = Path(__file__).resolve().parent.parent
 
 
 @pytest.fixture

@@ -1,14 +1,11 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import vnacal
-from helpers import KIT, F, distance, one_port_kit
+from helpers import FIXTURES, KIT, F, distance, one_port_kit
 from vnacal.kit.load import library_names
-
-FIXTURES = Path(__file__).parent / "fixtures"
 
 
 def test_xkt_with_classes_bands_and_unusable_standards():
