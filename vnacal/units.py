@@ -9,43 +9,69 @@ from decimal import Decimal
 
 from vnacal.errors import InputError
 
+FREQUENCY_UNITS = {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "THz": 12}
+"""Each unit with its power of ten."""
+HERTZ_PER_UNIT = {unit.lower(): 10.0**exponent for unit, exponent in FREQUENCY_UNITS.items()}
+"""The same units in lower case, as files are matched against them."""
+
+# People also type a bare number, or the prefix alone, as in 10M.
+_TYPED_FREQUENCY = {unit.lower(): exponent for unit, exponent in FREQUENCY_UNITS.items()} | {
+    "": 0,
+    "k": 3,
+    "m": 6,
+    "g": 9,
+}
+_TYPED_TIME = {"": 0, "s": 0, "ms": -3, "us": -6, "µs": -6, "μs": -6, "ns": -9, "ps": -12, "fs": -15}
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*([a-zA-Zµμ]*)\s*")
-_FREQUENCY = {"": 0, "hz": 0, "khz": 3, "mhz": 6, "ghz": 9, "thz": 12, "k": 3, "m": 6, "g": 9}
-_TIME = {"": 0, "s": 0, "ms": -3, "us": -6, "µs": -6, "μs": -6, "ns": -9, "ps": -12, "fs": -15}
 
 
 def _parse(value: str | float, exponents: dict[str, int], what: str, example: str) -> float:
-    if isinstance(value, str):
-        match = _QUANTITY.fullmatch(value)
-        known = match is not None and match[2].lower() in exponents
-        # Scaling in decimal makes "1.1 GHz" exactly 1100000000.
-        number = float(Decimal(match[1]).scaleb(exponents[match[2].lower()])) if match and known else math.nan
-    else:
-        try:
-            number = math.nan if isinstance(value, bool) else float(value)
-        except (TypeError, ValueError, OverflowError):
-            number = math.nan
+    number = _to_number(value, exponents)
     if not math.isfinite(number) or number < 0:
         raise InputError(f"{value!r} is not a {what}: write it like {example}")
     return number
 
 
+def _to_number(value: str | float, exponents: dict[str, int]) -> float:
+    """Return the value in its base unit, or NaN where it is no quantity."""
+    if isinstance(value, str):
+        match = _QUANTITY.fullmatch(value)
+        if match is None or match[2].lower() not in exponents:
+            return math.nan
+        # Scaling in decimal makes "1.1 GHz" exactly 1100000000.
+        return float(Decimal(match[1]).scaleb(exponents[match[2].lower()]))
+    if isinstance(value, bool):
+        return math.nan
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
 def parse_frequency(value: str | float) -> float:
     """Return hertz from a number, or from text with an optional unit in any letter case."""
-    return _parse(value, _FREQUENCY, "frequency", "10MHz, 26.5 GHz or 1e9")
+    return _parse(value, _TYPED_FREQUENCY, "frequency", "10MHz, 26.5 GHz or 1e9")
 
 
 def parse_time(value: str | float) -> float:
     """Return seconds from a number, or from text with an optional unit."""
-    return _parse(value, _TIME, "time", "77ps, 1.2 ns or 7.7e-11")
+    return _parse(value, _TYPED_TIME, "time", "77ps, 1.2 ns or 7.7e-11")
+
+
+def frequency_unit(hertz: float) -> tuple[str, float]:
+    """Return the unit in which to show a frequency, and its size in Hz."""
+    # Engineers say 1100 GHz, so THz is read but not written.
+    for unit in ("GHz", "MHz", "kHz"):
+        scale = HERTZ_PER_UNIT[unit.lower()]
+        if abs(hertz) >= scale:
+            return unit, scale
+    return "Hz", 1.0
 
 
 def format_frequency(hertz: float, digits: int = 6) -> str:
     """Return text such as `26.5 GHz`."""
-    for scale, unit in ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")):
-        if abs(hertz) >= scale:
-            return f"{hertz / scale:.{digits}g} {unit}"
-    return f"{hertz:.{digits}g} Hz"
+    unit, scale = frequency_unit(hertz)
+    return f"{hertz / scale:.{digits}g} {unit}"
 
 
 def format_range(low: float, high: float, digits: int = 6) -> str:
@@ -57,7 +83,9 @@ def format_range(low: float, high: float, digits: int = 6) -> str:
 
 def format_time(seconds: float) -> str:
     """Return a delay in ps or ns."""
-    return f"{seconds * 1e9:.5g} ns" if abs(seconds) >= 1e-9 else f"{seconds * 1e12:.4g} ps"
+    if abs(seconds) >= 1e-9:
+        return f"{seconds * 1e9:.5g} ns"
+    return f"{seconds * 1e12:.4g} ps"
 
 
 def timestamp() -> str:

@@ -14,7 +14,7 @@ from vnacal.errors import InputError, InstrumentError, InstrumentWarning, warn
 from vnacal.files.text import PathLike
 
 if TYPE_CHECKING:
-    from vnacal.methods.gather import Kits
+    from vnacal.kit.load import Kits
 
 _GROUP = "vnacal.drivers"
 

@@ -13,7 +13,7 @@ from vnacal.core.data import SParameters
 from vnacal.errors import KitError
 from vnacal.files.output import safe_name
 from vnacal.kit.schema import Kit, plain_name, sexless_name
-from vnacal.methods.gather import defined_reflects, kits_for, usual_reflects
+from vnacal.methods.gather import defined_reflects, usual_reflects
 from vnacal.methods.thru import thru_definition
 from vnacal.quality import solvable
 from vnacal.quality.influences import load_influences
@@ -62,7 +62,6 @@ class Plan:
 def make_plan(setup: Setup, kits: list[Kit], frequencies: Real) -> Plan:
     """Loads come last on each port, so that they are in place for the isolation. The thru follows."""
     ports, steps, notes, thru = setup.port_numbers, [], [], None
-    kits_for(kits, len(kits))
     for key in setup.standards:
         next((kit for kit in kits if kit.candidates(key)), kits[0]).find(key)
     for port, kit in zip(ports, kits, strict=False):

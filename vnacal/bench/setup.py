@@ -13,7 +13,7 @@ from vnacal.errors import InputError
 from vnacal.files.read import is_data_name
 from vnacal.files.settings import FieldError, Frequency, Model, Number, Positive, Time, read_toml
 from vnacal.files.text import PathLike
-from vnacal.kit.load import library_name, load_kits
+from vnacal.kit.load import kits_for, library_name
 from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Sex
 from vnacal.methods.methods import DRIVEN_PORTS
@@ -104,7 +104,7 @@ class Setup(Model):
 
     def kits(self) -> list[Kit]:
         """Load the kit of each port that gets reflection standards."""
-        return load_kits(self.kit, self.sex, self.connector, DRIVEN_PORTS[self.method])
+        return list(kits_for(self.kit, DRIVEN_PORTS[self.method], self.sex, self.connector))
 
 
 def load_setup(path: PathLike) -> Setup:

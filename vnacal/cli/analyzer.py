@@ -211,10 +211,10 @@ def sim(
     import sys
     import time
 
-    from vnacal.kit.load import load_kits
+    from vnacal.kit.load import kits_for
     from vnacal.sim import serve
 
-    kits = load_kits(kit or ["ideal"], sex or (), (), 2)
+    kits = kits_for(kit or "ideal", 2, sex or ())
     with serve(model, kit=kits, seed=seed, transport=transport, port=port, **o.given(noise=noise)) as simulator:
         say(simulator.address)
         complain("Type what to connect (open, load 2, thru, adapter, dut, nothing, a file), inject FAULT, or quit.")

@@ -64,7 +64,7 @@ def solve(
     from vnacal.files import nanovna
     from vnacal.files.output import refuse_existing
     from vnacal.files.read import read_data
-    from vnacal.kit.load import load_kits
+    from vnacal.kit.load import kits_for
     from vnacal.methods.methods import DRIVEN_PORTS, solve_by_name
     from vnacal.units import parse_time
 
@@ -74,7 +74,7 @@ def solve(
     if not kit:
         raise InputError("name the kit with --kit; `vnacal kit list` shows the built-in ones")
     refuse_existing(output, force)
-    kits = load_kits(kit, sex or (), connector or (), DRIVEN_PORTS[method])
+    kits = list(kits_for(kit, DRIVEN_PORTS[method], sex or (), connector or ()))
     record = read_record(source) if source else None
     count = 1 if method == "sol" else 2
     numbers = port_numbers(o.port_list(ports) or (record.ports if record else (1, 2))[:count], count)

@@ -12,9 +12,8 @@ from vnacal.core.arrays import Complex, Real
 from vnacal.core.data import SParameters
 from vnacal.core.grid import MAX_POINTS
 from vnacal.errors import DataWarning, FileError, InputError, warn
-from vnacal.units import format_frequency
+from vnacal.units import HERTZ_PER_UNIT, format_frequency
 
-UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 FORMATS = ("ri", "ma", "db")
 ZERO_PHASE = "vnacal: magnitudes only, the phase is set to zero"
 ASK_FORMAT = "give --format ri, ma or db (format=...) for real and imaginary, magnitude and degrees, or dB and degrees"
@@ -35,7 +34,7 @@ class ReadOptions:
     zero_phase: bool = False
 
     def __post_init__(self) -> None:
-        for name, allowed in (("format", FORMATS), ("unit", tuple(UNITS))):
+        for name, allowed in (("format", FORMATS), ("unit", tuple(HERTZ_PER_UNIT))):
             if (value := getattr(self, name)) is not None:
                 if str(value).lower() not in allowed:
                     raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
@@ -71,7 +70,7 @@ def magnitudes_only(source: str, what: str, options: ReadOptions) -> tuple[str, 
 
 def to_hertz(column: Real, unit: str) -> Real:
     """Scale frequencies, removing the error of the multiplication, so that 1.1 GHz is 1100000000 Hz."""
-    scaled = column * UNITS[unit]
+    scaled = column * HERTZ_PER_UNIT[unit]
     whole = np.rint(scaled)
     return scaled if unit == "hz" else np.where(np.abs(scaled - whole) <= 3e-16 * scaled, whole, scaled)
 

@@ -14,7 +14,6 @@ from vnacal.files.assemble import (
     ASK_FORMAT,
     ASK_UNIT,
     FORMATS,
-    UNITS,
     ReadOptions,
     checked,
     to_complex,
@@ -23,6 +22,7 @@ from vnacal.files.assemble import (
 )
 from vnacal.files.table import NUMBER_START, Rows, comment_text, is_blank, is_data, is_number, to_number
 from vnacal.files.text import quoted
+from vnacal.units import HERTZ_PER_UNIT
 
 _MAX_PORTS = 99
 _SUFFIX = re.compile(r"(?i)\.[szygh](\d{1,3})p$")
@@ -53,7 +53,15 @@ def parse_option_line(line: str) -> OptionLine | None:
     words = iter(re.split(r'(?:[\s;"]|(?<!\d),|,(?!\d))+', line))
     found: dict[str, str] = {}
     for word in filter(None, words):
-        kind = "unit" if word in UNITS else "format" if word in FORMATS else "parameter" if word in [*"syzgh"] else word
+        kind = (
+            "unit"
+            if word in HERTZ_PER_UNIT
+            else "format"
+            if word in FORMATS
+            else "parameter"
+            if word in [*"syzgh"]
+            else word
+        )
         if kind == "r":
             word = next(words, "")
         if kind in found or not (kind in ("unit", "format", "parameter") or (kind == "r" and is_number(word))):
@@ -180,7 +188,7 @@ def parse_touchstone(text: str, source: str, given: ReadOptions) -> SParameters:
         matrix = _to_scattering(source, options.parameter, matrix, impedances if version_2 else None)
     data = SParameters(to_hertz(table[:, 0], unit), matrix, z0, source, tuple(layout.comments))
     if layout.noise.lines:
-        noise = layout.noise.table(5) * [UNITS[unit], 1, 1, 1, 1 if version_2 else z0]
+        noise = layout.noise.table(5) * [HERTZ_PER_UNIT[unit], 1, 1, 1, 1 if version_2 else z0]
         if ports != 2 or not np.isfinite(noise).all() or (np.diff(noise[:, 0]) <= 0).any():
             raise layout.noise.error(0, "noise data needs a two-port, finite numbers and rising frequencies")
         data = replace(data, noise=noise)

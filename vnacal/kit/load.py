@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
 
 from vnacal.errors import FileError, InputError, KitError
 from vnacal.files.settings import suggest
@@ -13,6 +14,11 @@ from vnacal.files.text import PathLike
 from vnacal.kit.dat import read_dat_kit
 from vnacal.kit.schema import Kit
 from vnacal.kit.toml_file import read_kit
+
+KitLike: TypeAlias = "Kit | str | os.PathLike[str]"
+Kits: TypeAlias = "KitLike | Sequence[KitLike]"
+"""One kit for all ports, or one for each."""
+_T = TypeVar("_T")
 
 _LIBRARY = Path(__file__).parent / "library"
 # Keysight defines each of these pairs in one file. Only the ratings can differ, and the wider one is taken.
@@ -71,14 +77,29 @@ def _read_file(path: Path) -> Kit:
     raise KitError(f"there is no built-in kit {str(path)!r}{hint}")
 
 
-def load_kits(kits: Sequence[Kit | PathLike], sexes: Sequence[str], connectors: Sequence[str], ports: int) -> list[Kit]:
-    """Return a kit for each port. Each list has one entry for all ports, or one for each."""
-    for what, given in (("kit", kits), ("sex", sexes), ("connector", connectors)):
-        if len(given) > ports or (what == "kit" and not given):
-            raise InputError(f"give one {what}{', or one for each port' * (ports > 1)}, not {len(given)}")
-    loaded = [kit if isinstance(kit, Kit) else load_kit(kit) for kit in kits]
+def kits_for(kit: Kits, count: int, sexes: Sequence[str] = (), connectors: Sequence[str] = ()) -> tuple[Kit, ...]:
+    """Return a kit for each of `count` ports. Kit, sex and connector are each one for all ports, or one for each."""
+    given: Sequence[Any] = kit if isinstance(kit, list | tuple) else [kit]
+    kits = [item if isinstance(item, Kit) else load_kit(item) for item in given]
+    choices = zip(
+        _for_each_port("kit", kits, count),
+        _for_each_port("sex", sexes or [None], count),
+        _for_each_port("connector", connectors or [None], count),
+        strict=True,
+    )
+    chosen = tuple(each.select(sex, connector) for each, sex, connector in choices)
+    for other in chosen[1:]:
+        if other.z0 != chosen[0].z0:
+            raise KitError(
+                f"kit {chosen[0].name} is for {chosen[0].z0:g} ohm, but kit {other.name} for {other.z0:g} ohm"
+            )
+    return chosen
 
-    def pick(items: Sequence[str], side: int) -> str | None:
-        return items[side % len(items)] if items else None
 
-    return [loaded[side % len(loaded)].select(pick(sexes, side), pick(connectors, side)) for side in range(ports)]
+def _for_each_port(what: str, given: Sequence[_T], count: int) -> list[_T]:
+    if len(given) == 1:
+        return list(given) * count
+    if len(given) != count:
+        allowed = f"one {what}" if count == 1 else f"one {what}, or one for each port"
+        raise InputError(f"give {allowed}, not {len(given)}")
+    return list(given)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -18,24 +17,10 @@ from vnacal.core.problem import Method, Problem, Reflect, Thru
 from vnacal.errors import CalibrationError, CalibrationWarning, FileError, InputError, KitError, warn
 from vnacal.files.network import Data, as_data, label
 from vnacal.files.stamp import Stamp, read_stamp
-from vnacal.kit.load import load_kit
 from vnacal.kit.schema import Kit, plain_name
 from vnacal.methods.thru import ThruChoice, thru_definition
 
-KitLike: TypeAlias = "Kit | str | os.PathLike[str]"
-Kits: TypeAlias = "KitLike | Sequence[KitLike]"
 Measurements: TypeAlias = "Mapping[str, Data | Sequence[Data | None]]"
-
-
-def kits_for(kit: Kits, count: int) -> tuple[Kit, ...]:
-    """Return one kit for each of `count` ports."""
-    given: Sequence[Any] = kit if isinstance(kit, list | tuple) else [kit]
-    if len(given) not in (1, count):
-        raise InputError(f"expected one kit{', or one for each port' * (count > 1)}, not {len(given)}")
-    kits = tuple(item if isinstance(item, Kit) else load_kit(item) for item in given) * (count // len(given))
-    if kits[0].z0 != kits[-1].z0:
-        raise KitError(f"kit {kits[0].name} is for {kits[0].z0:g} ohm, but kit {kits[-1].name} for {kits[-1].z0:g} ohm")
-    return kits
 
 
 def serving_bands(kit: Kit, names: Sequence[str], frequencies: Real) -> dict[str, Mask]:

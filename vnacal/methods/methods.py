@@ -17,9 +17,10 @@ from vnacal.core.terms import ErrorTerms
 from vnacal.core.thru_sign import choose_branch
 from vnacal.errors import CalibrationError, CalibrationWarning, InputError, warn
 from vnacal.files.network import Data, label
+from vnacal.kit.load import KitLike, Kits, kits_for
 from vnacal.kit.schema import Kit
 from vnacal.methods.folder import by_port
-from vnacal.methods.gather import Gathered, KitLike, Kits, Measurements, kits_for
+from vnacal.methods.gather import Gathered, Measurements
 from vnacal.methods.thru import ThruChoice
 from vnacal.quality import solvable
 from vnacal.quality.checks import check

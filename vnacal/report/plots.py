@@ -17,6 +17,7 @@ from vnacal.core.arrays import Complex, Real, parameter_names, spread
 from vnacal.core.data import SParameters
 from vnacal.quality.budget import K_COMPLEX, Budget
 from vnacal.quality.verification import Verification
+from vnacal.units import frequency_unit
 
 if TYPE_CHECKING:
     from vnacal.kit.fit import Fit
@@ -39,9 +40,7 @@ def _figure(rows: int, columns: int, height: float) -> tuple[Figure, list[list[A
 
 def _axis(axes: Axes, frequencies: Real, title: str, unit: str = "") -> Real:
     """Style a plot over frequency, and return the values for its x axis."""
-    scale, name = next(
-        ((s, n) for s, n in ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")) if frequencies[-1] >= s), (1, "Hz")
-    )
+    name, scale = frequency_unit(frequencies[-1])
     steps = np.diff(frequencies)
     if len(steps) > 1 and frequencies[0] > 0 and steps[-1] > 20 * steps[0]:
         axes.set_xscale("log")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from vnacal.analyzer import Analyzer
 from vnacal.analyzer.connection import Options, open_driver
 from vnacal.analyzer.link import Link, LinkError
-from vnacal.methods.gather import Kits
+from vnacal.kit.load import Kits
 from vnacal.sim import scpi
 from vnacal.sim.simulator import Simulator
 from vnacal.sim.testset import DEFAULT_LEAKAGE, DEFAULT_NOISE

@@ -11,7 +11,7 @@ from functools import partial
 
 from vnacal.analyzer.link import MAX_REPLY_BYTES
 from vnacal.errors import InputError, InstrumentError
-from vnacal.methods.gather import Kits
+from vnacal.kit.load import Kits
 from vnacal.sim import scpi
 from vnacal.sim.simulator import Simulator
 from vnacal.sim.testset import DEFAULT_LEAKAGE, DEFAULT_NOISE

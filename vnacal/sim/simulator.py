@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from vnacal.errors import InputError
-from vnacal.methods.gather import Kits
+from vnacal.kit.load import Kits
 from vnacal.sim import anritsu, keysight, rohde_schwarz
 from vnacal.sim.instrument import Hardware, Instrument
 from vnacal.sim.testset import Attachable, TestSet

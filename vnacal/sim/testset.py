@@ -20,9 +20,9 @@ from vnacal.core.grid import outside
 from vnacal.errors import InputError
 from vnacal.files.network import Data, to_network
 from vnacal.files.read import is_data_name
+from vnacal.kit.load import Kits, kits_for
 from vnacal.kit.schema import Kit, plain_name
 from vnacal.kit.standard import Table
-from vnacal.methods.gather import Kits, kits_for
 
 if TYPE_CHECKING:
     from skrf import Network
