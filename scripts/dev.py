@@ -6,6 +6,7 @@ python scripts/dev.py lint        ruff, strict mypy and import-linter
 python scripts/dev.py wheel       install a wheel and a git clone elsewhere, and run the demo from each
 python scripts/dev.py validate    reproduce the figures in docs/validation.md
 python scripts/dev.py benchmark   time vnacal beside scikit-rf and libvna
+python scripts/dev.py faults      plant faults one by one, and see that the tests catch each
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ import subprocess
 import sys
 import tempfile
 import venv
+from collections.abc import Callable
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -66,29 +68,53 @@ def wheel() -> None:
             run(program(work / "env", "vnacal"), "demo", folder=work)
 
 
+def demo(*arguments: str) -> None:
+    """Run the demonstration in the working directory."""
+    run(program(prepared()), "-m", "vnacal", "demo", *arguments, folder=Path.cwd())
+    print(f"Until you activate .venv, the vnacal command is {program(ROOT / '.venv', 'vnacal')}")
+
+
+def test(*arguments: str) -> None:
+    """Run the tests."""
+    run(program(prepared("dev")), "-m", "pytest", "--numprocesses", "auto", "--maxprocesses", "4", *arguments)
+
+
+def lint() -> None:
+    """Check style, types and imports."""
+    environment = prepared("dev")
+    for tool, *options in (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]):
+        run(program(environment, tool), *options)
+
+
+def validate(*arguments: str) -> None:
+    """Print the figures of real data and of mistake detection."""
+    run(program(prepared()), ROOT / "scripts" / "validate.py", *arguments)
+    run(program(prepared()), ROOT / "scripts" / "detection.py")
+
+
+def benchmark(*arguments: str) -> None:
+    """Print the figures of speed."""
+    run(program(prepared("benchmark")), ROOT / "scripts" / "benchmark.py", *arguments)
+
+
+def faults(*arguments: str) -> None:
+    """Plant faults in a copy of the source, and see that the tests catch each."""
+    run(program(prepared("dev")), ROOT / "scripts" / "plant_faults.py", *arguments)
+
+
+TASKS: dict[str, Callable[..., None]] = {
+    task.__name__: task for task in (demo, test, lint, wheel, validate, benchmark, faults)
+}
+
+
 def main(task: str = "", *arguments: str) -> None:
     """Run a task."""
     if sys.version_info < (3, 11):  # noqa: UP036 (this script runs before anything is installed)
         sys.exit("vnacal needs Python 3.11 or later")
-    if task == "demo":
-        run(program(prepared()), "-m", "vnacal", "demo", *arguments, folder=Path.cwd())
-        print(f"Until you activate .venv, the vnacal command is {program(ROOT / '.venv', 'vnacal')}")
-    elif task == "test":
-        run(program(prepared("dev")), "-m", "pytest", "--numprocesses", "auto", "--maxprocesses", "4", *arguments)
-    elif task == "lint":
-        environment = prepared("dev")
-        for tool, *options in (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]):
-            run(program(environment, tool), *options)
-    elif task == "wheel":
-        wheel()
-    elif task == "validate":
-        run(program(prepared()), ROOT / "scripts" / "validate.py", *arguments)
-        run(program(prepared()), ROOT / "scripts" / "detection.py")
-    elif task == "benchmark":
-        run(program(prepared("benchmark")), ROOT / "scripts" / "benchmark.py", *arguments)
-    else:
+    if task not in TASKS:
         print(__doc__, file=sys.stderr)
         sys.exit(2)
+    TASKS[task](*arguments)
 
 
 if __name__ == "__main__":

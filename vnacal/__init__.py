@@ -1,7 +1,7 @@
 """Vector network analyzer calibration, error correction and instrument control.
 
-The names in `__all__` here, in `vnacal.sim` and in `vnacal_drivers` are the public surface. They load on first use,
-which keeps the command line quick to start.
+The names in `__all__` here, in `vnacal.sim`, `vnacal.testing` and `vnacal_drivers` are the public surface. They load on
+first use, which keeps the command line quick to start.
 """
 
 from __future__ import annotations
@@ -19,51 +19,67 @@ from vnacal.errors import (
     InstrumentError,
     InstrumentWarning,
     KitError,
+    Notice,
     VnacalWarning,
 )
 from vnacal.version import __version__
 
 if TYPE_CHECKING:
-    from vnacal.analyzer import Analyzer, connect, measure
-    from vnacal.bench import BenchResult, Setup, Step, calibrate, load_setup
-    from vnacal.calibration import Calibration, Provenance, compare, load_calibration
+    from vnacal.analyzer import Analyzer, BaseAnalyzer, connect, measure
+    from vnacal.bench import BenchResult, Review, Run, Setup, Step, calibrate, load_setup
+    from vnacal.calibration import Calibration, Provenance, compare
     from vnacal.core.instrument import Identity, Sweep
-    from vnacal.core.terms import ErrorTerms
-    from vnacal.files.network import read, read_standards, write
+    from vnacal.core.record import SweepRecord
+    from vnacal.core.terms import ErrorTerms, Term
+    from vnacal.files.network import read, read_standards, sweep_record, write
     from vnacal.kit.fit import Fit, fit_standard
     from vnacal.kit.load import load_kit
     from vnacal.kit.schema import Kit, Waveguide
     from vnacal.kit.standard import Standard, StandardUncertainty
-    from vnacal.methods import one_path, sol, solr, solt
+    from vnacal.loading import load_calibration
+    from vnacal.methods.one_path import one_path
+    from vnacal.methods.sol import sol
+    from vnacal.methods.solr import solr
+    from vnacal.methods.solt import solt
     from vnacal.quality.budget import Budget
     from vnacal.quality.drift import Comparison
+    from vnacal.quality.estimate import estimate_influences
     from vnacal.quality.finding import Finding
-    from vnacal.quality.influences import Influences, estimate_influences, load_influences
+    from vnacal.quality.influences import Influences, load_influences
+    from vnacal.quality.verdict import StoredVerification
     from vnacal.quality.verification import Verification, verify
     from vnacal.report import write_report
 
 _MODULES = {
-    "analyzer": ("Analyzer", "connect", "measure"),
-    "bench": ("BenchResult", "Setup", "Step", "calibrate", "load_setup"),
-    "calibration": ("Calibration", "Provenance", "compare", "load_calibration"),
+    "analyzer": ("Analyzer", "BaseAnalyzer", "connect", "measure"),
+    "bench": ("BenchResult", "Review", "Run", "Setup", "Step", "calibrate", "load_setup"),
+    "calibration": ("Calibration", "Provenance", "compare"),
     "core.instrument": ("Identity", "Sweep"),
-    "core.terms": ("ErrorTerms",),
-    "files.network": ("read", "read_standards", "write"),
+    "core.record": ("SweepRecord",),
+    "core.terms": ("ErrorTerms", "Term"),
+    "files.network": ("read", "read_standards", "sweep_record", "write"),
     "kit.fit": ("Fit", "fit_standard"),
     "kit.load": ("load_kit",),
     "kit.schema": ("Kit", "Waveguide"),
     "kit.standard": ("Standard", "StandardUncertainty"),
-    "methods": ("one_path", "sol", "solr", "solt"),
+    "loading": ("load_calibration",),
+    "methods.one_path": ("one_path",),
+    "methods.sol": ("sol",),
+    "methods.solr": ("solr",),
+    "methods.solt": ("solt",),
     "quality.budget": ("Budget",),
     "quality.drift": ("Comparison",),
+    "quality.estimate": ("estimate_influences",),
     "quality.finding": ("Finding",),
-    "quality.influences": ("Influences", "estimate_influences", "load_influences"),
+    "quality.influences": ("Influences", "load_influences"),
+    "quality.verdict": ("StoredVerification",),
     "quality.verification": ("Verification", "verify"),
     "report": ("write_report",),
 }
 
 __all__ = [
     "Analyzer",
+    "BaseAnalyzer",
     "BenchResult",
     "Budget",
     "Calibration",
@@ -83,12 +99,18 @@ __all__ = [
     "InstrumentWarning",
     "Kit",
     "KitError",
+    "Notice",
     "Provenance",
+    "Review",
+    "Run",
     "Setup",
     "Standard",
     "StandardUncertainty",
     "Step",
+    "StoredVerification",
     "Sweep",
+    "SweepRecord",
+    "Term",
     "Verification",
     "VnacalWarning",
     "Waveguide",
@@ -109,6 +131,7 @@ __all__ = [
     "sol",
     "solr",
     "solt",
+    "sweep_record",
     "verify",
     "write",
     "write_report",

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 import os
-import sys
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
 
 
 class Error(Exception):
@@ -16,7 +20,17 @@ class InputError(Error, ValueError):
 
 
 class FileError(Error):
-    """A file that cannot be read or written. The message names the file, the place and the cause."""
+    """A file that cannot be read or written. The message names the file, the place and the cause.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+    cause : str
+        What is wrong with it.
+    line : int, optional
+        Where, counted from 1.
+    """
 
     def __init__(self, path: str | os.PathLike[str], cause: str, line: int | None = None) -> None:
         super().__init__(os.fspath(path), cause, line)
@@ -61,9 +75,42 @@ class InstrumentWarning(VnacalWarning):
     """The analyzer changed a setting, or an operation rests on an assumption."""
 
 
+class Notice(NamedTuple):
+    """A warning that was handed over in place of being issued.
+
+    Attributes
+    ----------
+    message : str
+        The text, written for the user.
+    category : type
+        The kind of `VnacalWarning` that it would have been.
+    """
+
+    message: str
+    category: type[VnacalWarning]
+
+
+# Each thread has a listener of its own. Python's warning filters are shared by all threads, so we never change them.
+_listener: ContextVar[Callable[[Notice], object] | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def diverted(listener: Callable[[Notice], object]) -> Iterator[None]:
+    """Within the block, hand this thread's warnings to `listener` in place of issuing them."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
 def warn(message: str, category: type[VnacalWarning]) -> None:
     """Issue a warning against the user's line, every time: a second bad calibration matters as much as the first."""
-    frame = sys._getframe(1)
+    if listener := _listener.get():
+        listener(Notice(message, category))
+        return
+    frame = inspect.currentframe()
+    assert frame is not None
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in ("vnacal", "vnacal_drivers"):
         frame = frame.f_back
     warnings.warn_explicit(message, category, frame.f_code.co_filename, frame.f_lineno)

@@ -53,8 +53,10 @@ class Anritsu(Driver):
         self.passing.set(f"{self.calc}:PAR:COUN", str(count + len(ratios)))
         traces = [f"{self.calc}:PAR{count + 1 + number}" for number in range(len(ratios))]
         for trace, ratio in zip(traces, ratios, strict=True):
-            waves = f"USR,A{ratio.receiver},B{ratio.receiver},PORT{ratio.source}"
-            self.passing.set(f"{trace}:DEF", waves if ratio.switch_term else ratio.s_name)
+            quantity = ratio.s_name
+            if ratio.switch_term:
+                quantity = f"USR,A{ratio.receiver},B{ratio.receiver},PORT{ratio.source}"
+            self.passing.set(f"{trace}:DEF", quantity)
             self._zero(f"{trace}:REF:EXT:TIM")
         return traces
 
@@ -68,7 +70,7 @@ class Anritsu(Driver):
     def bypass(self, ports: Sequence[int], corrected: bool) -> None:
         for port in ports:
             self._zero(f"{self.sense}:CORR:EXT:PORT{port}")
-        # The VectorStar programming manual has this count. We have seen no command that turns the networks off.
+        # The VectorStar programming manual has this count. No command is known that turns the networks off.
         if count := round(self.session.number(f"{self.calc}:FSIM:NETW:COUN?")):
             warn(
                 f"the {self.identity.model} has {count} embedding network(s) on this channel, which we cannot bypass; "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from vnacal.errors import InstrumentError, InstrumentWarning, warn
 from vnacal_drivers.session import RefusedError, Session
@@ -19,10 +20,11 @@ class Changes:
     def on_undo(self, *steps: str | Callable[[], None]) -> None:
         """Note commands or functions that undo a change, in the order in which to run them."""
         for step in reversed(steps):
-            self._steps.append(step if callable(step) else lambda command=step: self.session.write(command))  # type: ignore[misc]
+            self._steps.append(step if callable(step) else partial(self.session.write, step))
 
     def set(self, header: str, value: str) -> None:
         """Change a setting that has a query, unless it has that value already."""
+        # Some analyzers put a plus sign before each number of a reply.
         before = self.session.query(f"{header}?").strip().replace(",+", ",")
         if before.upper().lstrip("+") != value.upper():
             self.on_undo(f"{header} {before}")

@@ -48,10 +48,14 @@ class Pna(Driver):
         return re.fullmatch(models, self.identity.model, re.IGNORECASE) is not None
 
     def count_ports(self) -> int:
-        return 2 if self._is(r"E83\d\d.*") else round(self.session.number("SYST:CAP:HARD:PORT:COUN?"))
+        if self._is(r"E83\d\d.*"):
+            return 2
+        return round(self.session.number("SYST:CAP:HARD:PORT:COUN?"))
 
     def stimulus_headers(self) -> Stimulus:
-        return Stimulus(self.sense, tuple(f"SOUR{self.channel}:POW{port + 1}" for port in range(self.port_count)))
+        power = f"SOUR{self.channel}:POW"
+        powers = tuple(f"{power}{port + 1}" for port in range(self.port_count))
+        return Stimulus(self.sense, powers, power_coupling=f"{power}:COUP")
 
     def sweep_time(self) -> float:
         return self.session.number(f"{self.sense}:SWE:TIME?")
@@ -64,13 +68,16 @@ class Pna(Driver):
         session, calc = self.session, self.calc
         if selected := session.text(f"{calc}:PAR:SEL?"):
             self.passing.on_undo(f"{calc}:PAR:SEL {quoted(selected)}")
+        # The catalogue lists each trace's name and then its parameter.
         taken = session.text(f"{calc}:PAR:CAT:EXT?").split(",")[::2]
         names = (name for n in itertools.count(1) if (name := f"vnacal_{self.channel}_{n}") not in taken)
         traces = list(itertools.islice(names, len(ratios)))
         for name, ratio in zip(traces, ratios, strict=True):
-            wave = f"a{ratio.receiver}/b{ratio.receiver},{ratio.source}"
+            quantity = ratio.s_name
+            if ratio.switch_term:
+                quantity = f"a{ratio.receiver}/b{ratio.receiver},{ratio.source}"
             self.passing.on_undo(f"{calc}:PAR:DEL '{name}'")
-            session.write(f"{calc}:PAR:DEF:EXT '{name}','{wave if ratio.switch_term else ratio.s_name}'")
+            session.write(f"{calc}:PAR:DEF:EXT '{name}','{quantity}'")
         session.write(f"{calc}:PAR:SEL '{traces[0]}'")
         return traces
 
@@ -118,7 +125,9 @@ class Pna(Driver):
         group = averages > 1 and session.text(f"{self.sense}:AVER:MODE?").upper().startswith("SWE")
         if group:
             self.passing.set(f"{self.sense}:SWE:GRO:COUN", str(averages))
-        session.wait(f"{mode} {'GRO' if group else 'SING'}", seconds)
+            session.wait(f"{mode} GRO", seconds)
+        else:
+            session.wait(f"{mode} SING", seconds)
         if session.text(f"{mode}?").upper() != "HOLD":
             raise InstrumentError(f"the {self.identity.model} did not finish its sweep")
 
@@ -148,7 +157,8 @@ class Pna(Driver):
 
     def write_terms(self, changes: Changes, ports: Sequence[int], terms: Mapping[Term, Complex], name: str) -> None:
         cal_set, taken = f"{self.sense}:CORR:CSET", self._cal_sets()
-        name = next(n for n in (name, *(f"{name}_{k + 2}" for k in range(len(taken)))) if n.lower() not in taken)
+        numbered = (f"{name}_{number}" for number in itertools.count(2))
+        name = next(each for each in itertools.chain([name], numbered) if each.lower() not in taken)
         self.session.write(f"{cal_set}:CRE '{name}'")
         changes.on_undo(f'CSET:DEL "{name}"')
         for term, values in terms.items():

@@ -36,11 +36,26 @@ _NAMES = {
     "transmission_tracking": "TRANSTRACK",
     "isolation": "ISOLATION",
 }
+WAVE_MARK = "w"
+"""Ends the name of a trace that is a ratio of waves, which is read in another way."""
+_METHODS = {1: "FOPort", 2: "TOSM"}
+"""By the number of ports."""
 
 
 def _address(term: Term) -> str:
     """Source first, then load: the reverse of S-parameter indices. A reflection term has the dummy load 0."""
-    return f"'{_NAMES[term.kind]}',{term.source},{0 if term.receiver == term.source else term.receiver}"
+    load = 0 if term.receiver == term.source else term.receiver
+    return f"'{_NAMES[term.kind]}',{term.source},{load}"
+
+
+def _quantity(ratio: Ratio) -> str:
+    """Spell what a trace measures. `A2D1` is the wave a at port 2 while port 1 drives."""
+    i, j = ratio.receiver, ratio.source
+    if ratio.switch_term:
+        return f"A{i}D{j}/B{i}D{j}"
+    if ratio.from_waves:
+        return f"B{i}D{j}/A{j}D{j}"
+    return ratio.s_name
 
 
 class RohdeSchwarz(Driver):
@@ -75,12 +90,12 @@ class RohdeSchwarz(Driver):
         names = (f"vnacal{number}" for number in itertools.count(1))
         traces = []
         for ratio in ratios:
-            i, j, waves = ratio.receiver, ratio.source, ratio.switch_term or ratio.from_waves
-            quantity = f"A{i}D{j}/B{i}D{j}" if ratio.switch_term else f"B{i}D{j}/A{j}D{j}" if waves else ratio.s_name
-            # A final w marks a ratio of waves, which is read in another way.
-            traces.append(next(f"{name}{'w' * waves}" for name in names if not {name, f"{name}w"} & set(taken)))
-            self.passing.on_undo(f"{self.calc}:PAR:DEL '{traces[-1]}'")
-            self.session.write(f"{self.calc}:PAR:SDEF '{traces[-1]}','{quantity}'")
+            name = next(name for name in names if not {name, name + WAVE_MARK} & set(taken))
+            if ratio.switch_term or ratio.from_waves:
+                name += WAVE_MARK
+            traces.append(name)
+            self.passing.on_undo(f"{self.calc}:PAR:DEL '{name}'")
+            self.session.write(f"{self.calc}:PAR:SDEF '{name}','{_quantity(ratio)}'")
         self.session.write(f"{self.calc}:PAR:SEL '{traces[0]}'")
         return traces
 
@@ -115,7 +130,8 @@ class RohdeSchwarz(Driver):
 
     def preserve_calibration(self, changes: Changes, name: str | None, folder: PathLike | None) -> str | None:
         header, calibrated = f"{self.sense}:CORR:STAT", self._calibrated()
-        changes.on_undo(f"{header} {int(calibrated and self.session.flag(f'{header}?'))}")
+        was_on = calibrated and self.session.flag(f"{header}?")
+        changes.on_undo(f"{header} {int(was_on)}")
         if not calibrated:
             return None
         file = f"before_vnacal_{datetime.now(UTC):%Y%m%d_%H%M%S}_{uuid4().hex[:6]}.cal"
@@ -124,7 +140,7 @@ class RohdeSchwarz(Driver):
         return f"on the analyzer as {file}"
 
     def write_terms(self, changes: Changes, ports: Sequence[int], terms: Mapping[Term, Complex], name: str) -> None:
-        correction, method = f"{self.sense}:CORR", "TOSM" if len(ports) == 2 else "FOPort"
+        correction, method = f"{self.sense}:CORR", _METHODS[len(ports)]
         self.session.write(f"{correction}:COLL:METH:DEF '{name}',{method},{','.join(map(str, sorted(ports)))}")
         self.session.write(f"{correction}:COLL:SAVE:SEL:DEF")
         # Terms are taken only in hold after a sweep. Text is safer than a block on a link without EOI.

@@ -24,7 +24,9 @@ from vnacal.files.assemble import NOT_MEASURED
 _NEXT_ERROR = "SYST:ERR?"
 # Anritsu's empty queue has no number.
 _NO_ERROR = re.compile(r'(?i)\s*([-+]?0+\s*(,.*)?|"?no error"?)\s*')
+# A queue that is not empty after this many errors never will be.
 _QUEUE_LENGTH = 200
+_LOGGED_BYTES = 200
 
 
 class RefusedError(InstrumentError):
@@ -32,7 +34,20 @@ class RefusedError(InstrumentError):
 
 
 class Session:
-    """Every exchange either completes, or leaves the session marked so that the next one starts on a new connection."""
+    """SCPI on a link, with the error queue checked after every command.
+
+    Every exchange either completes, or leaves the session marked so that the next one starts on a new connection.
+    Every method raises an `InstrumentError` if the analyzer objects, or does not reply in time.
+
+    Parameters
+    ----------
+    link : Link
+        The open connection.
+    identity : Identity
+        The analyzer's reply to *IDN?.
+    options : Options
+        With the timeout of one reply in seconds, and any log.
+    """
 
     def __init__(self, link: Link, identity: Identity, options: Options) -> None:
         self.link, self.identity, self.timeout = link, identity, options.timeout
@@ -52,12 +67,28 @@ class Session:
             self._errors()  # left by an earlier client
 
     def write(self, command: str, payload: bytes = b"") -> None:
-        """Send a command, followed by any array, and raise if the analyzer objects."""
+        """Send a command.
+
+        Parameters
+        ----------
+        command : str
+            One line of ASCII text.
+        payload : bytes
+            An array to send behind it.
+        """
         self.write_all([(command, payload)])
 
     def write_all(self, commands: list[tuple[str, bytes]]) -> None:
-        """Send commands with nothing between them, and look at the error queue only then."""
-        name = commands[0][0] + (f" ... {commands[-1][0]}" if len(commands) > 1 else "")
+        """Send commands with nothing between them, and look at the error queue only then.
+
+        Parameters
+        ----------
+        commands : list of (str, bytes)
+            Each with its payload, as for `write`.
+        """
+        name = commands[0][0]
+        if len(commands) > 1:
+            name += f" ... {commands[-1][0]}"
         messages = [_encoded(command) + payload for command, payload in commands]
         with self._exchange(name):
             self._send(*messages, _NEXT_ERROR.encode())
@@ -65,11 +96,39 @@ class Session:
         self._raise(name, errors)
 
     def query(self, command: str, timeout: float | None = None) -> str:
-        """Return a reply as text; of a block, its content."""
+        """Ask for text.
+
+        Parameters
+        ----------
+        command : str
+            The query.
+        timeout : float, optional
+            Seconds, in place of the session's.
+
+        Returns
+        -------
+        str
+            The reply; of a block, its content.
+        """
         return self._ask(command, timeout).decode("latin-1").rstrip("\r\n")
 
     def number(self, command: str) -> float:
-        """Return a reply that must be one finite number."""
+        """Ask for a number.
+
+        Parameters
+        ----------
+        command : str
+            The query.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        InstrumentError
+            If the reply is not one finite number.
+        """
         reply = self.query(command)
         with contextlib.suppress(ValueError):
             if math.isfinite(value := float(reply)):
@@ -77,15 +136,49 @@ class Session:
         raise InstrumentError(f"{self.identity.model}: {command} gave {reply[:60]!r}, not a number")
 
     def flag(self, command: str) -> bool:
-        """Return a reply that is on or off."""
+        """Ask whether something is on.
+
+        Parameters
+        ----------
+        command : str
+            The query.
+
+        Returns
+        -------
+        bool
+        """
         return self.query(command).strip().upper().lstrip("+") not in ("0", "OFF")
 
     def text(self, command: str) -> str:
-        """Return a reply without its quotes."""
+        """Ask for a name or a keyword.
+
+        Parameters
+        ----------
+        command : str
+            The query.
+
+        Returns
+        -------
+        str
+            The reply without its quotes.
+        """
         return self.query(command).strip().strip("'\"")
 
     def wait(self, command: str, seconds: float) -> None:
-        """Send a command that takes up to `seconds`, and return when the analyzer has finished it."""
+        """Send a command, and return when the analyzer has finished it.
+
+        Parameters
+        ----------
+        command : str
+            One that holds *OPC? until it is done.
+        seconds : float
+            How long it may take, on top of the timeout.
+
+        Raises
+        ------
+        InstrumentError
+            If it does not finish.
+        """
         self._busy_until = time.monotonic() + seconds
         reply = self.query(f"{command};*OPC?", self.timeout + seconds)
         self._busy_until = 0.0
@@ -94,10 +187,32 @@ class Session:
             raise InstrumentError(f"{self.identity.model}: {command} did not report that it was complete")
 
     def array(self, command: str, binary: bool, count: int | None = None) -> Real:
-        """Return `count` numbers, sent as little-endian doubles or as text."""
+        """Ask for a list of numbers.
+
+        Parameters
+        ----------
+        command : str
+            The query.
+        binary : bool
+            Whether they come as little-endian doubles, or else as text.
+        count : int, optional
+            How many there must be.
+
+        Returns
+        -------
+        array of shape (count,)
+
+        Raises
+        ------
+        InstrumentError
+            If there are more or fewer, or some were not measured.
+        """
         content = self._ask(command)
         try:
-            values = np.frombuffer(content, "<f8") if binary else np.array(content.replace(b",", b" ").split(), float)
+            if binary:
+                values = np.frombuffer(content, "<f8")
+            else:
+                values = np.array(content.replace(b",", b" ").split(), float)
         except ValueError:
             raise InstrumentError(
                 f"{self.identity.model}: {command} gave {content[:40]!r}, not a list of numbers"
@@ -109,7 +224,13 @@ class Session:
         return values.astype(float)
 
     def close(self, farewell: str | None = None) -> None:
-        """Disconnect, after a last command that is not checked."""
+        """Disconnect. This never fails.
+
+        Parameters
+        ----------
+        farewell : str, optional
+            A last command, which is not checked.
+        """
         if farewell and self._in_step and not self._closed:
             with contextlib.suppress(InstrumentError):
                 self._send(farewell.encode())
@@ -166,7 +287,9 @@ class Session:
         for message in messages:
             self._note(">", message)
         # On a socket, a second small write would wait for the first one's acknowledgement.
-        for part in [b"\n".join(messages)] if self.link.stream else messages:
+        if self.link.stream:
+            messages = (b"\n".join(messages),)
+        for part in messages:
             self.link.send(part + b"\n", self.timeout)
 
     def _reply(self, timeout: float) -> bytes:
@@ -174,6 +297,7 @@ class Session:
         start = link.read_exactly(1, timeout)
         if start == b"#":
             start += link.read_exactly(1, timeout)
+        # A block begins with #, the number of digits in its length, and that length.
         if re.fullmatch(rb"#[1-9]", start):
             length = link.read_exactly(int(start[1:]), timeout)
             if not length.isdigit() or int(length) > MAX_REPLY_BYTES:
@@ -201,16 +325,18 @@ class Session:
             text = " ".join(reply[:300].decode("latin-1").split())
             if _NO_ERROR.fullmatch(text):
                 return errors
-            if not text.isprintable() or not re.search(r"[A-Za-z]{3}", text):
+            reads_like_an_error = text.isprintable() and re.search(r"[A-Za-z]{3}", text)
+            if not reads_like_an_error:
                 raise LinkError(f"the error queue gave {reply[:40]!r}, which answers something else")
             errors.append(text)
         raise LinkError(f"the error queue does not empty: {errors[-1]}")
 
     def _note(self, mark: str, content: bytes) -> None:
         if self._log is not None:
-            text = repr(content[:200].rstrip(b"\n"))[2:-1] + (
-                f"... ({len(content)} bytes)" if len(content) > 200 else ""
-            )
+            # The repr of bytes is printable. Its b and its quotes are cut off.
+            text = repr(content[:_LOGGED_BYTES].rstrip(b"\n"))[2:-1]
+            if len(content) > _LOGGED_BYTES:
+                text += f"... ({len(content)} bytes)"
             print(datetime.now().strftime("%H:%M:%S.%f")[:-3], mark, text, file=self._log, flush=True)
 
 

@@ -27,6 +27,7 @@ class ShockLine(Anritsu):
 
     @property
     def _economy(self) -> bool:
+        """Whether it is an MS461xx or MS463xx."""
         return self.identity.model[4:5] in ("1", "3")
 
     def count_ports(self) -> int:

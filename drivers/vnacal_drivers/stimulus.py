@@ -7,101 +7,165 @@ from dataclasses import dataclass, replace
 
 from vnacal.core.arrays import Real
 from vnacal.core.instrument import Sweep
-from vnacal.errors import InputError, InstrumentError, InstrumentWarning, warn
+from vnacal.core.source_power import from_levels
+from vnacal.errors import InputError, InstrumentError
 from vnacal_drivers.changes import Changes
+from vnacal_drivers.power import PowerChange
 from vnacal_drivers.session import Session
 
 
 @dataclass(frozen=True)
 class Stimulus:
-    """The headers of one channel's sweep."""
+    """The headers of one channel's sweep.
+
+    Parameters
+    ----------
+    sense : str
+        As in `SENS1`.
+    powers : tuple of str
+        One for each port, from port 1; one for all ports; or none where the power cannot be set in dBm.
+    sweep_type, averaging : str
+        The headers below `sense` that set the kind of sweep, and turn averaging on and off.
+    cw_switch : str, optional
+        The header below `sense`, where CW is no sweep type but a switch of its own.
+    power_coupling : str, optional
+        The switch that makes all ports follow one power, where there is one.
+    """
 
     sense: str
-    """As in `SENS1`."""
     powers: tuple[str, ...]
-    """One for each port that has a power of its own; none where it cannot be set in dBm."""
     sweep_type: str = "SWE:TYPE"
     averaging: str = "AVER"
     cw_switch: str | None = None
-    """Where CW is no sweep type but a switch of its own."""
+    power_coupling: str | None = None
+
+    def spacing(self, session: Session) -> str:
+        """Read the kind of sweep.
+
+        Parameters
+        ----------
+        session : Session
+            The connection.
+
+        Returns
+        -------
+        str
+            linear, log or segmented; or the analyzer's own word for any other kind.
+        """
+        kind = session.text(f"{self.sense}:{self.sweep_type}?").upper()
+        if "SEG" in kind:
+            return "segmented"
+        return {"LIN": "linear", "LOG": "log"}.get(kind[:3], kind)
+
+    def read_power(self, session: Session) -> float | None:
+        """Read the power of each port.
+
+        Parameters
+        ----------
+        session : Session
+            The connection.
+
+        Returns
+        -------
+        float or None
+            As in `Sweep.power`.
+        """
+        return from_levels([session.number(f"{header}?") for header in self.powers])
 
     def read(self, session: Session, axis: Callable[[], Real]) -> Sweep:
-        """Return the sweep that the analyzer has."""
+        """Read the sweep that the analyzer has.
+
+        Parameters
+        ----------
+        session : Session
+            The connection.
+        axis : callable
+            Reads the frequencies in Hz. It is called only for a segmented sweep.
+
+        Returns
+        -------
+        Sweep
+
+        Raises
+        ------
+        InstrumentError
+            If it is no sweep of frequency.
+        """
         sense = self.sense
-        kind = session.text(f"{sense}:{self.sweep_type}?").upper()
-        if self.cw_switch and session.flag(f"{sense}:{self.cw_switch}?"):
-            kind = "CW"
         try:
-            if "SEG" in kind:
-                grid = axis().tolist()
-                sweep = Sweep(grid[0], grid[-1], len(grid), "segmented", segment_frequencies=tuple(grid))
-            elif kind[:3] in ("LIN", "LOG"):
-                start, stop, points = (session.number(f"{sense}:{h}?") for h in ("FREQ:STAR", "FREQ:STOP", "SWE:POIN"))
-                sweep = Sweep(
-                    start, stop if points > 1 else start, round(points), "log" if kind[:3] == "LOG" else "linear"
-                )
-            else:
-                raise InputError(f"its type is {kind}, and only linear, log and segmented sweeps can be calibrated")
+            grid = self._read_grid(session, axis)
             averaged = session.flag(f"{sense}:{self.averaging}?")
             return replace(
-                sweep,
+                grid,
                 if_bandwidth=session.number(f"{sense}:BAND?"),
-                power=max((session.number(f"{header}?") for header in self.powers), default=None),
+                power=self.read_power(session),
                 averages=round(session.number(f"{sense}:AVER:COUN?")) if averaged else 1,
             )
         except InputError as error:
             raise InstrumentError(f"the sweep of the {session.identity.model} cannot be used: {error}") from None
 
+    def _read_grid(self, session: Session, axis: Callable[[], Real]) -> Sweep:
+        kind = self.spacing(session)
+        if self.cw_switch and session.flag(f"{self.sense}:{self.cw_switch}?"):
+            kind = "CW"
+        if kind == "segmented":
+            grid = axis().tolist()
+            return Sweep(grid[0], grid[-1], len(grid), "segmented", segment_frequencies=tuple(grid))
+        if kind not in ("linear", "log"):
+            raise InputError(f"its type is {kind}, and only linear, log and segmented sweeps can be calibrated")
+        start, stop = self._read_range(session)
+        points = round(session.number(f"{self.sense}:SWE:POIN?"))
+        # A single point lies at the start, whatever the stop is set to.
+        if points == 1:
+            stop = start
+        return Sweep(start, stop, points, "log" if kind == "log" else "linear")
+
+    def _read_range(self, session: Session) -> tuple[float, float]:
+        return session.number(f"{self.sense}:FREQ:STAR?"), session.number(f"{self.sense}:FREQ:STOP?")
+
     def write(self, changes: Changes, sweep: Sweep) -> None:
-        """Set the sweep. A lower power is set first and a higher one last, so that no other band sees the higher."""
-        session, sense = changes.session, self.sense
-        if sweep.power is not None and not self.powers:
-            raise InstrumentError(f"the power of the {session.identity.model} cannot be set in dBm; leave it out")
-        before = {header: session.number(f"{header}?") for header in self.powers if sweep.power is not None}
-        self._set_power(changes, {h: old for h, old in before.items() if old > (sweep.power or 0)}, sweep.power)
+        """Set the sweep. A lower power is set first and a higher one last, so that no other band sees the higher.
+
+        Parameters
+        ----------
+        changes : Changes
+            To make the changes through.
+        sweep : Sweep
+            Of a segmented one, only the settings other than the frequencies are sent.
+
+        Raises
+        ------
+        InstrumentError
+            If the analyzer refuses a setting.
+        """
+        power = PowerChange(changes, self.powers, self.power_coupling, sweep.power)
+        power.go_down()
         if sweep.spacing != "segmented":
-            if self.cw_switch:
-                changes.set(f"{sense}:{self.cw_switch}", "0")
-            # Only a linear sweep takes any range, and reports its own range truly.
-            changes.set(f"{sense}:{self.sweep_type}", "LIN")
-            changes.on_undo(*self._range(*(session.number(f"{sense}:FREQ:{end}?") for end in ("STAR", "STOP"))))
-            for command in self._range(sweep.start, sweep.stop):
-                session.write(command)
-            changes.set(f"{sense}:SWE:POIN", str(sweep.points))
-            if sweep.spacing == "log":
-                changes.set(f"{sense}:{self.sweep_type}", "LOG")
-                for command in self._range(sweep.start, sweep.stop):
-                    session.write(command)
+            self._write_grid(changes, sweep)
         if sweep.if_bandwidth is not None:
-            changes.set(f"{sense}:BAND", repr(sweep.if_bandwidth))
+            changes.set(f"{self.sense}:BAND", repr(sweep.if_bandwidth))
         if sweep.averages is not None:
             if sweep.averages > 1:
-                changes.set(f"{sense}:AVER:COUN", str(sweep.averages))
-            changes.set(f"{sense}:{self.averaging}", str(int(sweep.averages > 1)))
-        self._set_power(changes, {h: old for h, old in before.items() if old < (sweep.power or 0)}, sweep.power)
+                changes.set(f"{self.sense}:AVER:COUN", str(sweep.averages))
+            changes.set(f"{self.sense}:{self.averaging}", str(int(sweep.averages > 1)))
+        power.go_up()
+
+    def _write_grid(self, changes: Changes, sweep: Sweep) -> None:
+        session, sense = changes.session, self.sense
+        if self.cw_switch:
+            changes.set(f"{sense}:{self.cw_switch}", "0")
+        # Only a linear sweep takes any range, and reports its own range truly.
+        changes.set(f"{sense}:{self.sweep_type}", "LIN")
+        changes.on_undo(*self._range(*self._read_range(session)))
+        for command in self._range(sweep.start, sweep.stop):
+            session.write(command)
+        changes.set(f"{sense}:SWE:POIN", str(sweep.points))
+        if sweep.spacing == "log":
+            changes.set(f"{sense}:{self.sweep_type}", "LOG")
+            for command in self._range(sweep.start, sweep.stop):
+                session.write(command)
 
     def _range(self, start: float, stop: float) -> list[str]:
         """One end may drag the other along or be held back by it, so the start is sent twice."""
-        return [
-            f"{self.sense}:FREQ:{end} {hertz!r}" for end, hertz in (("STAR", start), ("STOP", stop), ("STAR", start))
-        ]
-
-    def _set_power(self, changes: Changes, before: dict[str, float], power: float | None) -> None:
-        """Undoing never raises the power: the device for which it was lowered may still be connected."""
-        session = changes.session
-
-        def give_back() -> None:
-            now = {header: session.number(f"{header}?") for header in before}
-            for header, old in before.items():
-                if old < now[header]:
-                    session.write(f"{header} {old!r}")
-            if any(old > now[header] for header, old in before.items()):
-                warn(
-                    f"the power is left at {max(now.values()):g} dBm, not raised back to {max(before.values()):g} dBm",
-                    InstrumentWarning,
-                )
-
-        if before:
-            changes.on_undo(give_back)
-        for header in before:
-            session.write(f"{header} {float(power or 0)!r}")
+        ends = (("STAR", start), ("STOP", stop), ("STAR", start))
+        return [f"{self.sense}:FREQ:{end} {hertz!r}" for end, hertz in ends]

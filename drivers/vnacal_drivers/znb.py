@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from vnacal.core.arrays import Complex
 from vnacal.core.instrument import Sweep
-from vnacal_drivers.rohde_schwarz import RohdeSchwarz
+from vnacal_drivers.rohde_schwarz import WAVE_MARK, RohdeSchwarz
 
 
 class Znb(RohdeSchwarz):
@@ -22,13 +24,18 @@ class Znb(RohdeSchwarz):
         """Average here: the early taps may not be averaged, and the analyzer's mean may not be a vector's."""
         self.passing.set(f"{self.sense}:AVER:STAT", "0")
         self.arm(1)
-        totals: list[Complex] = []
-        for _ in range(sweep.averages or 1):
+        averages = sweep.averages or 1
+        totals = np.zeros((len(traces), sweep.points), complex)
+        for _ in range(averages):
             self.session.wait(f"INIT{self.channel}:IMM", seconds)
-            values = [self.fetch(trace, sweep.points, corrected) for trace in traces]
-            totals = [total + value for total, value in zip(totals, values, strict=True)] if totals else values
-        return [total / (sweep.averages or 1) for total in totals]
+            totals += [self.fetch(trace, sweep.points, corrected) for trace in traces]
+        return list(totals / averages)
 
     def fetch(self, trace: str, points: int, corrected: bool) -> Complex:
-        tap = "SDAT" if corrected else "UCD" if trace.endswith("w") else "NCD"
+        if corrected:
+            tap = "SDAT"
+        elif trace.endswith(WAVE_MARK):
+            tap = "UCD"  # uncorrected
+        else:
+            tap = "NCD"  # with the factory's correction only
         return self.complex_array(f"CALC:DATA:TRAC? '{trace}',{tap}", points)

@@ -64,7 +64,7 @@ def test_any_damage_is_an_error_or_harmless(saved):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "format version 2.*upgrade vnacal"),
+        ({"version": 3}, "format version 3.*upgrade vnacal"),
         ({"method": "solt"}, "damaged"),
         ({"id": "0"}, "checksum"),
         ({"ports": "x"}, "damaged"),

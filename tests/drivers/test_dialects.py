@@ -67,7 +67,11 @@ def test_ports_3_and_4(model):
     with bench(model) as (sim, vna):
         cal = calibrate(sim, vna, (3, 4))
         assert error(cal.correct(vna.measure((3, 4)))) < 1e-9
-        assert error(cal.correct(vna.measure((1, 2)))) > 0.05
+        other = vna.measure((1, 2))
+        with pytest.raises(vnacal.CalibrationError, match="is of ports 1 and 2, not of ports 3 and 4"):
+            cal.correct(other)
+        with pytest.warns(vnacal.CalibrationWarning, match="taken as it lies"):
+            assert error(cal.correct(other, allow_mismatch=True)) > 0.05
 
 
 @pytest.mark.filterwarnings("ignore::vnacal.CalibrationWarning")

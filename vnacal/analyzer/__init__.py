@@ -1,7 +1,8 @@
 """The analyzer as the engine sees it. Drivers are found through the entry point group `vnacal.drivers`."""
 
+from vnacal.analyzer.base import BaseAnalyzer
 from vnacal.analyzer.connection import connect
 from vnacal.analyzer.measuring import measure
 from vnacal.analyzer.protocol import Analyzer
 
-__all__ = ["Analyzer", "connect", "measure"]
+__all__ = ["Analyzer", "BaseAnalyzer", "connect", "measure"]

@@ -3,25 +3,35 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib.metadata import entry_points
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
 from vnacal.analyzer.link import Link, LinkError, VisaLink
 from vnacal.analyzer.protocol import Analyzer
 from vnacal.core.instrument import Identity
 from vnacal.errors import InputError, InstrumentError, InstrumentWarning, warn
 from vnacal.files.text import PathLike
-
-if TYPE_CHECKING:
-    from vnacal.kit.load import Kits
+from vnacal.kit.load import Kits
 
 _GROUP = "vnacal.drivers"
 
 
 @dataclass(frozen=True)
 class Options:
-    """How to talk to an analyzer; see `connect`."""
+    """How to talk to an analyzer, as `connect` hands it to a driver.
+
+    Parameters
+    ----------
+    driver, channel, timeout, log
+        As for `connect`.
+
+    Raises
+    ------
+    InputError
+        If the channel or the timeout is not a positive number.
+    """
 
     driver: str | None = None
     channel: int = 1
@@ -51,23 +61,52 @@ def connect(
     kit: Kits | None = None,
     noise: float | None = None,
 ) -> Analyzer:
-    """Connect to a VISA address. Use the result in a `with` block.
+    """Connect to an analyzer. Use the result in a `with` block.
 
-    `driver` overrides the choice from *IDN?. `timeout` is for one reply, in seconds; a sweep's own time is added.
-    `backend` is `@ivi` for an installed vendor VISA. `log` is a file, appended to, or a stream for the SCPI traffic.
+    Parameters
+    ----------
+    address : str
+        A VISA address, or one that an installed driver knows. `sim`, or `sim:znb` and so on, gives a simulated
+        analyzer in this process, which also has `attach`.
+    driver : str, optional
+        In place of the driver that the address or the reply to *IDN? calls for.
+    channel : int
+        The analyzer's channel, which must exist.
+    timeout : float
+        Seconds for one reply. A sweep's own time is added.
+    backend : str
+        `@py` for pyvisa-py, or `@ivi` for an installed vendor VISA.
+    log : str, Path or text stream, optional
+        Where to record the traffic. A file is appended to.
+    kit : Kit, str, Path, or a pair of them, optional
+        For the simulator: the standards that it has.
+    noise : float, optional
+        For the simulator: the noise of each reading.
 
-    The address `sim`, or `sim:znb` and so on, gives a simulated analyzer in this process. It takes a `kit` and
-    `noise`, and has `attach`.
+    Returns
+    -------
+    Analyzer
+
+    Raises
+    ------
+    InstrumentError
+        If no analyzer answers, or no driver knows it.
+    InputError
+        If an argument is invalid.
     """
     if not isinstance(address, str):
         raise InputError(f"the address must be text, not {type(address).__name__}")
     options = Options(driver, channel, timeout, log)
+    analyzer: Analyzer
     if is_simulated(address):
-        simulated: Analyzer = _load("sim")(address, options, kit, noise)
-        return simulated
-    if kit is not None or noise is not None:
+        analyzer = _load("sim")(address, options, kit, noise)
+    elif kit is not None or noise is not None:
         raise InputError("kit and noise are only for the address 'sim'")
-    return open_driver(VisaLink(address, backend), options)
+    elif own := _driver_with_own_link(address, driver):
+        analyzer = own.open(address, options)
+    else:
+        analyzer = open_driver(VisaLink(address, backend), options)
+    return analyzer
 
 
 def _load(name: str) -> Any:
@@ -77,14 +116,38 @@ def _load(name: str) -> Any:
     return found[name].load()
 
 
-def open_driver(link: Link, options: Options) -> Analyzer:
-    """Identify the analyzer on a link, and hand the link to its driver."""
-    chosen = options.driver and _load(options.driver.lower())
-    if chosen and not hasattr(chosen, "supports"):
-        raise InputError(f"{options.driver!r} is an address, not a driver")
+def _installed() -> Iterator[tuple[str, Any]]:
+    """Yield each driver that can be loaded, with its name."""
+    for name in sorted(entry_points(group=_GROUP).names - {"sim"}):
+        try:
+            yield name, _load(name)
+        except ImportError as error:
+            warn(f"the driver {name} cannot be loaded: {error}", InstrumentWarning)
+
+
+def _speaks_scpi(driver: Any) -> bool:
+    """Such a driver is chosen by the reply to *IDN?, and is handed the link."""
+    return hasattr(driver, "supports")
+
+
+def _driver_with_own_link(address: str, name: str | None) -> Any:
+    """Return the driver that opens this address by itself, or None if it is VISA's to open."""
+    if name:
+        named = _load(name.lower())
+        return named if hasattr(named, "open") and not _speaks_scpi(named) else None
+    if "::" in address:
+        return None
+    return next((each for _, each in _installed() if not _speaks_scpi(each) and each.knows_address(address)), None)
+
+
+def open_driver(link: Link, options: Options, adapt: Callable[[Any], Any] = lambda driver: driver) -> Analyzer:
+    """Identify the analyzer on a link, and hand the link to its driver. `adapt` may put a subclass in its place."""
+    named = _load(options.driver.lower()) if options.driver else None
+    if named and not _speaks_scpi(named):
+        raise InputError(f"{options.driver!r} is not a driver for an analyzer that speaks SCPI")
     try:
         identity = link.identify(options.timeout)
-        analyzer: Analyzer = (chosen or _driver_for(identity))(link, identity, options)
+        analyzer: Analyzer = adapt(named or _driver_for(identity))(link, identity, options)
     except BaseException as error:
         link.close()
         if isinstance(error, LinkError):
@@ -94,16 +157,13 @@ def open_driver(link: Link, options: Options) -> Analyzer:
 
 
 def _driver_for(identity: Identity) -> Any:
-    names = sorted(entry_points(group=_GROUP).names - {"sim"})
-    for name in names:
-        try:
-            driver = _load(name)
-        except ImportError as error:
-            warn(f"the driver {name} cannot be loaded: {error}", InstrumentWarning)
-            continue
-        if driver.supports(identity):
-            return driver
+    tried = []
+    for name, driver in _installed():
+        if _speaks_scpi(driver):
+            if driver.supports(identity):
+                return driver
+            tried.append(name)
     raise InstrumentError(
-        f"no driver knows the {identity}. If it speaks the dialect of one of {', '.join(names)}, "
+        f"no driver knows the {identity}. If it speaks the dialect of one of {', '.join(tried)}, "
         "name that with --driver (driver=...)"
     )

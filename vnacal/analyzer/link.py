@@ -12,6 +12,8 @@ from vnacal.errors import InputError, InstrumentError
 
 MAX_REPLY_BYTES = 64 * 2**20
 _CHUNK = 2**16
+# Manufacturer, model, serial number and firmware.
+_IDENTITY_FIELDS = 4
 
 
 class LinkError(InstrumentError):
@@ -43,24 +45,34 @@ class Link(ABC):
         while not line.endswith(b"\n"):
             if len(line) > MAX_REPLY_BYTES:
                 raise LinkError(f"the reply is longer than the limit of {MAX_REPLY_BYTES >> 20} MiB")
-            line += self.receive(_CHUNK, timeout, True)
+            line += self.receive(_CHUNK, timeout, line=True)
         return bytes(line)
 
     def read_exactly(self, count: int, timeout: float) -> bytes:
         """Read by length, whatever the bytes are."""
         content = bytearray()
         while len(content) < count:
-            content += self.receive(min(count - len(content), _CHUNK), timeout, False)
+            content += self.receive(min(count - len(content), _CHUNK), timeout, line=False)
         return bytes(content)
 
     def identify(self, timeout: float) -> Identity:
         """Ask *IDN?. A VectorStar's socket puts a greeting before the reply, and some models add fields."""
         self.send(b"*IDN?\n", timeout)
         reply = self.read_line(timeout).decode("latin-1").strip()
-        fields = [field.strip() for field in reply.removeprefix("100 Connection accepted").split(",", 3)]
-        if len(fields) < 4 or not reply.isprintable():
+        fields = [
+            field.strip() for field in reply.removeprefix("100 Connection accepted").split(",", _IDENTITY_FIELDS - 1)
+        ]
+        has_all_fields = len(fields) == _IDENTITY_FIELDS
+        if not has_all_fields or not reply.isprintable():
             raise LinkError(f"the reply to *IDN? is not that of an analyzer: {reply[:80]!r}")
         return Identity(*fields)
+
+
+def first_part(content: bytes | bytearray, most: int, *, line: bool) -> int:
+    """Return how many of the bytes that are waiting `Link.receive` should hand out."""
+    if line and (end := content.find(b"\n", 0, most)) >= 0:
+        return end + 1
+    return most
 
 
 class VisaLink(Link):
@@ -87,7 +99,8 @@ class VisaLink(Link):
                 self._resource = manager.open_resource(self.address, open_timeout=round(1000 * timeout))
                 self._resource.read_termination = "\n"
                 # A new TCP connection has nothing in transit. On other buses an old reply outlives the session.
-                if self._used and not self.stream and "hislip" not in self.address.lower():
+                plain_tcp = self.stream or "hislip" in self.address.lower()
+                if self._used and not plain_tcp:
                     self._resource.clear()
                 self._used = True
             self._resource.timeout = max(1, round(1000 * timeout))

@@ -18,54 +18,190 @@ if TYPE_CHECKING:
 
 @runtime_checkable
 class Analyzer(Protocol):
-    """A connected analyzer. Leaving its `with` block gives back the user's sweep and state."""
+    """A connected analyzer. Leaving its `with` block restores the user's sweep and state.
+
+    Every method raises an `InstrumentError` if the analyzer cannot be reached, refuses, or cannot do what is asked.
+    """
 
     @property
     def identity(self) -> Identity:
         """Which instrument this is."""
 
     def configure(self, sweep: Sweep) -> Sweep:
-        """Set the sweep and return it as read back. An `InstrumentWarning` lists what the analyzer changed.
+        """Set the sweep. An `InstrumentWarning` lists what the analyzer changed.
 
-        A segmented sweep is not written: the front panel must already have it.
+        Parameters
+        ----------
+        sweep : Sweep
+            A segmented one is not written: the front panel must already have it.
+
+        Returns
+        -------
+        Sweep
+            As read back.
+
+        Raises
+        ------
+        InstrumentError
+            If the analyzer refuses it, or sets a higher power than asked for.
         """
 
     def adopt(self, *, receiver_ratios: bool = False) -> Sweep:
-        """Take over the sweep that is set on the front panel, and return it."""
+        """Take over the sweep that is set on the front panel.
+
+        Parameters
+        ----------
+        receiver_ratios : bool
+            As in `Sweep`.
+
+        Returns
+        -------
+        Sweep
+
+        Raises
+        ------
+        InstrumentError
+            If it is no sweep of frequency.
+        """
 
     def frequencies(self) -> Real:
-        """Return the analyzer's own frequency axis, in Hz."""
+        """Read the analyzer's own frequency axis.
+
+        Returns
+        -------
+        array of shape (points,)
+            Hz.
+        """
 
     def measurement_time(self, ports: int | Sequence[int] = (1, 2)) -> float:
-        """Estimate the seconds that `measure` takes, averaging included."""
+        """Estimate how long `measure` takes, averaging included.
+
+        Parameters
+        ----------
+        ports : int or pair of int
+            As for `measure`.
+
+        Returns
+        -------
+        float
+            Seconds.
+        """
 
     def measure(self, ports: int | Sequence[int] = (1, 2), *, forward_only: bool = False) -> Network:
-        """Return a fresh, fully averaged, uncorrected sweep of one port or a pair.
+        """Take a fresh, fully averaged, uncorrected sweep.
 
-        With `forward_only` only the first port drives, and S12 and S22 are zero.
+        Parameters
+        ----------
+        ports : int or pair of int
+            The analyzer's ports, in the order that the result is to have.
+        forward_only : bool
+            Drive only the first port. S12 and S22 are then zero.
+
+        Returns
+        -------
+        skrf.Network
+            With its record in a comment; see `sweep_record`. Its 50 ohm is only a label.
+
+        Raises
+        ------
+        InstrumentError
+            If the sweep fails, or was changed on the front panel since it was set.
         """
 
     def measure_switch_terms(self, ports: Sequence[int] = (1, 2)) -> tuple[Network, Network]:
-        """Return forward a2/b2 and reverse a1/b1. The ports must be joined, and `Sweep.receiver_ratios` set."""
+        """Measure the switch terms. The ports must be joined, and `Sweep.receiver_ratios` set.
+
+        Parameters
+        ----------
+        ports : pair of int
+            The analyzer's ports, the one that drives forward first.
+
+        Returns
+        -------
+        pair of skrf.Network
+            One-ports of forward a2/b2 and reverse a1/b1.
+
+        Raises
+        ------
+        InstrumentError
+            If the analyzer cannot measure them, or its sweeps carry a factory correction that they lack.
+        """
 
     def upload(
         self, calibration: Calibration, *, name: str | None = None, backup_folder: PathLike | None = None
     ) -> None:
-        """Set the calibration's sweep and send its terms. Then compare a sweep that the analyzer corrects with ours,
-        and undo it all if they differ. Leave a device connected that both reflects and transmits.
+        """Set a calibration's sweep and send its terms. Its findings and failed verifications are warned of.
 
-        `name` is for analyzers that name their calibrations. One that cannot keep the user's calibration beside
-        the new one has it saved first, to `backup_folder` (by default `vnacal-backups` in the home folder).
+        A sweep that the analyzer corrects is then compared with ours, and all is undone if they differ. So leave a
+        device connected that both reflects and transmits.
+
+        Parameters
+        ----------
+        calibration : Calibration
+            Of one port, or of two that both drive.
+        name : str, optional
+            For analyzers that name their calibrations.
+        backup_folder : str or Path, optional
+            Where the user's calibration is saved first, if the analyzer cannot keep it beside the new one.
+            By default `vnacal-backups` in the home folder.
+
+        Raises
+        ------
+        InstrumentError
+            If the analyzer takes no terms, or its correction differs from ours.
         """
 
     def download(self, ports: int | Sequence[int] = (1, 2)) -> Calibration:
-        """Return the analyzer's active calibration."""
+        """Read the analyzer's active calibration.
+
+        Parameters
+        ----------
+        ports : int or pair of int
+            The analyzer's ports.
+
+        Returns
+        -------
+        Calibration
+            Imported terms, labelled 50 ohm.
+
+        Raises
+        ------
+        InstrumentError
+            If there is no full calibration of those ports.
+        """
 
     def write(self, command: str) -> None:
-        """Send a command, and raise if the analyzer reports an error."""
+        """Send a SCPI command. What it changes is not undone.
+
+        Parameters
+        ----------
+        command : str
+            One line of ASCII text, without a query.
+
+        Raises
+        ------
+        InstrumentError
+            If the analyzer reports an error.
+        """
 
     def query(self, command: str) -> str:
-        """Send a query and return the reply."""
+        """Send a SCPI query.
+
+        Parameters
+        ----------
+        command : str
+            One line of ASCII text.
+
+        Returns
+        -------
+        str
+            The reply.
+
+        Raises
+        ------
+        InstrumentError
+            If the analyzer reports an error, or does not reply.
+        """
 
     def close(self) -> None:
         """Restore the user's state and disconnect."""

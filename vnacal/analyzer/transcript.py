@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections import deque
 
-from vnacal.analyzer.link import Link, LinkError
+from vnacal.analyzer.link import Link, LinkError, first_part
 from vnacal.errors import FileError, InstrumentError
 from vnacal.files.text import PathLike, read_data_text
 
@@ -65,7 +65,7 @@ class ReplayLink(Link):
         kind, content = self.events.popleft() if self.events else ("failed", b"the transcript has ended")
         if kind != "received":
             raise LinkError(content.decode("latin-1"))
-        end = min(most, (content.find(b"\n") + 1 if line else 0) or most)
+        end = first_part(content, most, line=line)
         if content[end:]:
             self.events.appendleft((kind, content[end:]))
         return content[:end]

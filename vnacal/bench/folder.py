@@ -4,31 +4,39 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Literal
 
-from vnacal.bench.plan import Step
-from vnacal.core.instrument import Identity, Sweep
+from pydantic import InstanceOf
+
+from vnacal.core.instrument import Identity, Sweep, for_ports, sweep_from_json, sweep_to_json
+from vnacal.core.source_power import HighestPower
 from vnacal.errors import FileError, InputError, InstrumentError
+from vnacal.files.json_comment import ILLEGIBLE
 from vnacal.files.network import Data, as_data
 from vnacal.files.output import write_file
 from vnacal.files.settings import Model
 from vnacal.files.text import read_settings_text
 from vnacal.files.write import write_touchstone
+from vnacal.solving.folder import SWITCH_FORWARD, SWITCH_REVERSE
+from vnacal.solving.steps import Step
 
 RECORD = "run.json"
-SWITCH_FILES = {"switch_forward": "switch_forward.s1p", "switch_reverse": "switch_reverse.s1p"}
+SWITCH_FILES = {name: f"{name}.s1p" for name in (SWITCH_FORWARD, SWITCH_REVERSE)}
+_VERSION = 2
+_WAYS_ON = "go back to those to resume it, or begin again with --restart (restart=True)"
 
 
 class Record(Model):
     """The content of `run.json`."""
 
     format: Literal["vnacal run"] = "vnacal run"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     begun: str
     finished: bool = False
     instrument: Identity
-    sweep: Sweep
+    sweep: InstanceOf[Sweep]
     method: str
     ports: tuple[int, ...]
     kits: tuple[str, ...]
@@ -39,6 +47,11 @@ class Record(Model):
     """Those of the planned steps."""
     skipped: tuple[str, ...] = ()
 
+    def text(self) -> str:
+        """Return the file."""
+        values = dict(self) | {"instrument": asdict(self.instrument), "sweep": sweep_to_json(self.sweep)}
+        return json.dumps(values | {"version": _VERSION}, indent=1) + "\n"
+
 
 def read_record(folder: Path) -> Record | None:
     """Return the record of the run in a folder, if there is one."""
@@ -47,25 +60,21 @@ def read_record(folder: Path) -> Record | None:
         return None
     try:
         values = json.loads(read_settings_text(path))
-        if values["version"] > 1:
-            raise FileError(
-                path, f"has format version {values['version']}, and this vnacal reads up to 1; upgrade vnacal"
-            )
-        return Record(**values)
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        version = values["version"]
+        if version > _VERSION:
+            cause = f"has format version {version}, and this vnacal reads up to {_VERSION}; upgrade vnacal"
+            raise FileError(path, cause)
+        return Record(**values | {"sweep": sweep_from_json(values["sweep"], version)})
+    except ILLEGIBLE as error:
         raise FileError(
             path, f"is damaged: {error}. Move it away, and `vnacal solve` can still use the sweeps beside it"
         ) from None
 
 
-def check_folder(folder: Path, overwrite: bool, restart: bool) -> Record | None:
+def check_folder(folder: Path, *, overwrite: bool, restart: bool) -> Record | None:
     """Refuse a folder that holds anything we may not replace. Returns the record of the run in it."""
     record = read_record(folder)
-    if (
-        record is None
-        and folder.exists()
-        and (not folder.is_dir() or any(p.suffix != ".tmp" for p in folder.iterdir()))
-    ):
+    if record is None and folder.exists() and not _is_empty(folder):
         raise FileError(folder, "exists and holds no vnacal run; choose another folder")
     if record and record.finished and not (overwrite or restart):
         raise FileError(
@@ -74,18 +83,20 @@ def check_folder(folder: Path, overwrite: bool, restart: bool) -> Record | None:
     return record
 
 
+def _is_empty(folder: Path) -> bool:
+    # A process that is killed while it writes leaves a .tmp file.
+    return folder.is_dir() and all(path.suffix == ".tmp" for path in folder.iterdir())
+
+
 class RunFolder:
     """Starts a run, or resumes the unfinished one in the folder if its conditions are the same."""
 
-    def __init__(self, path: Path, record: Record, earlier: Record | None, restart: bool) -> None:
+    def __init__(self, path: Path, record: Record, earlier: Record | None, *, restart: bool) -> None:
         self.path, self.record = path, record
-        self.resumed = bool(earlier and not earlier.finished and not restart)
+        self.resumed = earlier is not None and not earlier.finished and not restart
         if earlier and self.resumed:
             self._require_same(earlier)
             self.record = record.changed(begun=earlier.begun, skipped=earlier.skipped)
-            # A sweep of a step that is no longer planned would be taken up by `vnacal solve`.
-            if dropped := [n for n in earlier.files if n not in record.files and (path / n).exists()]:
-                raise InputError(f"the run in {path} has {dropped[0]}, which this set-up does not plan; {_WAYS_ON}")
         elif earlier:
             self.discard([*earlier.files, *SWITCH_FILES.values()])
         self.update()
@@ -96,7 +107,11 @@ class RunFolder:
             raise InstrumentError(
                 f"the run in {self.path} was begun on the {earlier.instrument}, not the {now.instrument}; {_WAYS_ON}"
             )
-        differences = earlier.sweep.differences(now.sweep)
+        then, present = earlier.sweep, now.sweep
+        # The power of other ports does not matter, except that it is all that a record of version 1 may have.
+        if not isinstance(then.power, HighestPower):
+            then, present = for_ports(then, earlier.ports), for_ports(present, earlier.ports)
+        differences = then.differences(present)
         for name in ("method", "ports", "kits"):
             if getattr(earlier, name) != getattr(now, name):
                 differences.append(f"{name} is {getattr(now, name)}, not {getattr(earlier, name)}")
@@ -104,19 +119,18 @@ class RunFolder:
             raise InstrumentError(
                 f"the run in {self.path} was begun with other settings: {'; '.join(differences)}; {_WAYS_ON}"
             )
+        # A sweep of a step that is no longer planned would be taken up by `vnacal solve`.
+        if dropped := [name for name in earlier.files if name not in now.files and (self.path / name).exists()]:
+            raise InputError(f"the run in {self.path} has {dropped[0]}, which this set-up does not plan; {_WAYS_ON}")
 
     def update(self, **changes: object) -> None:
         """Change the record, and write it."""
         self.record = self.record.changed(**changes)
-        write_file(self.path / RECORD, self.record.model_dump_json(indent=1) + "\n", overwrite=True)
+        write_file(self.path / RECORD, self.record.text(), overwrite=True)
 
     def has(self, step: Step) -> bool:
         """Whether a step's sweep is on disk."""
         return (self.path / step.file).is_file()
-
-    def done(self, step: Step) -> bool:
-        """Whether a step was measured or skipped."""
-        return self.has(step) or step.file in self.record.skipped
 
     def store(self, name: str, sweep: Data) -> None:
         """Put a sweep on disk, replacing an earlier try."""
@@ -126,9 +140,7 @@ class RunFolder:
         """Delete sweeps of this run."""
         for name in names:
             try:
+                # The names come from a file, so only their last part is trusted.
                 (self.path / Path(name).name).unlink(missing_ok=True)
             except OSError as error:
                 raise FileError(self.path / name, f"cannot be removed: {error.strerror}") from None
-
-
-_WAYS_ON = "go back to those to resume it, or begin again with --restart (restart=True)"

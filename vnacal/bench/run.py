@@ -1,291 +1,444 @@
-"""Lead an operator, or a script, through a calibration."""
+"""A guided run as an object with state. It neither prints nor warns, and asks nothing."""
 
 from __future__ import annotations
 
 import contextlib
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, TextIO, TypeAlias
+from types import TracebackType
+from typing import Self, TextIO
 
 from vnacal.analyzer import Analyzer, connect
 from vnacal.analyzer.connection import is_simulated
 from vnacal.bench.folder import SWITCH_FILES, Record, RunFolder, check_folder
-from vnacal.bench.plan import Plan, Step, make_plan
+from vnacal.bench.plan import make_plan
+from vnacal.bench.review import Review, review_of
 from vnacal.bench.setup import Setup, load_setup
 from vnacal.calibration import Calibration
-from vnacal.errors import CalibrationWarning, InputError, InstrumentError, warn
+from vnacal.core.instrument import Sweep
+from vnacal.errors import CalibrationError, CalibrationWarning, InputError, Notice, diverted, warn
 from vnacal.files.network import Data
 from vnacal.files.output import refuse_existing
 from vnacal.files.text import PathLike
-from vnacal.kit.schema import Kit
-from vnacal.kit.standard import Table
-from vnacal.methods.gather import Gathered
-from vnacal.methods.methods import solve_by_name
+from vnacal.methods import find_method, sol
 from vnacal.quality.finding import Finding
-from vnacal.quality.solvable import UnsolvableError, refuse_repeats
-from vnacal.quality.verification import Verification, read_with_covariance
+from vnacal.quality.solvable import refuse_repeats
+from vnacal.quality.verification import Verification
+from vnacal.solving.folder import Key, by_port
+from vnacal.solving.gather import Gathered
+from vnacal.solving.method import Inputs, Solved, solve_by_key
+from vnacal.solving.steps import Step
 from vnacal.units import timestamp
-
-Answer: TypeAlias = Literal["measure", "back", "skip", "stop"] | int | None
-Prompt: TypeAlias = Callable[[Step], Answer]
-Review: TypeAlias = Callable[[list[str], list[Step], bool], Literal["redo", "keep", "stop"]]
-Progress: TypeAlias = Callable[[Step, float], AbstractContextManager[object]]
 
 
 @dataclass(frozen=True)
 class BenchResult:
-    """How a run ended."""
+    """How a run ended.
+
+    Attributes
+    ----------
+    calibration : Calibration or None
+        With its findings and any verification. None if the run was stopped first; the same call then resumes it.
+    folder : Path
+        Where the raw sweeps are.
+    verification : Verification or None
+        The outcome of the last step, if the set-up has one and it was measured.
+    """
 
     calibration: Calibration | None
-    """None if the run was stopped before it was solved. The same call then resumes it."""
     folder: Path
     verification: Verification | None = None
 
 
-def calibrate(
-    setup: Setup | PathLike,
-    prompt: Prompt | None = None,
-    *,
-    analyzer: Analyzer | None = None,
-    review: Review | None = None,
-    announce: Callable[[str], object] | None = None,
-    progress: Progress | None = None,
-    log: PathLike | TextIO | None = None,
-    overwrite: bool = False,
-    restart: bool = False,
-) -> BenchResult:
-    """Run a set-up, or resume it, and save the calibration. It connects to the set-up's address, or uses `analyzer`.
+class Run:
+    """A guided run: it sets the analyzer up, and begins a run in the set-up's folder or resumes the one there.
 
-    `prompt(step)` makes the connection. It returns None or "measure"; "back"; a step's number, to go there; "skip",
-    for isolation, verification or a step that is measured already; or "stop". The address `sim` needs no prompt.
-    `review(problems, steps, solvable)` hears of a suspected mistake as soon as the data shows it, and returns "redo" to
-    measure those steps again, "keep" or "stop". Without it, findings stay in the calibration and a refusal is raised.
-    `announce(text)` gets the plan. `progress(step, seconds)` gives a context manager that spans a sweep.
+    Use it in a `with` block. Connect what `next_step` asks for and call `measure`, until there is no next step; then
+    call `finish`. It neither prints nor warns: findings are returned, and all else is kept for `take_notices`.
+    Only if it cannot be begun are those issued as warnings, beside the error.
+
+    Parameters
+    ----------
+    setup : Setup, str or Path
+        The set-up, or its file.
+    analyzer : Analyzer, optional
+        In place of connecting to the set-up's address. It is not closed with the run.
+    log : str, Path or text stream, optional
+        As for `connect`.
+    overwrite : bool
+        Replace an existing calibration file, and a finished run's sweeps.
+    restart : bool
+        Discard an unfinished run in place of resuming it.
+    unattended : bool
+        Have a simulated analyzer connect each standard by itself. The address `sim` always does.
+
+    Attributes
+    ----------
+    setup : Setup
+        As given.
+    analyzer : Analyzer
+        The one in use.
+    sweep : Sweep
+        As read back from the analyzer.
+    folder : Path
+        Where each sweep is saved at once.
+    resumed : bool
+        Whether the run was begun earlier.
+    begun : str
+        When, in UTC.
+    notes : tuple of str
+        What the operator should know before the first step.
+
+    Raises
+    ------
+    KitError, CalibrationError, InputError
+        If the set-up could not be solved.
+    FileError
+        If the output or the folder is in the way.
+    InstrumentError
+        If the analyzer cannot be set up, or is not set as it was when the run was begun.
     """
-    setup = setup if isinstance(setup, Setup) else load_setup(setup)
-    kits = setup.kits()
-    earlier = check_folder(setup.run_folder, overwrite, restart)
-    refuse_existing(setup.output, overwrite)
-    if setup.sweep:
-        make_plan(setup, kits, setup.sweep.frequencies())
-    with contextlib.ExitStack() as stack:
-        analyzer = analyzer or stack.enter_context(_connect(setup, kits, log))
-        if prompt is None and not hasattr(analyzer, "attach"):
-            raise InputError("only the address sim can run without prompts: nothing else would change the standards")
-        ratios = setup.method == "solr"
+
+    def __init__(
+        self,
+        setup: Setup | PathLike,
+        *,
+        analyzer: Analyzer | None = None,
+        log: PathLike | TextIO | None = None,
+        overwrite: bool = False,
+        restart: bool = False,
+        unattended: bool = False,
+    ) -> None:
+        self._notices: list[Notice] = []
+        self._heard: set[Notice] = set()
+        self._to_redo: list[int] = []
+        self._overwrite = overwrite
+        self._closed = False
+        try:
+            with self._listening(), contextlib.ExitStack() as on_failure:
+                self.setup = setup if isinstance(setup, Setup) else load_setup(setup)
+                earlier = self._check_setup(restart=restart)
+                self.analyzer = analyzer or on_failure.enter_context(self._connect(log))
+                self._attach = self._simulated_operator(unattended=unattended)
+                self._begin(earlier, restart=restart)
+                self._connection = on_failure.pop_all()
+        except BaseException:
+            # There will be no run to ask, and the analyzer may not have been restored.
+            for notice in self.take_notices():
+                warn(*notice)
+            raise
+
+    def _check_setup(self, *, restart: bool) -> Record | None:
+        """Refuse all that can be refused before the analyzer is touched. Returns the record of an earlier run."""
+        setup = self.setup
+        self._method, self._kits = find_method(setup.method), setup.kits()
+        earlier = check_folder(setup.run_folder, overwrite=self._overwrite, restart=restart)
+        refuse_existing(setup.output, self._overwrite)
         if setup.sweep:
-            sweep = analyzer.configure(replace(setup.sweep, receiver_ratios=ratios or setup.sweep.receiver_ratios))
-        else:
-            sweep = analyzer.adopt(receiver_ratios=ratios)
-        plan = make_plan(setup, kits, analyzer.frequencies())
-        seconds = analyzer.measurement_time(setup.port_numbers)
+            make_plan(setup, self._kits, setup.sweep.frequencies())
+        return earlier
+
+    def _simulated_operator(self, *, unattended: bool) -> Callable[..., object] | None:
+        """Return the `attach` of a simulated analyzer that is to connect its own standards."""
+        attach: Callable[..., object] | None = getattr(self.analyzer, "attach", None)
+        if unattended and attach is None:
+            raise InputError("only the address sim can run without prompts: nothing else would change the standards")
+        return attach if unattended or is_simulated(self.setup.address or "") else None
+
+    def _connect(self, log: PathLike | TextIO | None) -> Analyzer:
+        setup = self.setup
+        if setup.address is None:
+            raise InputError("the set-up has no address")
+        return connect(
+            setup.address,
+            driver=setup.driver,
+            channel=setup.channel,
+            timeout=setup.timeout,
+            backend=setup.backend,
+            log=log,
+            kit=self._kits if is_simulated(setup.address) else None,
+        )
+
+    def _begin(self, earlier: Record | None, *, restart: bool) -> None:
+        setup = self.setup
+        self.sweep = self._set_sweep()
+        self._plan = make_plan(setup, self._kits, self.analyzer.frequencies())
+        self._seconds_per_port = self.analyzer.measurement_time(setup.port_numbers) / len(setup.port_numbers)
+        thru = setup.thru
+        # `vnacal solve` may read the record from another working directory.
+        if thru and Path(thru).is_file():
+            thru = str(Path(thru).resolve())
         record = Record(
             begun=timestamp(),
-            instrument=analyzer.identity,
-            sweep=sweep,
+            instrument=self.analyzer.identity,
+            sweep=self.sweep,
             method=setup.method,
             ports=setup.port_numbers,
-            kits=[" ".join(filter(None, (kit.name, kit.sex, kit.serial))) for kit in kits],
-            thru=str(Path(setup.thru).resolve()) if setup.thru and Path(setup.thru).is_file() else setup.thru,
+            kits=[" ".join(filter(None, (kit.name, kit.sex, kit.serial))) for kit in self._kits],
+            thru=thru,
             thru_delay=setup.thru_delay,
-            files=[step.file for step in plan.steps],
+            files=[step.file for step in self._plan.steps],
         )
-        folder = RunFolder(setup.run_folder, record, earlier, restart)
-        if announce:
-            announce(_describe(plan, folder))
-        else:
-            for note in plan.notes:
-                warn(note, CalibrationWarning)
-        run = _Run(setup, kits, analyzer, plan, folder, seconds, prompt, review, progress)
-        try:
-            return run.finish(overwrite) if run.walk() else BenchResult(None, folder.path)
-        except InstrumentError as error:
-            raise InstrumentError(
-                f"{error}. The sweeps so far are in {folder.path}; the same command resumes"
-            ) from None
+        self._folder = RunFolder(setup.run_folder, record, earlier, restart=restart)
+        self.folder, self.resumed, self.begun = self._folder.path, self._folder.resumed, self._folder.record.begun
+        self.notes = self._plan.notes
 
+    def _set_sweep(self) -> Sweep:
+        # Switch terms lie below any factory correction, so the sweeps that go with them must too.
+        wanted, ratios = self.setup.sweep, self._method.switch_terms
+        if wanted is None:
+            return self.analyzer.adopt(receiver_ratios=ratios)
+        return self.analyzer.configure(replace(wanted, receiver_ratios=ratios or wanted.receiver_ratios))
 
-def _connect(setup: Setup, kits: list[Kit], log: PathLike | TextIO | None) -> Analyzer:
-    if setup.address is None:
-        raise InputError("the set-up has no address")
-    kit = kits if is_simulated(setup.address) else None
-    return connect(
-        setup.address,
-        driver=setup.driver,
-        channel=setup.channel,
-        timeout=setup.timeout,
-        backend=setup.backend,
-        log=log,
-        kit=kit,
-    )
+    def _listening(self) -> contextlib.AbstractContextManager[None]:
+        return diverted(self._note)
 
+    def _note(self, notice: Notice) -> None:
+        # The checks read the same sweeps again after every step.
+        if notice not in self._heard:
+            self._heard.add(notice)
+            self._notices.append(notice)
 
-def _describe(plan: Plan, folder: RunFolder) -> str:
-    record = folder.record
-    lines = [f"Analyzer: {record.instrument}", f"Sweep:    {record.sweep}", f"Folder:   {folder.path}"]
-    if folder.resumed:
-        lines.append(f"Resuming the run begun at {record.begun}; instrument and settings are the same.")
-    lines += [f"  {step.number:2}. {step.instruction}{' [done]' * folder.done(step)}" for step in plan.steps]
-    return "\n".join([*lines, *(f"NOTE: {note}" for note in plan.notes)])
+    def take_notices(self) -> list[Notice]:
+        """Hand over what would otherwise have been warnings, such as a setting that the analyzer changed.
 
+        Returns
+        -------
+        list of Notice
+            Those since the last call. Each is given once in a run.
+        """
+        notices, self._notices = self._notices, []
+        return notices
 
-@contextlib.contextmanager
-def _quietly() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CalibrationWarning)
-        yield
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        """All steps in their order, each as `measured`, `skipped` or neither."""
+        steps = []
+        for step in self._plan.steps:
+            measured = self._folder.has(step)
+            skipped = step.file in self._folder.record.skipped and not measured
+            steps.append(replace(step, measured=measured, skipped=skipped))
+        return tuple(steps)
 
+    @property
+    def next_step(self) -> Step | None:
+        """The first step to redo, else the first that is still to do. None when the run can be finished."""
+        steps = self.steps
+        if self._to_redo:
+            return steps[self._to_redo[0] - 1]
+        return next((step for step in steps if not step.measured and not step.skipped), None)
 
-@dataclass
-class _Run:
-    setup: Setup
-    kits: list[Kit]
-    analyzer: Analyzer
-    plan: Plan
-    folder: RunFolder
-    seconds: float
-    prompt: Prompt | None
-    review: Review | None
-    progress: Progress | None
+    @property
+    def redoing(self) -> bool:
+        """Whether steps are waiting to be measured again."""
+        return bool(self._to_redo)
 
-    def walk(self) -> bool:
-        """Go through the steps. Returns False if the operator stops."""
-        steps, heard = self.plan.steps, set[str]()
-        redo: list[Step] = []
-        step: Step | None = None
-        while True:
+    def _step(self, step: Step | int | None) -> Step:
+        if step is None:
+            step = self.next_step
             if step is None:
-                if not redo:
-                    problems, suspects, refusal = self._check()
-                    if refusal or not heard.issuperset(problems):
-                        choice = self.review(problems, suspects, refusal is None) if self.review else "keep"
-                        if choice == "stop":
-                            return False
-                        if choice == "redo":
-                            redo = suspects
-                        elif refusal:
-                            raise refusal
-                        else:
-                            heard.update(problems)
-                step = redo.pop(0) if redo else next((step for step in steps if not self.folder.done(step)), None)
-                if step is None:
-                    return True
-            answer = self.prompt(replace(step, measured=self.folder.has(step))) if self.prompt else None
-            if answer == "stop":
-                return False
-            step = self._act(step, answer)
+                raise InputError("every step is done; name one to do it again, or call finish()")
+        number, steps = step.number if isinstance(step, Step) else step, self.steps
+        if type(number) is not int or not 1 <= number <= len(steps):
+            raise InputError(f"there is no step {number!r}; the run has steps 1 to {len(steps)}")
+        return steps[number - 1]
 
-    def _act(self, step: Step, answer: Answer) -> Step | None:
-        """Carry out an answer. Returns the step to ask for next, or None for the first that is still to do."""
-        if answer == "back":
-            return self.plan.steps[max(step.number - 2, 0)]
-        if type(answer) is int and 1 <= answer <= step.total:
-            return self.plan.steps[answer - 1]
-        if answer in (None, "measure"):
-            self._measure(step)
-        elif answer == "skip" and step.kind in ("isolation", "verification"):
-            self.folder.discard([step.file])
-            self.folder.update(skipped=(*self.folder.record.skipped, step.file))
-        elif answer != "skip" or not self.folder.has(step):
-            raise InputError(f"the prompt answered {answer!r} at step {step.number}, which it cannot")
-        return None
+    def _require_open(self) -> None:
+        if self._closed or self._folder.record.finished:
+            raise InputError(f"the run in {self.folder} is {'closed' if self._closed else 'finished'}")
 
-    def _measure(self, step: Step) -> None:
-        attach = getattr(self.analyzer, "attach", None)
-        if attach and (self.prompt is None or is_simulated(self.setup.address or "")):
-            attach(self._simulated(step), step.ports)
-        seconds = self.seconds * len(step.ports) / len(self.setup.port_numbers)
-        with self.progress(step, seconds) if self.progress else contextlib.nullcontext():
-            sweep = self.analyzer.measure(step.ports, forward_only=self.setup.method == "one_path")
-            # The thru's own file marks the step as done, so it is written last.
-            if step.kind == "thru" and self.setup.method == "solr":
-                for name, term in zip(
-                    SWITCH_FILES.values(), self.analyzer.measure_switch_terms(step.ports), strict=True
-                ):
-                    self.folder.store(name, term)
-        self.folder.store(step.file, sweep)
+    def measurement_time(self, step: Step | int | None = None) -> float:
+        """Estimate how long a step's sweep takes.
 
-    def _simulated(self, step: Step) -> Data:
-        """Return what a faultless operator would connect to the simulator."""
-        if step.kind == "verification" and self.setup.verification:
-            reference = read_with_covariance(self.setup.verification.reference, "the reference", self.kits[0].z0)[0]
-            grid = self.analyzer.frequencies()
-            held = Table.of(reference, "the reference").at(grid.clip(*reference.frequencies[[0, -1]]), "the reference")
-            return replace(reference, frequencies=grid, s=held)
-        return self.plan.thru if step.kind == "thru" and self.plan.thru else step.standard
+        Parameters
+        ----------
+        step : Step or int, optional
+            The step or its number. By default `next_step`.
 
-    def _sweeps(self, steps: list[Step]) -> dict[tuple[str, int | None], Data]:
-        sweeps: dict[tuple[str, int | None], Data] = {
-            s.key: self.folder.path / s.file for s in steps if self.folder.has(s)
-        }
-        if self.setup.method == "solr" and ("thru", None) in sweeps:
-            sweeps |= {(name, None): self.folder.path / file for name, file in SWITCH_FILES.items()}
+        Returns
+        -------
+        float
+            Seconds.
+        """
+        return self._seconds_per_port * len(self._step(step).ports)
+
+    def measure(self, step: Step | int | None = None) -> Review:
+        """Sweep what is connected, save it as a step's, and check all that the sweeps so far allow.
+
+        Parameters
+        ----------
+        step : Step or int, optional
+            The step or its number. By default `next_step`. Its earlier sweep is replaced once there is a new one.
+
+        Returns
+        -------
+        Review
+            As from `check`.
+
+        Raises
+        ------
+        InstrumentError
+            If the sweep fails. Nothing is lost, and the step can be tried again.
+        InputError
+            If there is no such step, or the run is over.
+        """
+        self._require_open()
+        step = self._step(step)
+        with self._listening():
+            if self._attach:
+                self._attach(self._plan.device_for(step), step.ports)
+            sweep = self.analyzer.measure(step.ports, forward_only=self._method.layout.one_path)
+            if step.kind == "thru" and self._method.switch_terms:
+                terms = self.analyzer.measure_switch_terms(step.ports)
+                for name, term in zip(SWITCH_FILES.values(), terms, strict=True):
+                    self._folder.store(name, term)
+            # The step's own file marks it as done, so it is written last.
+            self._folder.store(step.file, sweep)
+        self._settle(step)
+        return self.check()
+
+    def skip(self, step: Step | int | None = None) -> None:
+        """Leave out an optional step and delete its sweep; or keep the sweep of any other, in place of a redo.
+
+        Parameters
+        ----------
+        step : Step or int, optional
+            The step or its number. By default `next_step`.
+
+        Raises
+        ------
+        InputError
+            If the calibration needs the step and it has no sweep, or the run is over.
+        """
+        self._require_open()
+        step = self._step(step)
+        if step.optional:
+            self._folder.discard([step.file])
+            self._folder.update(skipped=tuple(dict.fromkeys([*self._folder.record.skipped, step.file])))
+        elif not step.measured:
+            raise InputError(f"step {step.number} cannot be skipped: the calibration needs its sweep")
+        self._settle(step)
+
+    def redo(self, *steps: Step | int) -> None:
+        """Have `next_step` ask for some steps again. Their sweeps stay until they are measured anew.
+
+        Parameters
+        ----------
+        *steps : Step or int
+            The steps or their numbers, such as a review's `suspects`.
+
+        Raises
+        ------
+        InputError
+            If there is no such step, or the run is over.
+        """
+        self._require_open()
+        self._to_redo = list(dict.fromkeys([*self._to_redo, *(self._step(step).number for step in steps)]))
+
+    def _settle(self, step: Step) -> None:
+        self._to_redo = [number for number in self._to_redo if number != step.number]
+
+    def check(self) -> Review:
+        """Check all that the sweeps so far allow: each port by itself, and the whole once it is complete.
+
+        Returns
+        -------
+        Review
+
+        Raises
+        ------
+        FileError
+            If a sweep in the folder cannot be read.
+        """
+        steps = self.steps
+        findings: list[Finding] = []
+        with self._listening():
+            try:
+                if all(step.measured or step.skipped for step in steps if step.kind != "verification"):
+                    findings += self._solve().calibration.findings
+                else:
+                    findings += self._check_ports(steps)
+            except CalibrationError as refusal:
+                return review_of(steps, (), refusal)
+        return review_of(steps, findings, None)
+
+    def _sweeps(self, steps: Iterable[Step]) -> dict[Key, Data]:
+        sweeps: dict[Key, Data] = {step.key: self.folder / step.file for step in steps if step.measured}
+        if self._method.switch_terms and ("thru", None) in sweeps:
+            sweeps |= {(name, None): self.folder / file for name, file in SWITCH_FILES.items()}
         return sweeps
 
-    def _solve(self) -> Calibration:
-        setup, steps = self.setup, [step for step in self.plan.steps if step.kind != "verification"]
-        return solve_by_name(
-            setup.method,
-            self.kits,
-            self._sweeps(steps),
-            setup.port_numbers,
-            thru=setup.thru,
-            thru_delay=setup.thru_delay,
+    def _solve(self) -> Solved:
+        setup = self.setup
+        sweeps = self._sweeps(step for step in self.steps if step.kind != "verification")
+        inputs = Inputs(ports=setup.port_numbers, thru=setup.thru, thru_delay=setup.thru_delay)
+        solved = solve_by_key(self._method, self._kits, sweeps, inputs)
+        for doubt in solved.doubts:
+            self._note(Notice(doubt, CalibrationWarning))
+        return solved
+
+    def _check_ports(self, steps: tuple[Step, ...]) -> Iterator[Finding]:
+        for port, kit in zip(self.setup.port_numbers, self._kits, strict=False):
+            planned = [step for step in steps if step.kind == "reflect" and step.ports == (port,)]
+            sweeps = self._sweeps(planned)
+            if len(sweeps) == len(planned):
+                yield from solve_by_key(sol.METHOD, [kit], sweeps, Inputs(ports=port)).calibration.findings
+            elif len(sweeps) > 1:
+                # Two sweeps cannot be solved, but they show whether the standard was changed.
+                gathered = Gathered(sol.METHOD.layout, (kit,), by_port(sweeps, [port]), ports=(port,))
+                refuse_repeats(gathered.frequencies, port, gathered.reflects(port, partial=True))
+
+    def finish(self) -> BenchResult:
+        """Solve, verify, and save the calibration with its verdict.
+
+        Returns
+        -------
+        BenchResult
+
+        Raises
+        ------
+        InputError
+            If there is a `next_step`, or the run is over.
+        CalibrationError
+            If the sweeps cannot be solved.
+        FileError
+            If the calibration cannot be saved. The run can then be resumed.
+        """
+        self._require_open()
+        if step := self.next_step:
+            raise InputError(f"the run cannot be finished before step {step.number} is measured or skipped")
+        with self._listening():
+            calibration = self._solve().calibration
+            # Verified first, so that no file of it ever exists without the verdict.
+            verification = self._verify(calibration)
+            calibration.save(self.setup.output, overwrite=self._overwrite)
+            self._folder.update(finished=True)
+        return BenchResult(calibration, self.folder, verification)
+
+    def _verify(self, calibration: Calibration) -> Verification | None:
+        check, last = self.setup.verification, self.steps[-1]
+        if check is None or not last.measured:
+            return None
+        return calibration.verify(
+            self.folder / last.file,
+            check.reference,
+            influences=check.influences,
+            port=last.ports[0] if len(last.ports) == 1 else None,
+            tolerance=check.tolerance,
+            interpolate=check.interpolate,
         )
 
-    def _check(self) -> tuple[list[str], list[Step], UnsolvableError | None]:
-        """Check all that the sweeps so far allow. Returns the problems, the steps to suspect, and any refusal."""
-        steps, findings, refusal = self.plan.steps, list[Finding](), None
-        try:
-            with _quietly():
-                if all(self.folder.done(step) for step in steps if step.kind != "verification"):
-                    findings += self._solve().findings
-                else:
-                    for port, kit in zip(self.setup.port_numbers, self.kits, strict=False):
-                        findings += self._check_port(port, kit)
-        except UnsolvableError as error:
-            refusal = error
-        # The first finding is the most telling: an exchange explains those that follow it.
-        blamed: Sequence[Finding | UnsolvableError] = (
-            [refusal] if refusal else findings[:1] if findings and findings[0].check == "assignment" else findings
-        )
-        suspects = [
-            step
-            for step in steps
-            if self.folder.has(step)
-            and any(
-                {step.standard, step.kind} & set(item.standards) and set(step.ports) & set(item.ports)
-                for item in blamed
-            )
-        ]
-        return [str(item) for item in ([refusal] if refusal else findings)], suspects, refusal
+    def close(self) -> None:
+        """Restore the analyzer and disconnect, if the run connected to it. An unfinished run can be resumed later."""
+        self._closed = True
+        with self._listening():
+            self._connection.close()
 
-    def _check_port(self, port: int, kit: Kit) -> tuple[Finding, ...]:
-        planned = [step for step in self.plan.steps if step.kind == "reflect" and step.ports == (port,)]
-        sweeps = self._sweeps(planned)
-        if len(sweeps) == len(planned):
-            return solve_by_name("sol", [kit], sweeps, (port,)).findings
-        if len(sweeps) > 1:
-            gathered = Gathered((kit,), {name: path for (name, _), path in sweeps.items()}, (port,), None)
-            refuse_repeats(gathered.frequencies, port, gathered.reflects(0, partial=True))
-        return ()
+    def __enter__(self) -> Self:
+        return self
 
-    def finish(self, overwrite: bool) -> BenchResult:
-        """Solve, save and verify."""
-        calibration, verification = self._solve(), None
-        calibration.save(self.setup.output, overwrite=overwrite)
-        self.folder.update(finished=True)
-        check, last = self.setup.verification, self.plan.steps[-1]
-        if check and self.folder.has(last):
-            verification = calibration.verify(
-                self.folder.path / last.file,
-                check.reference,
-                influences=check.influences,
-                port=last.ports[0] if len(last.ports) == 1 else None,
-                tolerance=check.tolerance,
-                interpolate=check.interpolate,
-            )
-        return BenchResult(calibration, self.folder.path, verification)
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        self.close()

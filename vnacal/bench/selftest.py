@@ -2,23 +2,36 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from vnacal.analyzer import Analyzer
-from vnacal.analyzer.connection import Options, open_driver
-from vnacal.analyzer.link import Link
+from vnacal.analyzer.connection import Options, is_simulated, open_driver
+from vnacal.analyzer.link import Link, VisaLink
 from vnacal.analyzer.transcript import RecordingLink, ReplayLink
 from vnacal.core.instrument import Sweep
-from vnacal.errors import Error, InstrumentError, UnsupportedError
+from vnacal.errors import Error, InstrumentError, Notice, UnsupportedError, diverted
 from vnacal.files.output import refuse_existing, write_file
 from vnacal.files.text import PathLike
+from vnacal.sim.inprocess import DirectLink
 
 _POINTS = 11
+# In this order: the download needs the user's own sweep, and each measurement the sweep that was set before it.
+_EXERCISES = (
+    "download",
+    "log_sweep",
+    "linear_sweep",
+    "one_port",
+    "two_ports",
+    "fresh_data",
+    "averaging",
+    "switch_terms",
+    "error_queue",
+)
 
 
 @dataclass(frozen=True)
@@ -48,6 +61,9 @@ class _Exercises:
         _require((actual.points, actual.spacing) == (sweep.points, sweep.spacing), f"the sweep reads back as {actual}")
         _require(np.allclose(self.vna.frequencies(), actual.frequencies(), rtol=1e-9), "the axis is not the sweep's")
         return str(actual)
+
+    def download(self) -> str:
+        return repr(self.vna.download())
 
     def log_sweep(self) -> str:
         return self._axis(replace(self.small, spacing="log"))
@@ -83,37 +99,29 @@ class _Exercises:
         raise InstrumentError("an unknown command gave no error")
 
 
+def _attempt(name: str, action: Callable[[], str]) -> Outcome:
+    notices: list[Notice] = []
+    with diverted(notices.append):
+        try:
+            result, detail = "pass", action()
+        except UnsupportedError as error:
+            result, detail = "skipped", str(error)
+        except Error as error:
+            result, detail = "FAIL", str(error)
+    notes = [notice.message for notice in notices]
+    # A driver that cannot restore the analyzer only warns, so as not to hide the error that may have caused it.
+    if any("given back" in note for note in notes):
+        result = "FAIL"
+    return Outcome(name, result, "; ".join([detail, *notes]))
+
+
 def _run(link: Link, options: Options) -> list[Outcome]:
-    outcomes = []
-
-    def attempt(name: str, action: Callable[[], str]) -> None:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            try:
-                result, detail = "pass", action()
-            except Error as error:
-                result, detail = "skipped" if isinstance(error, UnsupportedError) else "FAIL", str(error)
-        notes = [str(item.message) for item in caught]
-        if any("given back" in note for note in notes):
-            result = "FAIL"
-        outcomes.append(Outcome(name, result, "; ".join([detail, *notes])))
-
     with open_driver(link, options) as vna:
         panel = vna.adopt()
-        outcomes += [Outcome("identify", "pass", str(vna.identity)), Outcome("read the sweep", "pass", str(panel))]
-        attempt("download", lambda: repr(vna.download()))
+        outcomes = [Outcome("identify", "pass", str(vna.identity)), Outcome("read the sweep", "pass", str(panel))]
         exercises = _Exercises(vna, panel)
-        for name in (
-            "log_sweep",
-            "linear_sweep",
-            "one_port",
-            "two_ports",
-            "fresh_data",
-            "averaging",
-            "switch_terms",
-            "error_queue",
-        ):
-            attempt(name.replace("_", " "), getattr(exercises, name))
+        for name in _EXERCISES:
+            outcomes.append(_attempt(name.replace("_", " "), getattr(exercises, name)))
 
         def restored() -> str:
             vna.close()
@@ -122,11 +130,9 @@ def _run(link: Link, options: Options) -> list[Outcome]:
             _require(not differences, "; ".join(differences))
             return "the sweep is as it was"
 
-        attempt("restore", restored)
-    return [
-        *outcomes,
-        Outcome("upload", "skipped", "it replaces the active calibration; try `vnacal upload --log FILE`"),
-    ]
+        outcomes.append(_attempt("restore", restored))
+    outcomes.append(Outcome("upload", "skipped", "it replaces the active calibration; try `vnacal upload --log FILE`"))
+    return outcomes
 
 
 def table(outcomes: list[Outcome]) -> str:
@@ -134,8 +140,10 @@ def table(outcomes: list[Outcome]) -> str:
     return "\n".join(f"{item.result:8}{item.name:16}{item.detail}" for item in outcomes)
 
 
-def selftest(link: Link, options: Options, folder: Path, overwrite: bool) -> list[Outcome]:
-    """Run the exercises, and write `selftest.txt` and `transcript.jsonl` into a folder."""
+def selftest(address: str, folder: Path, *, overwrite: bool, backend: str = "@py", **settings: Any) -> list[Outcome]:
+    """Run the exercises, and write `selftest.txt` and `transcript.jsonl` into a folder. The rest is for `connect`."""
+    link = DirectLink(address) if is_simulated(address) else VisaLink(address, backend)
+    options = Options(**settings)
     report, transcript = folder / "selftest.txt", folder / "transcript.jsonl"
     for path in (report, transcript):
         refuse_existing(path, overwrite)
@@ -143,10 +151,11 @@ def selftest(link: Link, options: Options, folder: Path, overwrite: bool) -> lis
     try:
         outcomes = _run(recorder, options)
     finally:
+        # A transcript is worth most when something fails, provided that the analyzer answered at all.
         if len(recorder.events) > 1:
             results = {item.name: item.result for item in outcomes}
-            settings: dict[str, object] = {"driver": options.driver, "channel": options.channel, "results": results}
-            write_file(transcript, recorder.text(settings), overwrite=overwrite)
+            heading: dict[str, object] = {"driver": options.driver, "channel": options.channel, "results": results}
+            write_file(transcript, recorder.text(heading), overwrite=overwrite)
     write_file(report, table(outcomes) + "\n", overwrite=overwrite)
     return outcomes
 

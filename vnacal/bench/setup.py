@@ -7,34 +7,45 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, InstanceOf, StrictBool, StrictInt, model_validator
 
-from vnacal.calibration.calibration import port_numbers
-from vnacal.core.instrument import Sweep
+from vnacal.core.instrument import REQUIRED, USER_FIELDS, Sweep, checked_setting
 from vnacal.errors import InputError
 from vnacal.files.read import is_data_name
-from vnacal.files.settings import FieldError, Frequency, Model, Number, Positive, Time, read_toml
+from vnacal.files.settings import FieldError, Model, Positive, Time, read_toml, suggest
 from vnacal.files.text import PathLike
-from vnacal.kit.load import kits_for, library_name
+from vnacal.kit.load import library_name
 from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Sex
-from vnacal.methods.methods import DRIVEN_PORTS
+from vnacal.methods import find_method
+from vnacal.solving.method import LONGEST_DELAY
 
 _ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else (value,))
 
 
-class SweepSettings(Model):
-    """The fields of `vnacal.Sweep` that a file can set."""
-
-    start: Frequency
-    stop: Frequency
-    points: StrictInt
-    spacing: Literal["linear", "log"] = "linear"
-    if_bandwidth: Frequency | None = None
-    power: Number | None = None
-    averages: StrictInt | None = None
-
-
 def _sweep(value: Any) -> Any:
-    return Sweep(**dict(SweepSettings(**value))) if isinstance(value, dict) else value
+    """Build a `Sweep` from a table. Each field is checked apart first, so that an error names its line."""
+    if not isinstance(value, dict):
+        return value
+    settings = {str(name).lower(): setting for name, setting in value.items()}
+    if len(settings) < len(value):
+        raise FieldError("", "a field is given twice, in different letter case")
+    for name in settings:
+        if name not in USER_FIELDS:
+            hint = suggest(name, USER_FIELDS) or f"; the fields are {', '.join(USER_FIELDS)}"
+            raise FieldError(name, f"unknown field{hint}")
+    if missing := [name for name in REQUIRED if name not in settings]:
+        raise FieldError(missing[0], "this field is required")
+    return Sweep(**{name: _setting(name, setting) for name, setting in settings.items()})
+
+
+def _setting(name: str, value: Any) -> Any:
+    if name == "spacing" and isinstance(value, str):
+        value = value.strip().lower()
+    if name == "power" and isinstance(value, dict) and not all(isinstance(port, int) for port in value):
+        raise FieldError(name, "must be one number of dBm. Leave it out to keep each port as it is on the front panel")
+    try:
+        return checked_setting(name, value)
+    except InputError as error:
+        raise FieldError(name, str(error)) from None
 
 
 class VerificationStep(Model):
@@ -49,7 +60,47 @@ class VerificationStep(Model):
 
 
 class Setup(Model):
-    """What a guided run needs to know. `kit`, `sex` and `connector` are one for all ports, or one for each."""
+    """What a guided run needs to know. `kit`, `sex` and `connector` are one for all ports, or a list of one for each.
+
+    Parameters
+    ----------
+    kit : Kit, str or Path
+        The kit, a built-in kit's name, or a kit file.
+    sex : {"male", "female"}, optional
+        Of the standards themselves.
+    connector : str, optional
+        Of a kit that has several.
+    address, driver, channel, timeout, backend : optional
+        As for `connect`.
+    method : str
+        The name of a method, as on the command line. By default "solt".
+    ports : int or pair of int, optional
+        The analyzer's ports. By default 1, or 1 and 2.
+    standards : list of str, optional
+        The reflection standards to measure. By default all that serve in the sweep.
+    thru : str, optional
+        In place of the kit's thru: "flush", a name in the kit, or a data file.
+    thru_delay : float or str, optional
+        The rough one-way delay of an unknown thru, in seconds.
+    isolation : bool
+        Whether to plan an isolation step.
+    sweep : Sweep or dict, optional
+        By default the one on the front panel.
+    verification : dict, optional
+        A known device to measure last: its `reference`, and `port`, `tolerance`, `influences` and `interpolate` as
+        for `Calibration.verify`.
+    output : str or Path
+        The calibration to write.
+    folder : str or Path, optional
+        For the raw sweeps. By default named after the output.
+    version : int
+        Of the file format.
+
+    Raises
+    ------
+    InputError
+        If a field is unknown or invalid, or the method has no use for it.
+    """
 
     version: Literal[1] = 1
     address: str | None = None
@@ -57,45 +108,39 @@ class Setup(Model):
     channel: Annotated[StrictInt, Field(ge=1)] = 1
     timeout: Positive = 10.0
     backend: str = "@py"
-    method: Annotated[
-        Literal["sol", "solt", "solr", "one_path"], BeforeValidator(lambda v: str(v).replace("-", "_"))
-    ] = "solt"
+    method: Annotated[str, BeforeValidator(lambda name: find_method(name).name)] = "solt"
     ports: Annotated[tuple[StrictInt, ...], _ONE_OR_MORE] = ()
-    """By default 1, or 1 and 2."""
     kit: Annotated[tuple[str | Path | InstanceOf[Kit], ...], _ONE_OR_MORE]
     sex: Annotated[tuple[Sex, ...], _ONE_OR_MORE] = ()
     connector: Annotated[tuple[str, ...], _ONE_OR_MORE] = ()
     standards: tuple[str, ...] = ()
-    """The reflection standards to measure; by default all that serve in the sweep."""
     thru: str | None = None
-    """Overrides the kit's thru: flush, a name in the kit, or a data file."""
     thru_delay: Time | None = None
     isolation: StrictBool = True
     sweep: Annotated[InstanceOf[Sweep] | None, BeforeValidator(_sweep)] = None
-    """By default the one on the front panel."""
     verification: VerificationStep | None = None
     output: Path = Path("bench.vcal")
     folder: Path | None = None
-    """For the raw sweeps; by default named after the output."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        method = find_method(self.method)
         try:
-            ports = port_numbers(self.port_numbers, 1 if self.method == "sol" else 2)
+            ports = self.port_numbers
         except InputError as error:
             raise FieldError("ports", f"for {self.method}, {error}") from None
-        if self.thru is not None and self.method in ("sol", "solr"):
+        if self.thru is not None and "thru" not in method.inputs:
             raise FieldError("thru", f"{self.method} uses no definition of a thru")
-        if self.thru_delay is not None and (self.method != "solr" or self.thru_delay > 1e-4):
-            raise FieldError("thru_delay", 'is for the method solr, in seconds or with a unit, as in "77 ps"')
-        if self.verification and self.verification.port not in (None, *ports[: DRIVEN_PORTS[self.method]]):
+        if self.thru_delay is not None and ("thru_delay" not in method.inputs or self.thru_delay > LONGEST_DELAY):
+            raise FieldError("thru_delay", 'is for an unknown thru, in seconds or with a unit, as in "77 ps"')
+        if self.verification and self.verification.port not in (None, *method.driven(ports)):
             raise FieldError("verification.port", "is not a port that gets reflection standards")
         return self
 
     @property
     def port_numbers(self) -> tuple[int, ...]:
         """The analyzer's ports."""
-        return self.ports or ((1,) if self.method == "sol" else (1, 2))
+        return find_method(self.method).ports(self.ports or None)
 
     @property
     def run_folder(self) -> Path:
@@ -103,26 +148,71 @@ class Setup(Model):
         return self.folder or self.output.parent / f"{self.output.stem}-run"
 
     def kits(self) -> list[Kit]:
-        """Load the kit of each port that gets reflection standards."""
-        return list(kits_for(self.kit, DRIVEN_PORTS[self.method], self.sex, self.connector))
+        """Load the kits.
+
+        Returns
+        -------
+        list of Kit
+            One for each port that gets reflection standards.
+
+        Raises
+        ------
+        KitError, FileError
+            If a kit cannot be found or read, or has no such sex or connector.
+        """
+        return list(find_method(self.method).kits(self.kit, self.sex, self.connector))
+
+
+def overridden(base: Setup | None, fields: dict[str, Any], sweep: dict[str, Any], check: dict[str, Any]) -> Setup:
+    """Return a set-up with some fields, some settings of its sweep, and some of its verification replaced."""
+    fields = dict(fields)
+    if sweep:
+        earlier = {name: getattr(base.sweep, name) for name in USER_FIELDS} if base and base.sweep else {}
+        fields["sweep"] = earlier | sweep
+        if not set(REQUIRED) <= set(fields["sweep"]):
+            raise InputError(
+                "give --start, --stop and --points together, or no sweep settings to use the front panel's"
+            )
+    if check:
+        earlier = base.verification.stated() if base and base.verification else {}
+        fields["verification"] = earlier | check
+    return base.changed(**fields) if base else Setup(**fields)
 
 
 def load_setup(path: PathLike) -> Setup:
-    """Read a TOML set-up. The files that it reads are relative to it; output and folder to the working directory."""
+    """Read a TOML set-up. The files that it reads are relative to it; output and folder to the working directory.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+
+    Returns
+    -------
+    Setup
+
+    Raises
+    ------
+    FileError
+        If it cannot be read, or a field is unknown or invalid.
+    """
     home = Path(path).parent
 
     def beside(name: object) -> Path:
         return home / str(name).replace("\\", "/")
 
+    def located(kit: object) -> object:
+        # A name without an ending is a built-in kit's, if perhaps a misspelt one.
+        is_a_file = "." in str(kit) and not library_name(str(kit))
+        return beside(kit) if is_a_file else kit
+
     def build(values: dict[str, Any]) -> Setup:
         setup = Setup(**values)
-        changes: dict[str, Any] = {
-            "kit": [k if library_name(str(k)) or "." not in str(k) else beside(k) for k in setup.kit]
-        }
+        changes: dict[str, Any] = {"kit": [located(kit) for kit in setup.kit]}
         if setup.thru and is_data_name(setup.thru):
             changes["thru"] = str(beside(setup.thru))
         if step := setup.verification:
-            influences = step.influences and beside(step.influences)
+            influences = beside(step.influences) if step.influences else None
             changes["verification"] = step.changed(reference=beside(step.reference), influences=influences)
         return setup.changed(**changes)
 

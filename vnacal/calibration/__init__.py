@@ -1,6 +1,7 @@
-"""A calibration: error terms with their provenance, and what can be done with them."""
+"""A calibration: error terms with their provenance and their verdict, and what can be done with them."""
 
-from vnacal.calibration.calibration import Calibration, Provenance, UnknownThru, compare
-from vnacal.calibration.storage import load_calibration
+from vnacal.calibration.calibration import Calibration, compare
+from vnacal.calibration.provenance import Provenance
+from vnacal.calibration.state import UnknownThru
 
-__all__ = ["Calibration", "Provenance", "UnknownThru", "compare", "load_calibration"]
+__all__ = ["Calibration", "Provenance", "UnknownThru", "compare"]

@@ -1,132 +1,75 @@
-"""The `Calibration` that every method yields."""
+"""The `Calibration` that every method yields. Its methods are the public edge, where doubts become warnings."""
 
 from __future__ import annotations
 
-import hashlib
-import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from vnacal.calibration.matching import MARK, matched_terms, pick_readings
-from vnacal.core.arrays import Complex, Real, frozen, not_finite, to_matrix
-from vnacal.core.correct import correct, residuals
-from vnacal.core.data import SParameters
-from vnacal.core.grid import describe_bands, describe_grid, grid_fault, locate
-from vnacal.core.instrument import Identity, Sweep
-from vnacal.core.problem import Problem
-from vnacal.core.terms import ErrorTerms
-from vnacal.errors import CalibrationError, CalibrationWarning, InputError, warn
-from vnacal.files.network import Data, as_data, label, to_network
+from vnacal.calibration import raw_standards, storage, terms_csv
+from vnacal.calibration.correction import apply
+from vnacal.calibration.state import CalibrationState, warn_of_objections
+from vnacal.core.grid import locate
+from vnacal.errors import CalibrationError, CalibrationWarning, warn
+from vnacal.files.network import Data, to_network
 from vnacal.files.text import PathLike
-from vnacal.kit.schema import Kit
+from vnacal.quality.budget import Budget
 from vnacal.quality.drift import Comparison, compare_terms
-from vnacal.quality.finding import Finding
-from vnacal.units import timestamp
-from vnacal.version import __version__
+from vnacal.quality.verdict import with_verification
+from vnacal.quality.verification import Verification, to_store, verify
 
 if TYPE_CHECKING:
     from skrf import Network
 
-    from vnacal.quality.budget import Budget
     from vnacal.quality.influences import Influences
-    from vnacal.quality.verification import Verification
-
-TITLES = {"sol": "SOL", "solt": "SOLT", "solr": "unknown thru", "one_path": "one-path", "imported": "imported terms"}
-
-
-@dataclass(frozen=True)
-class Provenance:
-    """Where a calibration comes from."""
-
-    created: str = field(default_factory=timestamp)
-    software: str = f"vnacal {__version__}"
-    sources: dict[str, str] = field(default_factory=dict)
-    """The file or Network behind each measurement."""
-    instrument: Identity | None = None
-    sweep: Sweep | None = None
-
-
-@dataclass(frozen=True)
-class UnknownThru:
-    """What the unknown-thru method found out about its thru."""
-
-    delay: float
-    """Seconds, one way."""
-    loss: float
-    """The largest insertion loss, in dB."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Calibration:
-    """Error terms on a frequency grid. Make one with `sol`, `solt`, `solr`, `one_path` or a `from_` method."""
+class Calibration(CalibrationState):
+    """Error terms on a frequency grid. Make one with `sol`, `solt`, `solr`, `one_path` or a `from_` method.
 
-    method: str
-    """sol, solt, solr, one_path or imported."""
-    frequencies: Real
-    terms: ErrorTerms
-    ports: tuple[int, ...]
-    """The analyzer's ports. The first drives in the forward direction."""
-    z0: float
-    """The reference impedance of corrected data."""
-    raw_z0: float
-    """The impedance that raw data is labelled with."""
-    kits: tuple[Kit, ...] = ()
-    """One for each port that had reflection standards."""
-    findings: tuple[Finding, ...] = ()
-    provenance: Provenance = field(default_factory=Provenance)
-    unknown_thru: UnknownThru | None = None
-    _problem: Problem | None = None
-    _thru_kit: Kit | None = None
-    _file: str = ""
+    Nothing in it can be changed, except that `verify` adds to its `verifications`.
 
-    def __post_init__(self) -> None:
-        for array in (self.frequencies, *self.terms.as_dict().values()):
-            frozen(array)
-
-    def __repr__(self) -> str:
-        ports = f"port{'s' * (len(self.ports) > 1)} {' and '.join(map(str, self.ports))}"
-        return f"<Calibration {self.id}: {TITLES[self.method]}, {ports}, {describe_grid(self.frequencies)}>"
-
-    @cached_property
-    def id(self) -> str:
-        """A short digest of the frequencies and terms, which corrected files quote."""
-        digest = hashlib.sha256()
-        for array in (self.frequencies, *self.terms.as_dict().values()):
-            digest.update(array.tobytes())
-        return digest.hexdigest()[:12]
-
-    @property
-    def kit(self) -> Kit | None:
-        """The kit of the first port."""
-        return self.kits[0] if self.kits else None
-
-    @property
-    def residuals(self) -> dict[tuple[str, int], Complex]:
-        """Corrected reading less definition, by standard and port. Three standards always fit exactly."""
-        ports = zip(self.ports, self._problem.reflects if self._problem else (), self.terms._driven, strict=False)
-        return {
-            (name, port): miss for port, reflects, terms in ports for name, miss in residuals(reflects, terms).items()
-        }
+    Attributes
+    ----------
+    method : str
+        The name of the function that made it, or "imported".
+    frequencies : array of shape (points,)
+        Hz.
+    terms : ErrorTerms
+        3, 6 or 12 terms.
+    ports : tuple of int
+        The analyzer's ports. The first drives in the forward direction.
+    z0 : float
+        The reference impedance of corrected data, in ohms.
+    raw_z0 : float
+        The impedance that raw data is labelled with.
+    kits : tuple of Kit
+        One for each port that had reflection standards.
+    findings : tuple of Finding
+        What the checks found.
+    verifications : tuple of StoredVerification
+        Passed or failed, the latest last.
+    provenance : Provenance
+        Where it comes from.
+    unknown_thru : object or None
+        The `delay` in seconds and the largest `loss` in dB of an unknown thru.
+    file : str
+        The file that it was loaded from, if any.
+    problem, thru_kit : object or None
+        The standards as the solver takes them, and the kit that defines the thru. They are for vnacal's own use.
+    """
 
     @property
     def measurements(self) -> dict[str, Any]:
         """The raw sweeps of the standards, in the form that the methods take. Unused parameters are not kept."""
-        from vnacal.calibration.exchange import raw_standards
-
-        return raw_standards(self)[0]
+        return raw_standards.measurements(self)
 
     @property
     def switch_terms(self) -> tuple[Network, Network] | None:
         """The forward and reverse switch terms of an unknown-thru calibration."""
-        from vnacal.calibration.exchange import raw_standards
-
-        return raw_standards(self)[1]
+        return raw_standards.switch_terms(self)
 
     def correct(
         self,
@@ -136,39 +79,47 @@ class Calibration:
         port: int | None = None,
         interpolate: bool = False,
         allow_corrected: bool = False,
+        allow_mismatch: bool = False,
     ) -> Network:
-        """Return corrected data. `raw` must have the calibration's frequencies or some of them, unless `interpolate`.
+        """Remove the analyzer's errors from a sweep.
 
-        `port` corrects only the reflection at that port of a two-port calibration. `flipped` is the device turned
-        round, for a one-path calibration; without it the result is an enhanced response. `allow_corrected` takes
-        data that vnacal has corrected before.
+        Parameters
+        ----------
+        raw : skrf.Network, str or Path
+            The sweep, on the calibration's frequencies or some of them.
+        flipped : skrf.Network, str or Path, optional
+            The device turned round, for a one-path calibration. Without it the result is an enhanced response.
+        port : int, optional
+            Correct only the reflection at this analyzer port.
+        interpolate : bool
+            Interpolate the terms to frequencies in between.
+        allow_corrected : bool
+            Take data that has been corrected before.
+        allow_mismatch : bool
+            Take a sweep's ports as they lie, with a warning, although it records others or another order.
+
+        Returns
+        -------
+        skrf.Network
+            Referred to `z0`. A two-port keeps the order of its ports. The comments hold the calibration's verdict.
+
+        Raises
+        ------
+        CalibrationError
+            If the sweep does not suit the calibration.
+        FileError, InputError
+            If it cannot be read, or is no sweep.
         """
-        return to_network(self._correct(raw, flipped, port, interpolate, allow_corrected))
-
-    def _correct(
-        self, raw: Data, flipped: Data | None, port: int | None, interpolate: bool, allow_corrected: bool
-    ) -> SParameters:
-        data = as_data(raw, "the raw data")
-        readings, side = pick_readings(self, data, flipped, port, allow_corrected)
-        terms, interpolated = matched_terms(self, data, interpolate)
-        s = to_matrix(correct(terms, readings, side))
-        if not np.isfinite(s.sum()):
-            where = describe_bands(data.frequencies, not_finite(s))
-            raise CalibrationError(f"{label('the raw data', data)} is NaN, infinite or has no solution at {where}")
-        if len(readings) == 2:
-            warn(f"{label('the result', data)} is an {_ENHANCED}. Give the flipped sweep too", CalibrationWarning)
-        comments = [*self._heading, *([f"raw data: {data.source}"] if data.source else [])]
-        comments += [f"reflection at port {self.ports[side]}"] if len(readings) == 1 else []
-        comments += [_ENHANCED] * (len(readings) == 2) + ["error terms were interpolated"] * interpolated
-        comments += [f"raw: {comment}" for comment in data.comments[:40] if comment.strip()]
-        return SParameters(data.frequencies, s, self.z0, data.source, tuple(comments))
-
-    @cached_property
-    def _heading(self) -> list[str]:
-        kits = " and ".join(dict.fromkeys(kit.name for kit in self.kits))
-        origin = f"{TITLES[self.method]}{f', kit {kits}' if kits else ''}, {self.provenance.created}"
-        named = f"{Path(self._file).name}, id {self.id}" if self._file else f"id {self.id}"
-        return [f"{MARK} {named} ({origin})", *(f"WARNING: {item.message}" for item in self.findings)]
+        correction = apply(
+            self,
+            raw,
+            flipped=flipped,
+            port=port,
+            interpolate=interpolate,
+            allow_corrected=allow_corrected,
+            allow_mismatch=allow_mismatch,
+        )
+        return to_network(correction.announced().data)
 
     def uncertainty(
         self,
@@ -178,25 +129,29 @@ class Calibration:
         flipped: Data | None = None,
         port: int | None = None,
     ) -> Budget:
-        """Correct `raw`, and propagate the uncertainty of the kit and of the `influences` (or their file) to it."""
-        from vnacal.quality.influences import Influences, load_influences
-        from vnacal.quality.sensitivity import Sensitivity
-        from vnacal.quality.uncertainty import propagate
+        """Correct a sweep, and propagate the uncertainty of the kit and of the influences to it.
 
-        if self._problem is None:
-            raise CalibrationError("imported error terms come without their standards, so they have no uncertainty")
-        if isinstance(influences, str | os.PathLike):
-            influences = load_influences(influences)
-        if not isinstance(influences, Influences | None):
-            raise InputError(f"influences must be a vnacal.Influences or a file, not {type(influences).__name__}")
-        data = as_data(raw, "the raw data")
-        comments = self._correct(data, flipped, port, False, False).comments
-        readings, side = pick_readings(self, data, flipped, port, False)
-        whole = len(data.frequencies) == len(self.frequencies)
-        problem = self._problem if whole else self._problem.at(locate(self.frequencies, data.frequencies)[0])
-        sensitivity = Sensitivity(problem, [np.ascontiguousarray(reading) for reading in readings], side)
-        budget = propagate(sensitivity, self.kits[side:], self._thru_kit, influences or Influences(), self.z0)
-        return replace(budget, comments=tuple(line for line in comments if not line.startswith("raw:")))
+        Parameters
+        ----------
+        raw : skrf.Network, str or Path
+            The sweep, on the calibration's frequencies or some of them.
+        influences : Influences, str or Path, optional
+            Noise, repeatability and the like, or their file.
+        flipped, port : optional
+            As for `correct`.
+
+        Returns
+        -------
+        Budget
+
+        Raises
+        ------
+        CalibrationError
+            If the sweep does not suit, the terms are imported, or there is no figure to make a budget from.
+        FileError, InputError
+            If the sweep or the influences cannot be read.
+        """
+        return apply(self, raw, flipped=flipped, port=port).announced().budget(influences)
 
     def verify(
         self,
@@ -208,112 +163,206 @@ class Calibration:
         port: int | None = None,
         tolerance: float | None = None,
         interpolate: bool = False,
+        store: bool = True,
+        supersede: bool = False,
     ) -> Verification:
-        """Correct a verification device and judge it as `vnacal.verify` does, with our own uncertainty if any."""
-        from vnacal.quality.verification import verify
+        """Correct a verification device, judge it as `vnacal.verify` does, and keep the outcome.
 
-        measured: Budget | SParameters
-        if tolerance is None and self._has_uncertainty(influences):
-            measured = self.uncertainty(raw, influences, flipped=flipped, port=port)
-        else:
-            measured = self._correct(raw, flipped, port, False, False)
-        return verify(measured, reference, tolerance=tolerance, interpolate=interpolate)
+        A failure stands until the same device passes on the same ports and band, by a rule that is as strict.
 
-    def _has_uncertainty(self, influences: object) -> bool:
-        """Whether there is any figure from which to make a budget."""
-        ports = zip(self.kits, self._problem.reflects if self._problem else (), strict=True)
-        return influences is not None or any(kit.standards[r.name].uncertainty for kit, used in ports for r in used)
+        Parameters
+        ----------
+        raw : skrf.Network, str or Path
+            The device's sweep.
+        reference : skrf.Network, str or Path
+            What the device should be. A CSV file may bring its covariance.
+        influences : Influences, str or Path, optional
+            For our own uncertainty, which is used if these or the kit give any figure.
+        flipped, port : optional
+            As for `correct`.
+        tolerance : float, optional
+            The largest distance allowed, in place of the normalised error.
+        interpolate : bool
+            Interpolate the reference. Otherwise only shared frequencies count.
+        store : bool
+            Add the outcome to `verifications`. `save` then writes it.
+        supersede : bool
+            Let it take the place of all earlier ones, as after a verification against the wrong reference.
+
+        Returns
+        -------
+        Verification
+
+        Raises
+        ------
+        CalibrationError
+            If the sweep does not suit the calibration or the reference.
+        InputError
+            If there is neither a tolerance nor an uncertainty.
+        FileError
+            If a file cannot be read.
+        """
+        correction = apply(self, raw, flipped=flipped, port=port).announced()
+        budget = correction.budget_if_any(influences) if tolerance is None else None
+        outcome = verify(budget or correction.data, reference, tolerance=tolerance, interpolate=interpolate)
+        outcome = replace(outcome, ports=correction.readings.ports)
+        if store:
+            stored = to_store(outcome, tolerance, len(correction.readings.values))
+            verifications = with_verification(self.verifications, stored, supersede_all=supersede)
+            # The one change that is allowed: whoever holds this calibration learns of a failure.
+            object.__setattr__(self, "verifications", verifications)
+        return outcome
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
-        """Write a `.vcal` file."""
-        from vnacal.calibration.storage import save_calibration
+        """Write a `.vcal` file, with the standards, the kits and the verdict.
 
-        return save_calibration(self, path, overwrite)
+        Parameters
+        ----------
+        path : str or Path
+            The file.
+        overwrite : bool
+            Replace an existing file.
 
-    @classmethod
-    def from_terms(
-        cls,
-        frequencies: ArrayLike,
-        terms: Mapping[str, ArrayLike],
-        *,
-        z0: float = 50.0,
-        ports: Sequence[int] | None = None,
-        provenance: Provenance | None = None,
-    ) -> Calibration:
-        """Make a calibration of 3, 6 or 12 terms, named as in `forward.directivity`."""
-        try:
-            grid = np.array(frequencies, float)
-            arrays = {
-                name: np.broadcast_to(np.asarray(values, complex), grid.shape).copy() for name, values in terms.items()
-            }
-        except (TypeError, ValueError):
-            raise InputError("each error term must have one number for each frequency") from None
-        if fault := grid_fault(grid):
-            raise InputError(f"the list of frequencies cannot be used: {fault}")
-        for name, values in arrays.items():
-            if (bad := ~np.isfinite(values) | (name.endswith("tracking") & (values == 0))).any():
-                raise CalibrationError(
-                    f"the term {name} is NaN, infinite or a zero tracking at {describe_bands(grid, bad)}"
-                )
-        solved = ErrorTerms.from_dict(arrays)
-        if not 0 < z0 < np.inf:
-            raise InputError(f"z0 must be a positive number of ohms, not {z0}")
-        count = 2 if solved.paths else 1
-        numbers = port_numbers((1, 2)[:count] if ports is None else ports, count)
-        return cls("imported", grid, solved, numbers, float(z0), float(z0), provenance=provenance or Provenance())
+        Returns
+        -------
+        Path
+            The file.
+
+        Raises
+        ------
+        FileError
+            If it exists or cannot be written.
+        """
+        return storage.save_calibration(self, path, overwrite=overwrite)
 
     @classmethod
-    def from_skrf(cls, calibration: Any, *, z0: float | None = None, ports: Sequence[int] | None = None) -> Calibration:
-        """Take over a scikit-rf calibration: one-port, one-path, 12-term, or 8-term (such as TRL) with switch terms."""
+    def from_skrf(cls, calibration: Any, *, z0: float | None = None, ports: Sequence[int] | None = None) -> Self:
+        """Take over a scikit-rf calibration. One that `to_skrf` made brings its ports and its verdict back.
+
+        Parameters
+        ----------
+        calibration : skrf.calibration.Calibration
+            One-port, one-path, 12-term, or 8-term (such as TRL) with switch terms.
+        z0 : float, optional
+            Ohms. By default that of its standards' sweeps.
+        ports : sequence of int, optional
+            The analyzer's ports. By default those that its sweeps record, else 1, or 1 and 2.
+
+        Returns
+        -------
+        Calibration
+
+        Raises
+        ------
+        InputError
+            If it is of another kind, or has no single impedance.
+        CalibrationError
+            If it does more than apply its terms, or was measured on other ports.
+        """
+        # scikit-rf is slow to import.
         from vnacal.calibration.exchange import from_skrf
 
-        return from_skrf(calibration, z0, ports)
+        cal = from_skrf(cls, calibration, z0, ports)
+        warn_of_objections(cal)
+        return cal
 
     def to_skrf(self, *, eight_term: bool = False) -> Any:
-        """Return a scikit-rf `OnePort`, `TwoPortOnePath` or `TwelveTerm`, or an `EightTerm` with switch terms."""
+        """Hand the terms to scikit-rf. It will not report findings or failures, so they are issued as warnings here.
+
+        Parameters
+        ----------
+        eight_term : bool
+            Give an `EightTerm` with switch terms.
+
+        Returns
+        -------
+        skrf.calibration.Calibration
+            A `OnePort`, `TwoPortOnePath` or `TwelveTerm`. Its port 1 is the first of `ports`.
+
+        Raises
+        ------
+        CalibrationError
+            If the terms have no exact 8-term form.
+        """
         from vnacal.calibration.exchange import to_skrf
 
-        return to_skrf(self, eight_term)
+        warn_of_objections(self)
+        return to_skrf(self, eight_term=eight_term)
 
     @classmethod
-    def from_csv(cls, path: PathLike, *, unit: str | None = None, z0: float | None = None) -> Calibration:
-        """Read error terms as `to_csv` writes them, or 12 terms in NIST StatistiCAL's columns, given their `unit`."""
-        from vnacal.calibration.terms_csv import read_terms
+    def from_csv(cls, path: PathLike, *, unit: str | None = None, z0: float | None = None) -> Self:
+        """Read error terms as `to_csv` writes them, with their verdict, or 12 terms in NIST StatistiCAL's columns.
 
-        return read_terms(path, unit, z0)
+        Parameters
+        ----------
+        path : str or Path
+            The file.
+        unit : {"Hz", "kHz", "MHz", "GHz"}, optional
+            Of the frequencies, where the file does not say.
+        z0 : float, optional
+            Ohms, where the file does not say. By default 50.
+
+        Returns
+        -------
+        Calibration
+
+        Raises
+        ------
+        FileError
+            If the file cannot be read, or holds no complete set of terms.
+        """
+        cal = terms_csv.read_terms(cls, path, unit, z0)
+        warn_of_objections(cal)
+        return cal
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> Path:
-        """Write the error terms, with every digit."""
-        from vnacal.calibration.terms_csv import write_terms
+        """Write the error terms with every digit, and the verdict in comments.
 
-        return write_terms(self, path, overwrite)
+        Parameters
+        ----------
+        path : str or Path
+            The file.
+        overwrite : bool
+            Replace an existing file.
 
+        Returns
+        -------
+        Path
+            The file.
 
-_ENHANCED = "enhanced response: S11 and S21 are not corrected for load match, and S12 and S22 are not measured"
-
-
-def port_numbers(ports: int | Sequence[int], count: int | None = None) -> tuple[int, ...]:
-    """Validate one analyzer port, or a pair."""
-    numbers = np.atleast_1d(ports)
-    wanted = {1: "a port number", 2: "two different port numbers"}.get(count or 0, "one port number or two")
-    allowed = (count,) if count else (1, 2)
-    if numbers.ndim != 1 or numbers.dtype.kind not in "iu" or len(numbers) not in allowed:
-        raise InputError(f"expected {wanted}, not {ports!r}")
-    if numbers.min() < 1 or len(set(numbers)) < len(numbers):
-        raise InputError(f"expected {wanted}, counted from 1, not {ports!r}")
-    return tuple(numbers.tolist())
+        Raises
+        ------
+        FileError
+            If it exists or cannot be written.
+        """
+        return terms_csv.write_terms(self, path, overwrite=overwrite)
 
 
 def compare(new: Calibration, old: Calibration) -> Comparison:
-    """Set a calibration against an earlier one of the same set-up, at the frequencies that they share."""
-    if (new.ports, new.z0, len(new.terms.paths)) != (old.ports, old.z0, len(old.terms.paths)):
+    """Set a calibration against an earlier one of the same set-up, at the frequencies that they share.
+
+    Parameters
+    ----------
+    new, old : Calibration
+        Of the same ports, impedance and number of terms.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    CalibrationError
+        If they are not of one set-up, or share no frequency.
+    """
+    if new.terms.layout != old.terms.layout or new.z0 != old.z0:
         raise CalibrationError(f"{new!r} at {new.z0:g} ohm and {old!r} at {old.z0:g} ohm are not of one set-up")
     index, shared = locate(old.frequencies, new.frequencies)
     if not shared.any():
         raise CalibrationError(f"{new!r} and {old!r} have no frequency in common")
-    units = new.provenance.instrument, old.provenance.instrument
-    if units[0] and units[1] and not units[0].same_unit(units[1]):
-        warn(f"the calibrations are of different instruments: {units[0]}, and {units[1]}", CalibrationWarning)
+    now, then = new.provenance.instrument, old.provenance.instrument
+    if now and then and not now.same_unit(then):
+        warn(f"the calibrations are of different instruments: {now}, and {then}", CalibrationWarning)
     return compare_terms(
         new.frequencies[shared], new.terms.map(lambda v: v[shared]), old.terms.map(lambda v: v[index[shared]])
     )

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from vnacal.calibration.calibration import Calibration, Provenance, UnknownThru
+from vnacal.calibration.provenance import Provenance
+from vnacal.calibration.state import IMPORTED, CalibrationState, UnknownThru
 from vnacal.core.arrays import Complex, TwoPort
-from vnacal.core.problem import Problem, Reflect, Thru
-from vnacal.errors import CalibrationWarning, Error, FileError, InputError, warn
+from vnacal.core.instrument import sweep_from_json, sweep_to_json
+from vnacal.core.problem import UNKNOWNS_PER_PORT, Problem, Reflect, Solver, Thru
+from vnacal.core.source_power import HighestPower
+from vnacal.errors import Error, FileError, InputError
 from vnacal.files.archive import MAX_UNPACKED_BYTES, Archive, pack, unpack
+from vnacal.files.json_comment import ILLEGIBLE
 from vnacal.files.output import write_file
 from vnacal.files.read import parse_data
 from vnacal.files.settings import Model, Positive
@@ -22,16 +27,20 @@ from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Table
 from vnacal.kit.toml_file import kit_texts, parse_kit
 from vnacal.quality.finding import Finding
+from vnacal.quality.verdict import StoredVerification
 
 _FORMAT = "vnacal calibration"
-VERSION = 1
+VERSION = 2
+_PAIRS = ("isolation", "switch_terms")
+"""The fields of a `Problem` that have a forward and a reverse array."""
+_C = TypeVar("_C", bound=CalibrationState)
 
 
 class _Manifest(Model):
     format: str
     version: int
     id: str
-    method: Literal["sol", "solt", "solr", "one_path", "imported"]
+    method: str
     ports: tuple[int, ...]
     z0: Positive
     raw_z0: Positive
@@ -43,126 +52,166 @@ class _Manifest(Model):
     unknown_thru: UnknownThru | None
     findings: tuple[Finding, ...]
     provenance: Provenance
+    verifications: tuple[StoredVerification, ...] = ()
 
 
-def save_calibration(cal: Calibration, path: PathLike, overwrite: bool) -> Path:
+def save_calibration(cal: CalibrationState, path: PathLike, *, overwrite: bool) -> Path:
     """Write the archive."""
-    problem, terms = cal._problem, cal.terms.as_dict()
-    arrays: dict[str, np.ndarray] = {"frequencies": cal.frequencies} | {f"terms/{n}": v for n, v in terms.items()}
-    for side, reflects in enumerate(problem.reflects if problem else (), 1):
-        for number, reflect in enumerate(reflects, 1):
-            used = np.ones(len(cal.frequencies), bool) if reflect.used is None else reflect.used
-            fields: dict[str, np.ndarray] = {"known": reflect.known, "measured": reflect.measured, "used": used}
-            arrays |= {f"reflects/{side}/{number}/{name}": values for name, values in fields.items()}
-    thru = problem and problem.thru
-    if thru:
-        arrays |= {"thru/known": thru.known.matrix(), "thru/measured": thru.measured.matrix()}
-    pairs = {
-        name: np.column_stack(pair) for name in ("isolation", "switch_terms") if (pair := getattr(problem, name, None))
-    }
-    kits = {f"kit{side}": kit for side, kit in enumerate(cal.kits, 1)} | (
-        {"thru_kit": cal._thru_kit} if cal._thru_kit else {}
-    )
+    arrays = {"frequencies": cal.frequencies} | {f"terms/{name}": v for name, v in cal.terms.as_dict().items()}
+    if cal.problem is not None:
+        arrays |= _problem_arrays(cal.problem)
+    kits = {f"kit{side}": kit for side, kit in enumerate(cal.kits, 1)}
+    if cal.thru_kit:
+        kits["thru_kit"] = cal.thru_kit
     texts: dict[str, str] = {}
     for folder, kit in kits.items():
         text, files = kit_texts(kit, "data", "si")
         texts |= {f"{folder}/{name}": content for name, content in ({"kit.toml": text} | files).items()}
-    manifest = {
-        "format": _FORMAT,
-        "version": VERSION,
-        "id": cal.id,
-        "method": cal.method,
-        "ports": cal.ports,
-        "z0": cal.z0,
-        "raw_z0": cal.raw_z0,
-        "terms": list(terms),
-        "reflects": [[reflect.name for reflect in reflects] for reflects in (problem.reflects if problem else ())],
-        "thru": thru.name if thru else None,
-        "extras": [*pairs, *(["thru_kit"] if cal._thru_kit else [])],
-        "unknown_thru": cal.unknown_thru and asdict(cal.unknown_thru),
-        "findings": [asdict(item) for item in cal.findings],
-        "provenance": asdict(cal.provenance),
-    }
-    content = pack(Archive(manifest, arrays | pairs, texts))
+    extras = [name for name in (*_PAIRS, "thru_kit") if name in arrays or name in kits]
+    content = pack(Archive(_manifest(cal, extras), arrays, texts))
     if len(content) > MAX_UNPACKED_BYTES:
         raise FileError(path, f"would be larger than the {MAX_UNPACKED_BYTES >> 20} MiB that can be read back")
     return write_file(path, content, overwrite=overwrite)
 
 
-def load_calibration(path: PathLike) -> Calibration:
-    """Read a `.vcal` file. Its findings are issued as warnings again."""
+def _problem_arrays(problem: Problem) -> dict[str, Any]:
+    arrays: dict[str, Any] = {}
+    for side, reflects in enumerate(problem.reflects, 1):
+        for number, reflect in enumerate(reflects, 1):
+            fields = {"known": reflect.known, "measured": reflect.measured, "used": reflect.band}
+            arrays |= {f"reflects/{side}/{number}/{name}": values for name, values in fields.items()}
+    if problem.thru:
+        arrays |= {"thru/known": problem.thru.known.matrix(), "thru/measured": problem.thru.measured.matrix()}
+    for name in _PAIRS:
+        if pair := getattr(problem, name):
+            arrays[name] = np.column_stack(pair)
+    return arrays
+
+
+def _version_for(cal: CalibrationState) -> int:
+    """Return the lowest version that holds all of a calibration, so that older installations can read it."""
+    made = cal.provenance
+    power = made.sweep.power if made.sweep else None
+    knows_each_power = power is not None and not isinstance(power, HighestPower)
+    if cal.verifications or knows_each_power or made.ports_recorded or made.correction:
+        return 2
+    return 1
+
+
+def _manifest(cal: CalibrationState, extras: list[str]) -> dict[str, Any]:
+    problem, version = cal.problem, _version_for(cal)
+    provenance = asdict(cal.provenance)
+    if cal.provenance.sweep:
+        provenance["sweep"] = sweep_to_json(cal.provenance.sweep, version=version)
+    manifest = {
+        "format": _FORMAT,
+        "version": version,
+        "id": cal.id,
+        "method": cal.method,
+        "ports": cal.ports,
+        "z0": cal.z0,
+        "raw_z0": cal.raw_z0,
+        "terms": list(cal.terms.as_dict()),
+        "reflects": [[reflect.name for reflect in reflects] for reflects in (problem.reflects if problem else ())],
+        "thru": problem.thru.name if problem and problem.thru else None,
+        "extras": extras,
+        "unknown_thru": asdict(cal.unknown_thru) if cal.unknown_thru else None,
+        "findings": [asdict(item) for item in cal.findings],
+        "provenance": provenance,
+    }
+    if version == 1:
+        del provenance["ports_recorded"], provenance["correction"]
+    else:
+        manifest["verifications"] = [asdict(item) for item in cal.verifications]
+    return manifest
+
+
+def read_calibration(kind: type[_C], path: PathLike, find_solver: Callable[[str], Solver]) -> _C:
+    """Read the archive. `find_solver` looks a method up by its name."""
     archive = unpack(path, _FORMAT, VERSION)
     try:
-        cal = _restore(archive, os.fspath(path))
+        return replace(_Reader(archive).calibration(kind, find_solver), file=os.fspath(path))
     except KeyError as error:
         raise FileError(path, f"is damaged: it lacks {error}") from None
-    except Error as error:
+    except (Error, *ILLEGIBLE) as error:
         raise FileError(path, f"is damaged: {error}") from None
-    for item in cal.findings:
-        warn(f"{os.fspath(path)}: {item}", CalibrationWarning)
-    return cal
 
 
-def _restore(archive: Archive, source: str) -> Calibration:
-    manifest = _Manifest(**archive.manifest)
-    points = archive.arrays["frequencies"].size
+class _Reader:
+    """Takes the members of an archive apart, and trusts none of them."""
 
-    def array(name: str, *shape: int, kind: str = "c") -> Any:
-        values = archive.arrays[name]
-        if values.shape != (points, *shape) or values.dtype.kind != kind or not np.isfinite(values).all():
-            raise InputError(f"{name} has the wrong shape or type, or is not finite")
-        return values.copy()
+    def __init__(self, archive: Archive) -> None:
+        self.archive = archive
+        stored = archive.manifest["provenance"]
+        manifest = _Manifest(**archive.manifest | {"provenance": stored | {"sweep": None}})
+        self.manifest, self.provenance = manifest, manifest.provenance
+        if stored.get("sweep") is not None:
+            self.provenance = replace(self.provenance, sweep=sweep_from_json(stored["sweep"], manifest.version))
+        self.points = archive.arrays["frequencies"].size
 
-    def kit(folder: str) -> Kit:
-        def definition(name: str, z0: float) -> tuple[Table, None]:
-            return Table.of(parse_data(archive.texts[f"{folder}/{name}"], name), name), None
+    def calibration(self, kind: type[_C], find_solver: Callable[[str], Solver]) -> _C:
+        manifest = self.manifest
+        terms = {name: self._array(f"terms/{name}") for name in manifest.terms}
+        cal = kind.from_terms(self._array("frequencies", kind="f"), terms, z0=manifest.z0, ports=manifest.ports)
+        if cal.id != manifest.id:
+            raise InputError("its error terms do not match their checksum")
+        cal = replace(
+            cal,
+            method=manifest.method,
+            raw_z0=manifest.raw_z0,
+            kits=tuple(self._kit(f"kit{side + 1}") for side in range(len(manifest.reflects))),
+            thru_kit=self._kit("thru_kit") if "thru_kit" in manifest.extras else None,
+            findings=manifest.findings,
+            verifications=manifest.verifications,
+            provenance=self.provenance,
+            unknown_thru=manifest.unknown_thru,
+        )
+        if manifest.method == IMPORTED:
+            return cal
+        return replace(cal, problem=self._problem(cal, find_solver(manifest.method)))
 
-        return parse_kit(archive.texts[f"{folder}/kit.toml"], f"{folder}/kit.toml", definition)
-
-    def pair(name: str) -> tuple[Complex, Complex] | None:
-        return tuple(array(name, 2).T.copy()) if name in manifest.extras else None
-
-    terms = {name: array(f"terms/{name}") for name in manifest.terms}
-    cal = Calibration.from_terms(array("frequencies", kind="f"), terms, z0=manifest.z0, ports=manifest.ports)
-    if cal.id != manifest.id:
-        raise InputError("its error terms do not match their checksum")
-    kits = tuple(kit(f"kit{side + 1}") for side in range(len(manifest.reflects)))
-    thru_kit = kit("thru_kit") if "thru_kit" in manifest.extras else None
-    problem = None
-    if manifest.method != "imported":
-        shape = (len(kits), len(cal.terms.paths), manifest.thru is not None, "switch_terms" in manifest.extras)
-        shapes = {"sol": (1, 0, False, False), "one_path": (1, 1, True, False), "solt": (2, 2, True, False)}
-        if shape != shapes.get(manifest.method, (2, 2, True, True)) or min(map(len, manifest.reflects)) < 3:
+    def _problem(self, cal: CalibrationState, solver: Solver) -> Problem:
+        manifest = self.manifest
+        suits_the_method = (
+            list(solver.layout.names.values()) == list(cal.terms.as_dict())
+            and len(manifest.reflects) == len(solver.layout.sources)
+            and all(len(names) >= UNKNOWNS_PER_PORT for names in manifest.reflects)
+            and (manifest.thru is None) == (solver.thru == "none")
+            and ("switch_terms" in manifest.extras) == solver.switch_terms
+        )
+        if not suits_the_method:
             raise InputError(f"its standards do not suit the method {manifest.method}")
-
-        def reflect(side: int, number: int, name: str) -> Reflect:
-            folder = f"reflects/{side + 1}/{number + 1}"
-            known, measured, used = (
-                array(f"{folder}/known"),
-                array(f"{folder}/measured"),
-                array(f"{folder}/used", kind="b"),
-            )
-            return Reflect(name, kits[side].standards[name].type, known, measured, None if used.all() else used)
-
         reflects = tuple(
-            tuple(reflect(side, number, name) for number, name in enumerate(names))
-            for side, names in enumerate(manifest.reflects)
+            tuple(self._reflect(f"reflects/{side}/{number}", kit, name) for number, name in enumerate(names, 1))
+            for side, (kit, names) in enumerate(zip(cal.kits, manifest.reflects, strict=True), 1)
         )
         thru = None
         if manifest.thru is not None:
-            thru = Thru(manifest.thru, *(TwoPort.from_matrix(array(f"thru/{n}", 2, 2)) for n in ("known", "measured")))
-        problem = Problem(
-            manifest.method, cal.frequencies, cal.ports, reflects, thru, pair("isolation"), pair("switch_terms")
-        )
-    return replace(
-        cal,
-        method=manifest.method,
-        raw_z0=manifest.raw_z0,
-        kits=kits,
-        findings=manifest.findings,
-        provenance=manifest.provenance,
-        unknown_thru=manifest.unknown_thru,
-        _problem=problem,
-        _thru_kit=thru_kit,
-        _file=source,
-    )
+            known, measured = (TwoPort.from_matrix(self._array(f"thru/{name}", 2, 2)) for name in ("known", "measured"))
+            thru = Thru(manifest.thru, known, measured)
+        return Problem(solver, cal.frequencies, cal.ports, reflects, thru, *map(self._pair, _PAIRS))
+
+    def _reflect(self, folder: str, kit: Kit, name: str) -> Reflect:
+        used = self._array(f"{folder}/used", kind="b")
+        known, measured = self._array(f"{folder}/known"), self._array(f"{folder}/measured")
+        return Reflect(name, kit.standards[name].type, known, measured, None if used.all() else used)
+
+    def _pair(self, name: str) -> tuple[Complex, Complex] | None:
+        if name not in self.manifest.extras:
+            return None
+        forward, reverse = self._array(name, 2).T.copy()
+        return forward, reverse
+
+    def _array(self, name: str, *shape: int, kind: str = "c") -> Any:
+        values = self.archive.arrays[name]
+        if values.shape != (self.points, *shape) or values.dtype.kind != kind or not np.isfinite(values).all():
+            raise InputError(f"{name} has the wrong shape or type, or is not finite")
+        return values.copy()
+
+    def _kit(self, folder: str) -> Kit:
+        texts = self.archive.texts
+
+        def definition(name: str, z0: float) -> tuple[Table, None]:
+            return Table.of(parse_data(texts[f"{folder}/{name}"], name), name), None
+
+        return parse_kit(texts[f"{folder}/kit.toml"], f"{folder}/kit.toml", definition)

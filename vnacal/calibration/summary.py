@@ -1,34 +1,117 @@
-"""A calibration in words, for the terminal and the report."""
+"""A calibration in words, for the terminal and the report, and as JSON for scripts."""
 
 from __future__ import annotations
 
+from dataclasses import asdict
+from typing import Any, Literal, NamedTuple
+
 import numpy as np
 
-from vnacal.calibration.calibration import TITLES, Calibration
+from vnacal.calibration.state import CalibrationState
 from vnacal.core.grid import describe_grid
+from vnacal.core.ports import join_ports
+from vnacal.core.problem import overdetermined
+from vnacal.kit.schema import Kit
 from vnacal.units import format_time
 
 
-def facts(cal: Calibration) -> dict[str, str]:
-    """Return what a reader needs to know, by heading."""
-    made, count = cal.provenance, len(cal.terms.as_dict())
-    isolation = "" if count == 3 else ", with isolation" if cal.terms.paths[0].isolation.any() else ", no isolation"
+class Verdict(NamedTuple):
+    """How far a calibration can be trusted."""
+
+    level: Literal["bad", "open", "good"]
+    headline: str
+    reason: str
+
+
+def verdict(cal: CalibrationState, also_passed: bool | None = None) -> Verdict:
+    """Sum up the findings and the stored verifications. `also_passed` is the outcome of one that is not stored."""
+    faults = []
+    if cal.findings:
+        faults.append(f"The checks have {len(cal.findings)} finding(s).")
+    if cal.failed_verifications or also_passed is False:
+        faults.append("The verification failed.")
+    if faults:
+        return Verdict("bad", "Do not trust this calibration", " ".join(faults))
+    checked = "Imported terms cannot be checked" if cal.problem is None else "The checks found nothing"
+    covered = dict.fromkeys(item.coverage for item in cal.verifications if item.passed and not item.superseded)
+    agrees = f"{checked}, and the verification device agrees with its reference"
+    if covered:
+        return Verdict("good", "Verified", f"{agrees} on {'; and on '.join(covered)}.")
+    if also_passed:
+        return Verdict("good", "Verified", f"{agrees}.")
+    caveat = "Some mistakes, such as a wrong kit or a poor load, show only on a verification device."
+    return Verdict("open", "Not verified", f"{checked}. {caveat}")
+
+
+def facts(cal: CalibrationState) -> dict[str, str]:
+    """Return what a reader needs to know, by heading. The verdict is not among it."""
+    made = cal.provenance
     found = {
         "calibration": f"{cal.id}, made {made.created} by {made.software}",
-        "method": f"{TITLES[cal.method]}, {count} terms{isolation}",
-        "ports": f"{' and '.join(map(str, cal.ports))}, referred to {cal.z0:g} ohm",
+        "method": _method(cal),
+        "ports": f"{join_ports(cal.ports)}, referred to {cal.z0:g} ohm",
         "frequencies": describe_grid(cal.frequencies),
-        "instrument": f"{made.instrument}, firmware {made.instrument.firmware}" if made.instrument else "not recorded",
+        "instrument": "not recorded",
         "settings": str(made.sweep or "not recorded"),
     }
+    if made.instrument:
+        found["instrument"] = f"{made.instrument}, firmware {made.instrument.firmware}"
     for port, kit in zip(cal.ports, cal.kits, strict=False):
-        parts = (kit.name, kit.connector, kit.sex and f"{kit.sex} standards", kit.serial and f"serial {kit.serial}")
-        found[f"kit on port {port}"] = ", ".join(filter(None, parts))
+        found[f"kit on port {port}"] = _kit(kit)
     if thru := cal.unknown_thru:
         found["unknown thru"] = f"delay {format_time(thru.delay)}, loss up to {thru.loss:.2f} dB"
-    if cal._problem and max(map(len, cal._problem.reflects)) > 3:
-        sizes = {key: np.abs(values).max() for key, values in cal.residuals.items()}
+    if cal.problem and any(map(overdetermined, cal.problem.reflects)):
         found["largest residuals"] = ", ".join(
-            f"{name} on port {port} {size:.2g}" for (name, port), size in sizes.items()
+            f"{name} on port {port} {np.abs(miss).max():.2g}" for (name, port), miss in cal.residuals.items()
         )
     return found
+
+
+def verdict_facts(cal: CalibrationState) -> dict[str, str]:
+    """Return each finding and each verification, by heading."""
+    found = {f"finding {number}": item.message for number, item in enumerate(cal.findings, 1)}
+    if not found:
+        found["findings"] = "not checked: imported terms have no standards" if cal.problem is None else "none"
+    for number, item in enumerate(cal.verifications, 1):
+        found[f"verification {number}"] = str(item).removeprefix("Verification ")
+    if not cal.verifications:
+        found["verification"] = "none"
+    return found
+
+
+def _method(cal: CalibrationState) -> str:
+    parts = [cal.title, f"{len(cal.terms)} terms"]
+    if not cal.terms.layout.one_port:
+        parts.append("with isolation" if cal.terms.paths[0].isolation.any() else "no isolation")
+    return ", ".join(parts)
+
+
+def _kit(kit: Kit) -> str:
+    parts = [kit.name]
+    if kit.connector:
+        parts.append(kit.connector)
+    if kit.sex:
+        parts.append(f"{kit.sex} standards")
+    if kit.serial:
+        parts.append(f"serial {kit.serial}")
+    return ", ".join(parts)
+
+
+def as_json(cal: CalibrationState) -> dict[str, Any]:
+    """Return the facts and the verdict for a script."""
+    return {
+        "id": cal.id,
+        "method": cal.method,
+        "ports": cal.ports,
+        "z0": cal.z0,
+        "points": len(cal.frequencies),
+        "start": float(cal.frequencies[0]),
+        "stop": float(cal.frequencies[-1]),
+        "port_powers": cal.record.powers,
+        "kits": [{"name": kit.name, "sex": kit.sex, "serial": kit.serial} for kit in cal.kits],
+        "unknown_thru": asdict(cal.unknown_thru) if cal.unknown_thru else None,
+        "findings": [asdict(item) for item in cal.findings],
+        "verifications": [asdict(item) for item in cal.verifications],
+        "objections": cal.objections,
+        "provenance": asdict(cal.provenance),
+    }

@@ -6,69 +6,87 @@ import os
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
-from vnacal.calibration.calibration import Calibration, Provenance
+from vnacal.calibration.carried import carried_comment, with_carried, with_conditions
+from vnacal.calibration.correction import verdict_lines
+from vnacal.calibration.provenance import Provenance
+from vnacal.calibration.state import CalibrationState
+from vnacal.core.arrays import Complex
 from vnacal.core.grid import MAX_POINTS
+from vnacal.core.ports import join_ports
 from vnacal.core.terms import REFLECTION_TERMS
 from vnacal.errors import CalibrationError, FileError, InputError
 from vnacal.files.assemble import ReadOptions, to_complex
-from vnacal.files.columns import parse_columns
+from vnacal.files.columns import Columns, parse_columns
 from vnacal.files.output import write_file
 from vnacal.files.table import format_csv, to_number
 from vnacal.files.text import PathLike, read_data_text
 
-_STATISTICAL = [
-    f"{way}.{term}"
-    for way in ("forward", "reverse")
-    for term in (*REFLECTION_TERMS, "isolation", "load_match", "transmission_tracking")
+_STATISTICAL_COLUMNS = [
+    "frequency",
+    *(
+        f"{way}.{term}_{part}"
+        for way in ("forward", "reverse")
+        for term in (*REFLECTION_TERMS, "isolation", "load_match", "transmission_tracking")
+        for part in ("re", "im")
+    ),
 ]
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _SETTINGS = re.compile(rf"(?i)ports (\d{{1,3}})(?: and (\d{{1,3}}))? z0 {_NUMBER} raw z0 {_NUMBER}")
+_C = TypeVar("_C", bound=CalibrationState)
 
 
-def write_terms(cal: Calibration, path: PathLike, overwrite: bool) -> Path:
+def write_terms(cal: CalibrationState, path: PathLike, *, overwrite: bool) -> Path:
     """Write one row per frequency, and a real and an imaginary column per term."""
     columns = {"Frequency (Hz)": cal.frequencies}
     for name, values in cal.terms.as_dict().items():
         columns |= {f"{name} re": values.real, f"{name} im": values.imag}
-    settings = f"ports {' and '.join(map(str, cal.ports))} z0 {cal.z0!r} raw z0 {cal.raw_z0!r}"
     comments = [
         f"Error terms of vnacal calibration {cal.id}",
-        settings,
-        *(f"WARNING: {f.message}" for f in cal.findings),
+        f"ports {join_ports(cal.ports)} z0 {float(cal.z0)!r} raw z0 {float(cal.raw_z0)!r}",
+        *verdict_lines(cal),
+        carried_comment(cal),
     ]
     return write_file(path, format_csv(columns, comments), overwrite=overwrite)
 
 
-def read_terms(path: PathLike, unit: str | None, z0: float | None) -> Calibration:
+def read_terms(kind: type[_C], path: PathLike, unit: str | None, z0: float | None) -> _C:
     """Read terms by their headings. A file without any must have StatistiCAL's 25 columns."""
     source, options = os.fspath(path), ReadOptions(unit=unit, z0=z0)
     columns = parse_columns(read_data_text(path, MAX_POINTS), source)
+    terms = _terms(columns, source)
+    ports, raw_z0 = None, None
+    if stated := next(filter(None, map(_SETTINGS.search, columns.comments)), None):
+        ports = [int(port) for port in stated.group(1, 2) if port]
+        z0, raw_z0 = to_number(stated[3]), to_number(stated[4])
+    provenance = Provenance(sources={"terms": source})
+    try:
+        with np.errstate(all="ignore"):
+            frequencies = columns.frequencies(options)
+            cal = kind.from_terms(frequencies, terms, z0=50.0 if z0 is None else z0, ports=ports, provenance=provenance)
+    except (InputError, CalibrationError) as error:
+        raise FileError(path, str(error)) from None
+    cal, record, _ = with_carried(replace(cal, raw_z0=raw_z0 or cal.z0), columns.comments, source)
+    return with_conditions(cal, record)
+
+
+def _terms(columns: Columns, source: str) -> dict[str, Complex]:
+    # "Forward load match re" is as good as "forward.load_match re".
     names = [re.sub(r"[ ._-]+", "_", name).replace("_", ".", 1) for name in columns.names]
-    if not names and columns.table.shape[1] == 25:
-        names = ["", *(f"{term}_{part}" for term in _STATISTICAL for part in ("re", "im"))]
-    if len(names) != columns.table.shape[1] or len(set(names)) < len(names):
+    width = columns.table.shape[1]
+    if not names and width == len(_STATISTICAL_COLUMNS):
+        names = _STATISTICAL_COLUMNS
+    if len(names) != width or len(set(names)) < len(names):
         raise columns.rows.error(0, "needs one heading for each column, such as 'forward.directivity re'")
     named = dict(zip(names, columns.table.T, strict=True))
     del named[names[columns.frequency_column]]
     terms = {}
     for name in named:
-        term = name[:-3]
-        if name[-3:] not in ("_re", "_im") or not {f"{term}_re", f"{term}_im"} <= set(named):
-            raise FileError(path, f"the column {name!r} is not one of a pair that ends in 're' and 'im'")
+        term, _, part = name.rpartition("_")
+        if part not in ("re", "im") or not {f"{term}_re", f"{term}_im"} <= set(named):
+            raise FileError(source, f"the column {name!r} is not one of a pair that ends in 're' and 'im'")
         terms[term] = to_complex(named[f"{term}_re"], named[f"{term}_im"], "ri")
-    stated = next(filter(None, map(_SETTINGS.search, columns.comments)), None)
-    try:
-        with np.errstate(all="ignore"):
-            cal = Calibration.from_terms(
-                columns.frequencies(options),
-                terms,
-                z0=to_number(stated[3]) if stated else z0 or 50.0,
-                ports=[int(port) for port in stated.group(1, 2) if port] if stated else None,
-                provenance=Provenance(sources={"terms": source}),
-            )
-    except (InputError, CalibrationError) as error:
-        raise FileError(path, str(error)) from None
-    return replace(cal, raw_z0=to_number(stated[4]) or cal.z0) if stated else cal
+    return terms

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import io
 import sys
-import warnings
+from collections import deque
 from collections.abc import Sequence
 from typing import Annotated, NoReturn
 
@@ -15,7 +15,7 @@ import typer
 
 from vnacal.cli import analyzer, calibrate, correct, demo, files, fit, kit, quality, solve
 from vnacal.cli.console import complain, say
-from vnacal.errors import Error, VnacalWarning
+from vnacal.errors import Error, Notice, diverted
 from vnacal.version import __version__
 
 __all__ = ["main"]
@@ -78,16 +78,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Windows console may be cp1252
-    recent: list[str] = []
-
-    def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in recent:
-            recent[:] = [*recent[-50:], str(message)]
-            complain(f"warning: {message}")
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", VnacalWarning)
-        warnings.showwarning = show
+    with diverted(_WarningPrinter()):
         try:
             app(args=arguments, prog_name="vnacal")
         except Error as error:
@@ -95,3 +86,15 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         except OSError as error:
             complain(f"error: {error.filename or 'input or output'}: {error.strerror or error}")
     sys.exit(2)
+
+
+class _WarningPrinter:
+    """Prints each warning, unless it has just done so, as it would for every file of a batch."""
+
+    def __init__(self) -> None:
+        self._recent: deque[str] = deque(maxlen=50)
+
+    def __call__(self, notice: Notice) -> None:
+        if notice.message not in self._recent:
+            self._recent.append(notice.message)
+            complain(f"warning: {notice.message}")

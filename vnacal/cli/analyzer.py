@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
+import re
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import complain, fail_if, say, sweeping
-from vnacal.cli.correct import Corrector
+from vnacal.cli.console import complain, fail_if, say, say_each, sweeping
 from vnacal.cli.files import show_calibration
+from vnacal.cli.groups import Connection, SweepSettings, with_groups
 from vnacal.errors import Error, InputError
 
 if TYPE_CHECKING:
-    from vnacal.analyzer import Analyzer
+    from vnacal.sim import Simulator
 
 
-def _connect(address: str, **options: object) -> Analyzer:
-    from vnacal.analyzer import connect
+def _wait_for_the_turn() -> None:
+    complain("Turn the device round, then press Enter.")
+    if not sys.stdin.readline():
+        raise InputError("the input ended before the device was turned round")
 
-    return connect(address, **o.given(**options))
 
-
+@with_groups
 def measure(
     address: o.Address,
+    *,
     output: Annotated[
         Path, Option("--output", "-o", help="NAME gives NAME.s2p, and with --cal also NAME_raw.s2p.")
     ] = Path("dut"),
@@ -33,160 +37,93 @@ def measure(
     flip: Annotated[
         bool, Option("--flip", help="With one-path: wait for the device to be turned round, and measure again.")
     ] = False,
-    start: o.Start = None,
-    stop: o.Stop = None,
-    points: o.Points = None,
-    spacing: o.Spacing = None,
-    if_bandwidth: o.Bandwidth = None,
-    power: o.Power = None,
-    averages: o.Averages = None,
+    sweep: SweepSettings,
     allow_mismatch: Annotated[
         bool, Option("--allow-mismatch", help="Go on with another instrument or other settings.")
     ] = False,
     uncertainty: o.Uncertainty = False,
     influences: o.Influences = None,
     plot: o.Plot = False,
-    driver: o.Driver = None,
-    channel: o.Channel = None,
-    timeout: o.Timeout = None,
-    backend: o.Backend = None,
-    log: o.Log = None,
+    connection: Connection,
     force: o.Force = False,
 ) -> None:
-    """Measure a device, and correct it if a calibration is given."""
-    import sys
-    from dataclasses import replace
+    """Measure a device, and correct it if a calibration is given.
 
-    from vnacal.analyzer.measuring import measure_raw, prepare
-    from vnacal.calibration import load_calibration
-    from vnacal.core.data import SParameters
-    from vnacal.files.network import as_data
-    from vnacal.files.output import refuse_existing
-    from vnacal.files.touchstone import named_ports
-    from vnacal.files.write import write_touchstone
+    The status is 1 if the calibration has findings or a failed verification.
+    """
+    from vnacal.jobs.correcting import Outputs
+    from vnacal.jobs.measuring import Operator, measure_corrected, measure_uncorrected
+    from vnacal.loading import load_calibration
 
-    settings = o.given(
-        start=start,
-        stop=stop,
-        points=points,
-        spacing=spacing,
-        if_bandwidth=if_bandwidth,
-        power=power,
-        averages=averages,
+    operator, numbers = Operator(lambda: connection.connect(address), sweeping, _wait_for_the_turn), o.port_list(ports)
+    if cal is None:
+        if flip or uncertainty or influences or plot or allow_mismatch:
+            raise InputError("--flip, --uncertainty, --influences, --plot and --allow-mismatch go with --cal")
+        say_each(measure_uncorrected(operator, output, numbers, sweep.given(), overwrite=force))
+        return
+    if sweep.given():
+        raise InputError("--cal sets the sweep and the ports; --port can only pick one of its ports")
+    calibration = load_calibration(cal)
+    outputs = Outputs(uncertainty=uncertainty, influences=influences, plot=plot, overwrite=force)
+    say_each(
+        measure_corrected(operator, output, numbers, calibration, outputs, flip=flip, allow_mismatch=allow_mismatch)
     )
-    stem = output.with_suffix("") if named_ports(output.name) else output
-    calibration, chosen = load_calibration(cal) if cal else None, o.port_list(ports)
-    if stem.is_dir():
-        stem /= "dut"
-    numbers = chosen or (calibration.ports if calibration else (1, 2))
-    if calibration:
-        driven = calibration.ports[: len(calibration.terms.paths) or 1]
-        if settings or not (numbers == calibration.ports or (len(numbers) == 1 and numbers[0] in driven)):
-            raise InputError("--cal sets the sweep and the ports; --port can only pick one of its ports")
-        if flip and (len(calibration.terms.paths) != 1 or len(numbers) == 1):
-            raise InputError("--flip is for two-port data with a one-path calibration")
-        corrector = Corrector(
-            calibration, numbers[0] if len(numbers) == 1 else None, influences, uncertainty, plot, force
-        )
-        corrector.targets(stem, len(numbers))
-    elif flip or uncertainty or influences or plot or allow_mismatch:
-        raise InputError("--flip, --uncertainty, --influences, --plot and --allow-mismatch go with --cal")
-    endings = ["_raw", *["_flipped_raw"] * flip] if calibration else [""]
-    paths = [stem.with_name(f"{stem.name}{ending}.s{len(numbers)}p") for ending in endings]
-    sweeps: list[SParameters] = []
-    for path in paths:
-        refuse_existing(path, force)
-    with _connect(address, driver=driver, channel=channel, timeout=timeout, backend=backend, log=log) as vna:
-        if calibration:
-            prepare(vna, calibration, allow_mismatch)
-        elif settings:
-            panel = replace(vna.adopt(), if_bandwidth=None, power=None, averages=None)
-            if panel.spacing == "segmented" and {"start", "stop", "points"} <= set(settings):
-                panel = replace(panel, spacing="linear", segment_frequencies=None)
-            vna.configure(replace(panel, **settings))
-        for path in paths:
-            if sweeps:
-                complain("Turn the device round, then press Enter.")
-                if not sys.stdin.readline():
-                    raise InputError("the input ended before the device was turned round")
-            with sweeping(vna.measurement_time(numbers)):
-                network = measure_raw(vna, calibration, corrector.port) if calibration else vna.measure(numbers)
-            sweeps.append(replace(as_data(network), source=str(path)))
-            say(str(write_touchstone(path, sweeps[-1], overwrite=force)))
-    if calibration:
-        for path in corrector.write(sweeps[0], sweeps[1] if flip else None, stem):
-            say(str(path))
-        fail_if(calibration.findings)
+    fail_if(calibration.objections)
 
 
+@with_groups
 def upload(
     address: o.Address,
     calibration: o.CalibrationFile,
+    *,
     name: Annotated[str | None, Option(help="For the new cal set, on analyzers that name them.")] = None,
     backup_folder: Annotated[
         Path | None, Option(help="For a calibration that is displaced. Default: ~/vnacal-backups.")
     ] = None,
-    driver: o.Driver = None,
-    channel: o.Channel = None,
-    timeout: o.Timeout = None,
-    backend: o.Backend = None,
-    log: o.Log = None,
+    connection: Connection,
 ) -> None:
     """Put a calibration on the analyzer, and prove it by a measurement.
 
     Leave a device connected that both reflects and transmits. An upload that disagrees with our correction is undone.
+    The status is 1 if the calibration has findings or a failed verification.
     """
-    from vnacal.calibration import load_calibration
+    from vnacal.loading import load_calibration
 
     cal = load_calibration(calibration)
-    with _connect(address, driver=driver, channel=channel, timeout=timeout, backend=backend, log=log) as vna:
+    with connection.connect(address) as vna:
         vna.upload(cal, name=name, backup_folder=backup_folder)
         say(f"Calibration {cal.id} is active on the {vna.identity}, whose corrected sweep agrees with ours.")
-    fail_if(cal.findings)
+    fail_if(cal.objections)
 
 
+@with_groups
 def download(
-    address: o.Address,
-    output: o.OutputFile,
-    ports: o.Ports = None,
-    driver: o.Driver = None,
-    channel: o.Channel = None,
-    timeout: o.Timeout = None,
-    backend: o.Backend = None,
-    log: o.Log = None,
-    force: o.Force = False,
+    address: o.Address, *, output: o.OutputFile, ports: o.Ports = None, connection: Connection, force: o.Force = False
 ) -> None:
     """Save the analyzer's active calibration."""
     from vnacal.files.output import refuse_existing
 
     refuse_existing(output, force)
-    with _connect(address, driver=driver, channel=channel, timeout=timeout, backend=backend, log=log) as vna:
+    with connection.connect(address) as vna:
         cal = vna.download(o.port_list(ports) or (1, 2))
     show_calibration(cal, cal.save(output, overwrite=force))
 
 
+@with_groups
 def selftest(
     address: o.Address,
+    *,
     output: o.OutputFolder = Path("vnacal-selftest"),
-    driver: o.Driver = None,
-    channel: o.Channel = None,
-    timeout: o.Timeout = None,
-    backend: o.Backend = None,
+    connection: Connection,
     force: o.Force = False,
 ) -> None:
     """Try the driver on your analyzer, harmlessly.
 
     It sweeps at the present power within the present range, and writes a table and a transcript.
     """
-    from vnacal.analyzer.connection import Options, is_simulated
-    from vnacal.analyzer.link import VisaLink
     from vnacal.bench import selftest as exercises
-    from vnacal.sim.inprocess import DirectLink
 
-    link = DirectLink(address) if is_simulated(address) else VisaLink(address, backend or "@py")
-    outcomes = exercises.selftest(
-        link, Options(**o.given(driver=driver, channel=channel, timeout=timeout)), output, force
-    )
+    outcomes = exercises.selftest(address, output, overwrite=force, **connection.given())
     say(exercises.table(outcomes))
     complain(
         f"The table and the transcript are in {output}. The transcript holds the analyzer's serial number and data."
@@ -207,8 +144,6 @@ def sim(
 
     It prints its address, and takes `open`, `load 2`, `thru`, `dut` or `inject overload` on standard input.
     """
-    import re
-    import sys
     import time
 
     from vnacal.kit.load import kits_for
@@ -222,12 +157,17 @@ def sim(
             if line == "quit":
                 return
             try:
-                if line.startswith("inject "):
-                    simulator.inject(line.removeprefix("inject "))
-                elif match := re.fullmatch(r"(.+?)(?:\s+(\d(?:[, ]\d)?))?", line):
-                    simulator.attach(None if match[1] == "nothing" else match[1], o.port_list(match[2]))
+                _operate(simulator, line)
                 complain("ok")
             except Error as error:
                 complain(f"error: {error}")
         while True:  # without input, serve until interrupted
             time.sleep(0.5)
+
+
+def _operate(simulator: Simulator, line: str) -> None:
+    """Carry out `inject FAULT`, or what to connect with perhaps its port or pair."""
+    if line.startswith("inject "):
+        simulator.inject(line.removeprefix("inject "))
+    elif match := re.fullmatch(r"(.+?)(?:\s+(\d(?:[, ]\d)?))?", line):
+        simulator.attach(None if match[1] == "nothing" else match[1], o.port_list(match[2]))

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from typing import TypeVar
 
 import typer
 
 _T = TypeVar("_T")
+# Seconds. A shorter sweep is over before its progress could be read.
+_LONG_SWEEP = 1
 
 
 def _plain(text: str) -> str:
@@ -21,6 +23,12 @@ def _plain(text: str) -> str:
 def say(text: str = "") -> None:
     """Print a result."""
     print(_plain(text), flush=True)
+
+
+def say_each(items: Iterable[object]) -> None:
+    """Print results, such as files, as they come."""
+    for item in items:
+        say(str(item))
 
 
 def complain(text: str) -> None:
@@ -60,11 +68,17 @@ def tracked(items: Sequence[_T], description: str) -> Iterator[_T]:
 @contextmanager
 def sweeping(seconds: float) -> Iterator[None]:
     """Show a long sweep's progress against its expected time."""
-    if seconds < 1 or not sys.stderr.isatty():
-        if seconds >= 1:
-            complain(f"Sweeping, about {seconds:.0f} s")
+    if seconds < _LONG_SWEEP:
         yield
-        return
+    elif sys.stderr.isatty():
+        with _progress_bar(seconds):
+            yield
+    else:
+        complain(f"Sweeping, about {seconds:.0f} s")
+        yield
+
+
+def _progress_bar(seconds: float) -> AbstractContextManager[object]:
     import time
 
     from rich.console import Console, RenderableType
@@ -83,5 +97,4 @@ def sweeping(seconds: float) -> Iterator[None]:
         )
         return row
 
-    with Live(get_renderable=bar, console=Console(stderr=True), transient=True):
-        yield
+    return Live(get_renderable=bar, console=Console(stderr=True), transient=True)

@@ -51,11 +51,11 @@ def fit(
     """
     import numpy as np
 
-    from vnacal.calibration import load_calibration
     from vnacal.files.output import refuse_existing, write_file
     from vnacal.kit.conventions import check_loss, check_offset, convention
     from vnacal.kit.fit import COVERAGE, fit_standard
     from vnacal.kit.schema import Kit
+    from vnacal.loading import load_calibration
     from vnacal.report import plots
     from vnacal.units import parse_frequency, parse_time
 
@@ -136,10 +136,11 @@ def _read(path: Path, cal: Calibration | None, port: int | None, band: tuple[flo
     import numpy as np
 
     from vnacal.core.grid import outside
-    from vnacal.quality.verification import read_with_covariance
+    from vnacal.files.network import as_data
+    from vnacal.quality.reference import read_with_covariance
 
     data, covariance = (
-        (cal._correct(path, None, port, False, False), None) if cal else read_with_covariance(path, "the standard")
+        (as_data(cal.correct(path, port=port)), None) if cal else read_with_covariance(path, "the standard")
     )
     inside = ~outside(data.frequencies, *band)
     deviation = None if covariance is None else np.sqrt(np.trace(covariance, axis1=3, axis2=4).max(axis=(1, 2)) / 2)

@@ -46,7 +46,7 @@ def check(
     The status is 1 if a standard is active, or the standards are too few or too alike somewhere.
     """
     from vnacal.kit.load import load_kit
-    from vnacal.methods.kit_check import check_kit
+    from vnacal.solving.kit_check import check_kit
     from vnacal.units import parse_frequency
 
     loaded, problems = load_kit(kit, sex=sex, connector=connector), []

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from vnacal.errors import InputError
 
-if TYPE_CHECKING:
-    from vnacal.files.assemble import ReadOptions
+NAME_THE_KIT = "name the kit with --kit; `vnacal kit list` shows the built-in ones"
 
 CalibrationFile = Annotated[Path, Argument(metavar="CAL", help="A .vcal file.")]
 OutputFile = Annotated[Path, Option("--output", "-o", help="The file to write.")]
@@ -39,7 +38,6 @@ ThruDelay = Annotated[str | None, Option("--thru-delay", help="Rough one-way del
 Format = Annotated[str | None, Option("--format", help="ri, ma or db, for data files that do not say.")]
 Unit = Annotated[str | None, Option("--unit", help="Hz, kHz, MHz or GHz, for data files that do not say.")]
 FileZ0 = Annotated[float | None, Option("--z0", help="The impedance of data files that do not say.")]
-FilePorts = Annotated[str | None, Option("--file-ports", help="Pick from larger data files, as in 3,4.")]
 
 Flipped = Annotated[Path | None, Option("--flipped", help="The device turned round, for a one-path calibration.")]
 Influences = Annotated[
@@ -53,26 +51,13 @@ Tolerance = Annotated[
     float | None, Option("--tolerance", help="Verify by this distance in place of the normalised error.")
 ]
 
-Address = Annotated[str, Argument(metavar="ADDRESS", help="A VISA address, or sim.")]
-Driver = Annotated[
-    str | None, Option("--driver", help="pna, ena, znb, zva, vectorstar or shockline. Default: from *IDN?.")
-]
-Channel = Annotated[int | None, Option("--channel", help="The analyzer's channel. Default: 1.")]
-Timeout = Annotated[
-    float | None, Option("--timeout", help="Seconds for one reply, on top of the sweep time. Default: 10.")
-]
-Backend = Annotated[str | None, Option("--backend", help="@ivi for an installed vendor VISA. Default: @py.")]
-Log = Annotated[Path | None, Option("--log", help="Append the SCPI traffic to this file.")]
+NoStore = Annotated[bool, Option("--no-store", help="Do not add the verification to the calibration's file.")]
 
+Address = Annotated[str, Argument(metavar="ADDRESS", help="A VISA address, or sim.")]
 Start = Annotated[
     str | None, Option("--start", help="As in 10MHz. Without start, stop and points, the front panel's sweep is used.")
 ]
 Stop = Annotated[str | None, Option("--stop", help="As in 18GHz.")]
-Points = Annotated[int | None, Option("--points", help="The number of frequencies.")]
-Spacing = Annotated[str | None, Option("--spacing", help="linear or log.")]
-Bandwidth = Annotated[str | None, Option("--if-bandwidth", "--ifbw", help="As in 1kHz.")]
-Power = Annotated[float | None, Option("--power", help="dBm. Default: as it is.")]
-Averages = Annotated[int | None, Option("--averages", help="The number of sweeps to average.")]
 
 
 def port_list(text: str | None) -> tuple[int, ...] | None:
@@ -82,15 +67,6 @@ def port_list(text: str | None) -> tuple[int, ...] | None:
     if not re.fullmatch(r"[0-9]{1,2}(\s*[, ]\s*[0-9]{1,2})*", text.strip()):
         raise InputError(f"{text!r} is not a port or a list of ports, such as 2 or 3,4")
     return tuple(map(int, re.findall(r"\d+", text)))
-
-
-def read_options(
-    format: str | None, unit: str | None, z0: float | None, ports: str | None, zero_phase: bool = False
-) -> ReadOptions:
-    """Collect the options for reading data files."""
-    from vnacal.files.assemble import ReadOptions
-
-    return ReadOptions(format, unit, z0, port_list(ports), zero_phase)
 
 
 def given(**values: object) -> dict[str, Any]:

@@ -3,17 +3,33 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import fail_if, say, say_facts, say_json
+from vnacal.cli.console import complain, fail_if, say, say_facts, say_json
 from vnacal.errors import InputError
+
+if TYPE_CHECKING:
+    from vnacal.calibration import Calibration
 
 Interpolate = Annotated[
     bool, Option("--interpolate", help="Interpolate the reference, in place of using shared frequencies only.")
 ]
+
+
+def _store(cal: Calibration, *, supersede: bool = False) -> None:
+    from vnacal.jobs.verifying import store_latest_verification
+
+    if path := store_latest_verification(cal, supersede=supersede):
+        complain(f"The verification is stored in {path}.")
+    failure_stands = cal.failed_verifications and cal.verifications[-1].passed
+    if failure_stands:
+        complain(
+            "An earlier failure still counts, as this test does not repeat it. "
+            "If it was a mistake, use `vnacal verify --supersede`."
+        )
 
 
 def verify(
@@ -27,17 +43,24 @@ def verify(
     influences: o.Influences = None,
     tolerance: o.Tolerance = None,
     interpolate: Interpolate = False,
+    no_store: o.NoStore = False,
+    supersede: Annotated[
+        bool, Option("--supersede", help="Let this verification take the place of all that are stored.")
+    ] = False,
     json: o.Json = False,
 ) -> None:
     """Compare a corrected device with its reference.
 
-    The status is 1 if it fails.
+    With --cal, the outcome is added to the calibration's file. The status is 1 if it fails.
     """
-    from vnacal.calibration import load_calibration
+    from vnacal.loading import load_calibration
     from vnacal.quality import verification
 
+    if supersede and no_store:
+        raise InputError("--supersede changes what is stored, so it cannot go with --no-store")
     if cal:
-        outcome = load_calibration(cal).verify(
+        calibration = load_calibration(cal)
+        outcome = calibration.verify(
             device,
             reference,
             influences=influences,
@@ -45,9 +68,12 @@ def verify(
             port=port,
             tolerance=tolerance,
             interpolate=interpolate,
+            supersede=supersede,
         )
-    elif port or flipped or influences:
-        raise InputError("--port, --flipped and --influences are for raw data, with --cal")
+        if not no_store:
+            _store(calibration, supersede=supersede)
+    elif port or flipped or influences or supersede or no_store:
+        raise InputError("--port, --flipped, --influences, --supersede and --no-store are for raw data, with --cal")
     else:
         outcome = verification.verify(device, reference, tolerance=tolerance, interpolate=interpolate)
     if json:
@@ -72,28 +98,15 @@ def compare(
     json: o.Json = False,
 ) -> None:
     """Show the drift between two calibrations."""
-    import numpy as np
-
     from vnacal import calibration
-    from vnacal.core.grid import describe_grid
-    from vnacal.units import format_frequency
+    from vnacal.jobs.describing import drift_facts, drift_json
+    from vnacal.loading import load_calibration
 
-    result = calibration.compare(calibration.load_calibration(new), calibration.load_calibration(old))
-    sizes = {name: np.abs(values) for name, values in result.drift.items()}
+    result = calibration.compare(load_calibration(new), load_calibration(old))
     if json:
-        say_json(
-            {"worst_change": result.worst_change, "drift": {name: float(size.max()) for name, size in sizes.items()}}
-        )
+        say_json(drift_json(result))
     else:
-        rows = {"largest drift over": describe_grid(result.frequencies)}
-        for name, size in sizes.items():
-            rows[name] = f"{size.max():.5f} at {format_frequency(result.frequencies[size.argmax()])}"
-            if name.endswith("tracking"):
-                ratio = np.log(1 + result.drift[name])
-                rows[name] += (
-                    f" ({8.686 * np.abs(ratio.real).max():.3f} dB, {np.degrees(np.abs(ratio.imag).max()):.2f} deg)"
-                )
-        say_facts(rows)
+        say_facts(drift_facts(result))
         say(str(result))
     fail_if(limit is not None and not result.worst_change <= limit)
 
@@ -110,31 +123,40 @@ def report(
     verification_port: Annotated[int | None, Option(help="Its port, if it has one only.")] = None,
     tolerance: o.Tolerance = None,
     interpolate: Interpolate = False,
+    no_store: o.NoStore = False,
     title: Annotated[str, Option(help="The heading.")] = "Calibration report",
     force: o.Force = False,
 ) -> None:
     """Write a printable HTML report.
 
-    The status is 1 if there are findings or the verification fails.
+    A verification is also added to the calibration's file. The status is 1 if there are findings or a failed
+    verification.
     """
-    from vnacal.calibration import load_calibration
+    from vnacal.files.output import refuse_existing
+    from vnacal.loading import load_calibration
     from vnacal.report import write_report
 
     cal, device, outcome = load_calibration(calibration), verification or dut, None
-    if (reference and not device) or (not reference and (verification or tolerance or verification_port)):
+    wants_verification = reference or verification or tolerance or verification_port or no_store
+    if wants_verification and not (reference and device):
         raise InputError("a verification needs --reference, and raw data from --verification or --dut")
+    refuse_existing(output, force)
     if reference and device:
-        turned, at = (None, verification_port) if verification else (flipped, verification_port or port)
+        same_device = verification is None
         outcome = cal.verify(
             device,
             reference,
             influences=influences,
-            flipped=turned,
-            port=at,
+            flipped=flipped if same_device else None,
+            port=verification_port or (port if same_device else None),
             tolerance=tolerance,
             interpolate=interpolate,
+            store=not no_store,
         )
-    influences = None if outcome and not dut else influences
+        if not no_store:
+            _store(cal)
+        if dut is None:
+            influences = None  # they have served for the verification, and there is no device to make a budget for
     path = write_report(
         output,
         cal,
@@ -147,7 +169,7 @@ def report(
         overwrite=force,
     )
     say(str(path))
-    fail_if(cal.findings or (outcome and not outcome.passed))
+    fail_if(cal.objections or (outcome and not outcome.passed))
 
 
 def estimate(
@@ -164,8 +186,8 @@ def estimate(
 
     The result is a file for --influences.
     """
-    from vnacal.methods.folder import data_files
-    from vnacal.quality.influences import estimate_influences
+    from vnacal.quality.estimate import estimate_influences
+    from vnacal.solving.folder import data_files
 
     still, reconnected = ([data_files(folder) for folder in folders or ()] for folders in (noise, repeatability))
     say(str(estimate_influences(noise=still, repeatability=reconnected).save(output, overwrite=force)))

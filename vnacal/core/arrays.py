@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -15,10 +16,6 @@ Mask: TypeAlias = NDArray[np.bool_]
 Index: TypeAlias = NDArray[np.intp] | slice
 
 _A = TypeVar("_A", bound=NDArray[Any])
-
-# glibc hands freed memory back to the kernel until it has once seen a large block freed, and faulting it in again
-# takes a quarter of a solve. This block is never touched, so it costs nothing, and it does nothing on other systems.
-np.empty(8 * 2**20, np.uint8)
 
 
 def frozen(array: _A) -> _A:
@@ -39,21 +36,19 @@ def not_finite(s: Complex) -> Mask:
     return np.asarray(~np.isfinite(s).all(axis=(1, 2)))
 
 
-def cross(a: Complex, b: Complex, c: Complex, d: Complex, reuse: bool = False) -> Complex:
-    """Return a b − c d. With `reuse`, a and c are overwritten."""
-    result: Complex = np.multiply(a, b, out=a if reuse else None)
-    result -= np.multiply(c, d, out=c if reuse else None)
-    return result
-
-
 def constant(value: complex, points: int) -> Complex:
     """Return a read-only array of one value, which takes no memory."""
     return np.broadcast_to(np.complex128(value), (points,))
 
 
 def to_matrix(parameters: Sequence[Complex]) -> Complex:
-    """Return shape (points, ports, ports) from one parameter, or from four in `TwoPort` order."""
-    return parameters[0].reshape(-1, 1, 1) if len(parameters) == 1 else TwoPort(*parameters).matrix()
+    """Return shape (points, ports, ports) from the parameters column by column: S11, S21, ..., S12, S22, ..."""
+    ports = math.isqrt(len(parameters))
+    matrix = np.empty((len(parameters[0]), ports, ports), complex)
+    for index, values in enumerate(parameters):
+        column, row = divmod(index, ports)
+        matrix[:, row, column] = values
+    return matrix
 
 
 def parameter_names(ports: Sequence[int]) -> dict[str, tuple[int, int]]:
@@ -86,10 +81,11 @@ class TwoPort(NamedTuple):
 
     def matrix(self) -> Complex:
         """Return a new array of shape (points, 2, 2)."""
-        return np.stack((self.s11, self.s12, self.s21, self.s22), axis=-1).reshape(-1, 2, 2)
+        return to_matrix(self)
 
     def is_flush(self) -> bool:
         """Whether this is the flush thru as `constant` makes it, which saves the solver some work."""
+        # An array of one repeated value has no stride.
         return all(s.strides == (0,) and s[0] == value for s, value in zip(self, (0, 1, 1, 0), strict=True))
 
     def flipped(self) -> TwoPort:

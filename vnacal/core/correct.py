@@ -3,35 +3,72 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, TwoPort, cross
+from vnacal.core.arrays import Complex, TwoPort
 from vnacal.core.problem import Reflect
-from vnacal.core.terms import ErrorTerms, PathTerms, PortTerms
+from vnacal.core.terms import ErrorTerms, Layout, PathTerms, PortTerms
 
 
-def correct(terms: ErrorTerms, readings: Sequence[Complex], side: int = 0) -> tuple[Complex, ...]:
-    """Correct one reading on the port `side`, a forward pair (S11, S21), or all four in `TwoPort` order.
+class Readings(NamedTuple):
+    """The raw numbers of a device that enter its correction."""
 
-    One-path terms serve in both directions, as the device was turned round for the last two readings.
-    """
+    kind: Literal["reflection", "enhanced response", "turned round", "two-port"]
+    """One reflection; S11 and S21 alone; those and the same of the device turned round; or both directions."""
+    ports: tuple[int, ...]
+    """The analyzer port of each of the device's ports."""
+    values: tuple[Complex, ...]
+    """In the order S11, S21, S12, S22, as far as there are any."""
+
+    @classmethod
+    def complete(cls, layout: Layout, values: Sequence[Complex]) -> Readings:
+        """Return the readings of a device that has all ports of a calibration, in their order."""
+        if layout.one_port:
+            return cls("reflection", layout.ports, tuple(values))
+        if layout.one_path:
+            return cls("turned round", layout.ports, tuple(values))
+        return cls("two-port", layout.ports, tuple(values))
+
+    def with_values(self, values: Sequence[Complex]) -> Readings:
+        """Return readings of the same kind with other numbers."""
+        return Readings(self.kind, self.ports, tuple(values))
+
+
+def correct(terms: ErrorTerms, readings: Readings) -> tuple[Complex, ...]:
+    """Return the device's reflection, or its four S-parameters in `TwoPort` order."""
     with np.errstate(all="ignore"):
-        if len(readings) == 1:
-            return (correct_reflection(terms.paths[1] if side else terms.forward, readings[0]),)
-        if len(readings) == 2:
-            return correct_enhanced_response(terms.paths[0], readings[0], readings[1])
-        return correct_two_port(terms.paths[0], terms.paths[-1], TwoPort(*readings))
+        if readings.kind == "reflection":
+            return (correct_reflection(terms.port(readings.ports[0]), readings.values[0]),)
+        forward, reverse = directions(terms, readings.ports)
+        if readings.kind == "enhanced response":
+            return correct_enhanced_response(forward, *readings.values)
+        return correct_two_port(forward, reverse, TwoPort(*readings.values))
 
 
-def embed(terms: ErrorTerms, device: Sequence[Complex]) -> tuple[Complex, ...]:
-    """The inverse of `correct`: what the analyzer reads for one reflection on the first port, or for a two-port."""
-    if len(device) == 1:
-        port = terms.forward
-        return (port.directivity + port.reflection_tracking * device[0] / (1 - port.source_match * device[0]),)
-    s = TwoPort(*device)
-    (s11, s21), (s22, s12) = _embed_path(terms.paths[0], s), _embed_path(terms.paths[-1], s.flipped())
-    return TwoPort(s11, s21, s12, s22)
+def directions(terms: ErrorTerms, ports: Sequence[int]) -> tuple[PathTerms, PathTerms]:
+    """Return the terms that act while a device's port 1 is driven, and while its port 2 is."""
+    first, second = ports
+    forward = terms.path(source=first, receiver=second)
+    # On a one-path analyzer the device is turned round, so the same terms act again.
+    if terms.layout.one_path:
+        return forward, forward
+    return forward, terms.path(source=second, receiver=first)
+
+
+def embed(terms: ErrorTerms, device: Sequence[Complex]) -> Readings:
+    """The inverse of `correct`: what the analyzer reads for a device on all ports of the terms."""
+    layout = terms.layout
+    if layout.one_port:
+        port, (reflection,) = terms.forward, device
+        # m = Ed + Er Γ / (1 − Es Γ)
+        reading = port.directivity + port.reflection_tracking * reflection / (1 - port.source_match * reflection)
+        return Readings.complete(layout, [reading])
+    forward, reverse = directions(terms, layout.ports)
+    s11, s21 = _embed_path(forward, TwoPort(*device))
+    s22, s12 = _embed_path(reverse, TwoPort(*device).flipped())
+    return Readings.complete(layout, [s11, s21, s12, s22])
 
 
 def _embed_path(terms: PathTerms, s: TwoPort) -> tuple[Complex, Complex]:
@@ -47,25 +84,25 @@ def _embed_path(terms: PathTerms, s: TwoPort) -> tuple[Complex, Complex]:
 def correct_reflection(terms: PortTerms, raw: Complex) -> Complex:
     """Γ = (m − Ed) / (Er + Es (m − Ed))."""
     offset = raw - terms.directivity
-    incident = terms.source_match * offset
-    incident += terms.reflection_tracking
-    offset /= incident
-    return offset
+    return offset / (terms.reflection_tracking + terms.source_match * offset)
 
 
 def correct_two_port(forward: PathTerms, reverse: PathTerms, raw: TwoPort) -> TwoPort:
     """Invert the 12-term model.
 
-    Each sweep gives the waves at the device: b leaves it and a enters it, normalised to the source. Then S = B A⁻¹.
+    Each sweep gives the waves at the device: b leaves it and a enters it, normalised to the source. With a column
+    for the forward sweep (f) and one for the reverse (r), B = S A, and so S = B A⁻¹.
     """
     b1f, b2f, a1f, a2f = _waves(forward, raw.s11, raw.s21)
     b2r, b1r, a2r, a1r = _waves(reverse, raw.s22, raw.s12)
-    scale = cross(a1f, a2r, a1r, a2f)
-    np.reciprocal(scale, out=scale)
-    for wave in (a1f, a2f, a1r, a2r):
-        wave *= scale
-    s11, s21 = cross(b1f, a2r, b1r, a2f), cross(b2f, a2r, b2r, a2f)
-    return TwoPort(s11, s21, cross(b1r, a1f, b1f, a1r, reuse=True), cross(b2r, a1f, b2f, a1r, reuse=True))
+    # One division and four products are quicker than four divisions.
+    scale = 1 / (a1f * a2r - a1r * a2f)
+    return TwoPort(
+        s11=(b1f * a2r - b1r * a2f) * scale,
+        s21=(b2f * a2r - b2r * a2f) * scale,
+        s12=(b1r * a1f - b1f * a1r) * scale,
+        s22=(b2r * a1f - b2f * a1r) * scale,
+    )
 
 
 def correct_enhanced_response(forward: PathTerms, s11: Complex, s21: Complex) -> TwoPort:
@@ -77,18 +114,15 @@ def correct_enhanced_response(forward: PathTerms, s11: Complex, s21: Complex) ->
 
 def _waves(terms: PathTerms, reflection: Complex, transmission: Complex) -> tuple[Complex, Complex, Complex, Complex]:
     """Return b at the driving port, b at the other, then a at each."""
-    near, far = reflection - terms.directivity, transmission - terms.isolation
-    near /= terms.reflection_tracking
-    far /= terms.transmission_tracking
-    incident = terms.source_match * near
-    incident += 1
-    return near, far, incident, terms.load_match * far
+    near = (reflection - terms.directivity) / terms.reflection_tracking
+    far = (transmission - terms.isolation) / terms.transmission_tracking
+    # What enters the device is the source's wave, and what each port's match sends back.
+    return near, far, 1 + terms.source_match * near, terms.load_match * far
 
 
 def residuals(reflects: Sequence[Reflect], terms: PortTerms) -> dict[str, Complex]:
     """Return each standard's corrected reading less its definition; zero outside its band."""
     return {
-        reflect.name: (correct_reflection(terms, reflect.measured) - reflect.known)
-        * (1 if reflect.used is None else reflect.used)
+        reflect.name: (correct_reflection(terms, reflect.measured) - reflect.known) * reflect.band
         for reflect in reflects
     }

@@ -27,6 +27,8 @@ class SParameters:
     """Shape (points, ports), where a file's reference is not one real number. `z0` is then NaN."""
     noise: Real | None = None
     """Rows of Hz, minimum noise figure in dB, magnitude and degrees of the optimum source, and Rn in ohms."""
+    named_ports: tuple[int, ...] | None = None
+    """The port number of each row, where a file's headings or the user's pick name them."""
 
     @property
     def ports(self) -> int:

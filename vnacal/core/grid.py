@@ -15,6 +15,7 @@ _EQUAL = 1e-10
 # A file's rounding is believed only if the file has this many digits, and moves no point by this share of a step.
 _FEWEST_DIGITS = 5
 _STEP_SHARE = 0.05
+_MOST_BANDS_NAMED = 3
 
 
 def grid_fault(frequencies: Real) -> str | None:
@@ -44,13 +45,15 @@ def locate(grid: Real, wanted: Real) -> tuple[NDArray[np.intp], Mask]:
     same: Mask = gap <= _EQUAL * wanted
     if same.all() or len(grid) < 2:
         return index, same
+    # The distance from each matched point to its nearer neighbour.
     steps = np.diff(grid)
     step = np.minimum(np.append(steps, np.inf), np.insert(steps, 0, np.inf))[index]
     allowed = np.minimum(_rounding(grid)[index] + _rounding(wanted), _STEP_SHARE * step)
     rounded = (gap <= allowed) & ~same
     # Rounding errors scatter; an offset that is the same everywhere is a different grid.
     close = gap[same | rounded]
-    if len(close) > 2 and close.min() > 0.5 * close.max():
+    shifted = len(close) > 2 and close.min() > 0.5 * close.max()
+    if shifted:
         return index, same
     return index, same | rounded
 
@@ -64,13 +67,16 @@ def _rounding(frequencies: Real) -> Real:
         counts = frequencies / unit
         return bool((np.abs(counts - np.rint(counts)) <= 1e-14 * counts).all())
 
+    # A file has a fixed number of significant digits, or a fixed last place, such as whole kHz.
     digits = next((count for count in range(1, 13) if whole(decade * 10.0 ** (1 - count))), 13)
     fixed = next((10.0**exponent for exponent in range(9, -4, -1) if whole(10.0**exponent)), 0.0)
     if digits < _FEWEST_DIGITS:
         return np.zeros_like(values)
     unit: Real = np.maximum(decade * 10.0 ** (1 - digits), fixed)
-    if values[-1] < 1e30 and (frequencies.astype(np.float32) == frequencies).all():
+    single_precision = values[-1] < 1e30 and (frequencies.astype(np.float32) == frequencies).all()
+    if single_precision:
         unit = np.maximum(unit, np.spacing(values.astype(np.float32)))
+    # Half a unit, and a little for our own arithmetic.
     return 0.5001 * unit
 
 
@@ -105,8 +111,9 @@ def describe_grid(frequencies: Real) -> str:
 
 def describe_bands(frequencies: Real, marked: Mask) -> str:
     """Name the marked points, as in `1 GHz to 2 GHz and 5 GHz`."""
+    # Each row has the first point of a band, and the one after its last.
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-    if len(edges) > 3:
+    if len(edges) > _MOST_BANDS_NAMED:
         span = format_range(frequencies[edges[0, 0]], frequencies[edges[-1, 1] - 1])
         return f"{int(marked.sum())} of {len(marked)} points from {span}"
     return " and ".join(format_range(frequencies[start], frequencies[stop - 1]) for start, stop in edges)

@@ -3,21 +3,33 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from numbers import Integral, Real
-from typing import Literal
+from dataclasses import dataclass, field, fields, replace
+from numbers import Integral
+from typing import Any, Literal
 
 import numpy as np
 
-from vnacal.core import arrays
+from vnacal.core import source_power
+from vnacal.core.arrays import Real
 from vnacal.core.grid import MAX_POINTS, grid_fault
 from vnacal.errors import InputError
 from vnacal.units import format_frequency, format_range, parse_frequency
 
+# Analyzers report frequencies with twelve digits or more, and a bandwidth with six.
+_DIGITS = {"start": 12, "stop": 12, "if_bandwidth": 6}
+
 
 @dataclass(frozen=True)
 class Identity:
-    """The fields of an analyzer's reply to *IDN?."""
+    """Which instrument an analyzer is. For SCPI, these are the fields of its reply to *IDN?.
+
+    Parameters
+    ----------
+    manufacturer, model, serial : str
+        As the analyzer gives them.
+    firmware : str, optional
+        Its version.
+    """
 
     manufacturer: str
     model: str
@@ -28,43 +40,64 @@ class Identity:
         return f"{self.manufacturer} {self.model}, serial {self.serial}"
 
     def same_unit(self, other: Identity) -> bool:
-        """Whether both are one instrument. An update may change the firmware, and with it the maker's name."""
+        """Tell whether both are one instrument. An update may change the firmware, and with it the maker's name.
+
+        Parameters
+        ----------
+        other : Identity
+            The one to compare with.
+
+        Returns
+        -------
+        bool
+            Whether model and serial number are equal.
+        """
         return (self.model, self.serial) == (other.model, other.serial)
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """An analyzer's stimulus. A setting that is None is left as the analyzer has it."""
+    """An analyzer's stimulus. A setting that is None is left as the analyzer has it.
+
+    Parameters
+    ----------
+    start, stop : float or str
+        Hz, or text such as "10 MHz". They are equal for one point.
+    points : int
+        The number of frequencies.
+    spacing : {"linear", "log", "segmented"}
+        A segmented sweep can only be adopted from the front panel.
+    if_bandwidth : float or str, optional
+        Hz.
+    power : float or dict, optional
+        dBm on every port, or by port as in `{1: -30, 2: -10}`, which never raises the other ports. Where the ports
+        differ, the attribute reads as the highest level, and `power_at` gives each.
+    averages : int, optional
+        The number of sweeps to average; 1 turns averaging off.
+    receiver_ratios : bool
+        Take sweeps at the level of the switch terms, below any factory correction. Unknown thru needs this.
+    segment_frequencies : tuple of float, optional
+        Every frequency of a segmented sweep, in Hz.
+
+    Raises
+    ------
+    InputError
+        If a setting is out of range, or contradicts another.
+    """
 
     start: float
-    """Hz."""
     stop: float
-    """Hz."""
     points: int
     spacing: Literal["linear", "log", "segmented"] = "linear"
-    """A segmented sweep can only be adopted from the front panel."""
     if_bandwidth: float | None = None
-    """Hz."""
     power: float | None = None
-    """dBm."""
     averages: int | None = None
-    """1 turns averaging off."""
     receiver_ratios: bool = False
-    """Take sweeps at the level of the switch terms, below any factory correction. Unknown thru needs this."""
     segment_frequencies: tuple[float, ...] | None = field(default=None, repr=False)
-    """Every frequency of a segmented sweep, in Hz."""
 
     def __post_init__(self) -> None:
-        for name in ("start", "stop", "if_bandwidth"):
-            if name != "if_bandwidth" or self.if_bandwidth is not None:
-                object.__setattr__(self, name, parse_frequency(getattr(self, name)))
-        for name, value in (("points", self.points), ("averages", 1 if self.averages is None else self.averages)):
-            if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= MAX_POINTS:
-                raise InputError(f"{name} must be a whole number from 1 to {MAX_POINTS:,}, not {value!r}")
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, int(value))
-        if self.spacing not in ("linear", "log", "segmented"):
-            raise InputError(f"spacing must be 'linear' or 'log', not {self.spacing!r}")
+        for name in FIELDS:
+            object.__setattr__(self, name, checked_setting(name, getattr(self, name)))
         if self.start > self.stop or (self.start == self.stop) != (self.points == 1):
             raise InputError(
                 f"a sweep from {format_frequency(self.start)} to {format_frequency(self.stop)} cannot have "
@@ -72,41 +105,54 @@ class Sweep:
             )
         if self.spacing == "log" and self.start == 0:
             raise InputError("a log sweep cannot start at 0 Hz")
-        if self.if_bandwidth == 0:
-            raise InputError("the IF bandwidth must be above 0 Hz")
-        if self.power is not None and not (isinstance(self.power, Real) and math.isfinite(self.power)):
-            raise InputError(f"power must be a number of dBm, not {self.power!r}")
         if (self.spacing == "segmented") != (self.segment_frequencies is not None):
             raise InputError("a segmented sweep is set on the front panel, and taken over with adopt()")
-        if self.segment_frequencies is not None:
-            object.__setattr__(self, "segment_frequencies", tuple(map(float, self.segment_frequencies)))
-            if fault := grid_fault(self.frequencies()):
-                raise InputError(f"the segmented sweep cannot be used: {fault}")
+        if self.segment_frequencies is not None and (fault := grid_fault(self.frequencies())):
+            raise InputError(f"the segmented sweep cannot be used: {fault}")
 
-    def frequencies(self) -> arrays.Real:
-        """Return the nominal grid in Hz. Measurements carry the axis that the analyzer reports."""
+    def frequencies(self) -> Real:
+        """Compute the nominal grid. Measurements carry the axis that the analyzer reports.
+
+        Returns
+        -------
+        array of shape (points,)
+            Hz.
+        """
         if self.segment_frequencies is not None:
             return np.array(self.segment_frequencies)
-        space = np.geomspace if self.spacing == "log" else np.linspace
-        return space(self.start, self.stop, self.points)
+        if self.spacing == "log":
+            return np.geomspace(self.start, self.stop, self.points)
+        return np.linspace(self.start, self.stop, self.points)
+
+    def power_at(self, port: int) -> float | None:
+        """Look up the power of one port.
+
+        Parameters
+        ----------
+        port : int
+            The analyzer's port.
+
+        Returns
+        -------
+        float or None
+            dBm. None if it is left as it is, or if an old file records only the highest power of all ports.
+        """
+        return source_power.power_at(self.power, port)
 
     def differences(self, actual: Sweep) -> list[str]:
-        """List the settings of this sweep that `actual` does not have, as in `points is 201, not 401`."""
-        found = []
-        for name, show in (
-            ("start", lambda hertz: format_frequency(hertz, 12)),
-            ("stop", lambda hertz: format_frequency(hertz, 12)),
-            ("points", str),
-            ("spacing", str),
-            ("if_bandwidth", format_frequency),
-            ("power", "{:.2f} dBm".format),
-            ("averages", str),
-            ("receiver_ratios", str),
-        ):
-            wanted, got = getattr(self, name), getattr(actual, name)
-            if wanted is not None and (got is None or show(wanted) != show(got)):
-                label = name.replace("if_", "IF ").replace("_", " ")
-                found.append(f"{label} is {'unknown' if got is None else show(got)}, not {show(wanted)}")
+        """List the settings of this sweep that another does not have.
+
+        Parameters
+        ----------
+        actual : Sweep
+            The other, usually as read back from an analyzer.
+
+        Returns
+        -------
+        list of str
+            As in `points is 201, not 401`. A setting that is None here is no difference.
+        """
+        found = list(differing_settings(self, actual).values())
         if not found and self.segment_frequencies != actual.segment_frequencies:
             found.append("the segments have other frequencies")
         return found
@@ -116,9 +162,114 @@ class Sweep:
         if self.if_bandwidth is not None:
             parts.append(f"IF bandwidth {format_frequency(self.if_bandwidth)}")
         if self.power is not None:
-            parts.append(f"{self.power:g} dBm")
+            parts.append(source_power.describe_power(self.power))
         if self.averages not in (None, 1):
             parts.append(f"{self.averages} averages")
         if self.receiver_ratios:
             parts.append("receiver ratios")
         return ", ".join(parts)
+
+
+FIELDS = tuple(item.name for item in fields(Sweep))
+REQUIRED = ("start", "stop", "points")
+USER_FIELDS = tuple(name for name in FIELDS if name not in ("receiver_ratios", "segment_frequencies"))
+"""Those that a set-up file or a command can give."""
+_GRID_FIELDS = (*REQUIRED, "segment_frequencies")
+
+
+def checked_setting(name: str, value: Any) -> Any:
+    """Validate one field of a `Sweep`, and return it in its stored form."""
+    if value is None and name not in (*REQUIRED, "spacing"):
+        return None
+    if name in _DIGITS:
+        return _checked_frequency(name, value)
+    if name in ("points", "averages"):
+        return _checked_count(name, value)
+    if name == "power":
+        return source_power.checked_power(value)
+    if name == "segment_frequencies":
+        return tuple(map(float, value))
+    if name == "spacing" and value not in ("linear", "log", "segmented"):
+        raise InputError(f"spacing must be 'linear' or 'log', not {value!r}")
+    return value
+
+
+def _checked_frequency(name: str, value: str | float) -> float:
+    hertz = parse_frequency(value)
+    if name == "if_bandwidth" and hertz == 0:
+        raise InputError("the IF bandwidth must be above 0 Hz")
+    return hertz
+
+
+def _checked_count(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= MAX_POINTS:
+        raise InputError(f"{name} must be a whole number from 1 to {MAX_POINTS:,}, not {value!r}")
+    return int(value)
+
+
+def differing_settings(wanted: Sweep, actual: Sweep) -> dict[str, str]:
+    """Compare two sweeps by value. Returns each field that differs, with a sentence about it."""
+    found = {}
+    for name in FIELDS:
+        asked, got = getattr(wanted, name), getattr(actual, name)
+        if asked is None or name == "segment_frequencies":
+            continue
+        if name == "power" and got is not None:
+            text = _power_difference(asked, got)
+        else:
+            text = _difference(name, asked, got)
+        if text:
+            found[name] = text
+    return found
+
+
+def _difference(name: str, asked: Any, got: Any) -> str:
+    if got == asked:
+        return ""
+    if name in _DIGITS and got is not None and math.isclose(asked, got, rel_tol=5 * 10.0 ** -_DIGITS[name]):
+        return ""
+    label = name.replace("if_", "IF ").replace("_", " ")
+    return f"{label} is {_shown(name, got)}, not {_shown(name, asked)}"
+
+
+def _shown(name: str, value: Any) -> str:
+    if value is None:
+        return "unknown"
+    if name in _DIGITS:
+        return format_frequency(value, _DIGITS[name])
+    if name == "power":
+        return source_power.describe_power(value)
+    return str(value)
+
+
+def _power_difference(asked: float, got: float) -> str:
+    return "; ".join(
+        f"power{source_power.on_port(port)} is {level:.2f} dBm, not {wanted:.2f} dBm"
+        for port, (wanted, level) in source_power.level_pairs(asked, got).items()
+        if abs(level - wanted) > source_power.SAME_POWER
+    )
+
+
+def for_ports(sweep: Sweep, ports: tuple[int, ...]) -> Sweep:
+    """Leave out the power of all other ports, which has no bearing on what these ports measure."""
+    if not isinstance(sweep.power, source_power.PortPowers):
+        return sweep
+    return replace(sweep, power=source_power.of_ports(sweep.power, ports))
+
+
+def sweep_to_json(sweep: Sweep, *, version: int = 2, with_grid: bool = True) -> dict[str, Any]:
+    """Return a sweep as files hold it. Beside data, which has frequencies of its own, it goes without the grid."""
+    stored = {name: getattr(sweep, name) for name in FIELDS if with_grid or name not in _GRID_FIELDS}
+    if version > 1:
+        stored["power"] = source_power.power_to_json(sweep.power)
+    return stored
+
+
+def sweep_from_json(stored: dict[str, Any], version: int, grid: Real | None = None) -> Sweep:
+    """The inverse of `sweep_to_json`."""
+    values = stored | {"power": source_power.power_from_json(stored.get("power"), version)}
+    if grid is not None:
+        values |= {"start": float(grid[0]), "stop": float(grid[-1]), "points": len(grid)}
+        if values.get("spacing") == "segmented":
+            values["segment_frequencies"] = grid.tolist()
+    return Sweep(**values)

@@ -5,12 +5,17 @@ The checks and the uncertainty budget solve altered copies of a `Problem`, so th
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Literal
 
-from vnacal.core.arrays import Complex, Index, Mask, Real, TwoPort
+import numpy as np
 
-Method: TypeAlias = Literal["sol", "solt", "solr", "one_path"]
+from vnacal.core.arrays import Complex, Index, Mask, Real, TwoPort, constant
+from vnacal.core.terms import ErrorTerms, Layout, PortTerms
+
+UNKNOWNS_PER_PORT = 3
+"""A port has three terms, so three reflection standards solve it exactly, and more need least squares."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +31,22 @@ class Reflect:
     used: Mask | None = None
     """The points at which it serves, for a standard with a band of its own. None means all."""
 
+    @property
+    def band(self) -> Mask:
+        """Mark the points at which it serves."""
+        if self.used is None:
+            return np.ones(len(self.known), bool)
+        return self.used
+
     def at(self, index: Index) -> Reflect:
         """Select points."""
         used = None if self.used is None else self.used[index]
         return Reflect(self.name, self.type, self.known[index], self.measured[index], used)
+
+
+def overdetermined(reflects: Sequence[Reflect]) -> bool:
+    """Whether a port has more standards than it needs."""
+    return len(reflects) > UNKNOWNS_PER_PORT
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,31 +58,89 @@ class Thru:
     """The definition. For an unknown thru, an estimate: only the phase of S21 matters, and only to ±90°."""
     measured: TwoPort
 
+    def at(self, index: Index) -> Thru:
+        """Select points."""
+        return Thru(self.name, self.known.at(index), self.measured.at(index))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solver:
+    """The part of a method's record that the numerical code reads. `solving.method.Method` has the rest."""
+
+    name: str
+    """As in files and on the command line."""
+    title: str
+    """As in reports."""
+    layout: Layout
+    """The terms that it yields, numbered from port 1. Each port that drives gets reflection standards."""
+    complete: Callable[[Problem, Sequence[PortTerms]], ErrorTerms]
+    """From the solved terms of each driving port to all terms. It judges nothing: a singular point gives NaN."""
+    thru: Literal["none", "known", "unknown"] = "none"
+    switch_terms: bool = False
+    """Whether it needs them. They are measured with the thru, and stored."""
+    contradiction: Callable[[ErrorTerms], Complex] | None = None
+    """Where the method has an equation to spare: by how much the terms miss it."""
+
+
+def reflection_terms(problem: Problem, ports: Sequence[PortTerms]) -> ErrorTerms:
+    """The `complete` of one port alone, where there is nothing to add."""
+    return ErrorTerms(ports[0], ports=problem.ports)
+
+
+_ONE_PORT_ALONE = Solver(name="", title="", layout=Layout((1,), (1,)), complete=reflection_terms)
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Standards and their raw sweeps on one frequency grid."""
 
-    method: Method
+    solver: Solver
     frequencies: Real
     ports: tuple[int, ...]
-    """The analyzer's port numbers: one for `sol`, else two."""
+    """The analyzer's port numbers."""
     reflects: tuple[tuple[Reflect, ...], ...]
-    """Per driving port: one entry for `sol` and `one_path`, else two."""
+    """For each port that drives."""
     thru: Thru | None = None
     isolation: tuple[Complex, Complex] | None = None
     """Raw S21 and S12 with both ports terminated."""
     switch_terms: tuple[Complex, Complex] | None = None
-    """Forward a2/b2 and reverse a1/b1, for `solr`."""
+    """Forward a2/b2 and reverse a1/b1."""
+
+    @property
+    def reflects_by_port(self) -> dict[int, tuple[Reflect, ...]]:
+        """The reflection standards of each port that drives."""
+        return dict(zip(self.ports, self.reflects, strict=False))
+
+    @property
+    def both_drive(self) -> bool:
+        """Whether the thru was measured in both directions."""
+        return len(self.reflects) > 1
+
+    @property
+    def leakage(self) -> tuple[Complex, Complex]:
+        """The isolation terms, forward and reverse: zero where they were not measured."""
+        if self.isolation is None:
+            zero = constant(0, len(self.frequencies))
+            return zero, zero
+        return self.isolation
+
+    def of_port(self, port: int) -> Problem:
+        """Return the part that decides the reflection terms of one port."""
+        return Problem(_ONE_PORT_ALONE, self.frequencies, (port,), (self.reflects_by_port[port],))
 
     def at(self, index: Index) -> Problem:
         """Select points."""
-        thru, isolation, switch = self.thru, self.isolation, self.switch_terms
         return replace(
             self,
             frequencies=self.frequencies[index],
             reflects=tuple(tuple(reflect.at(index) for reflect in port) for port in self.reflects),
-            thru=thru and Thru(thru.name, thru.known.at(index), thru.measured.at(index)),
-            isolation=isolation and (isolation[0][index], isolation[1][index]),
-            switch_terms=switch and (switch[0][index], switch[1][index]),
+            thru=None if self.thru is None else self.thru.at(index),
+            isolation=_pair_at(self.isolation, index),
+            switch_terms=_pair_at(self.switch_terms, index),
         )
+
+
+def _pair_at(pair: tuple[Complex, Complex] | None, index: Index) -> tuple[Complex, Complex] | None:
+    if pair is None:
+        return None
+    return pair[0][index], pair[1][index]

@@ -1,15 +1,76 @@
-"""The error terms of the one-port and 12-term models."""
+"""Error terms, addressed by kind, receiving port and source port."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, ItemsView, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 from vnacal.core.arrays import Complex
 from vnacal.errors import InputError
 
 REFLECTION_TERMS = ("directivity", "source_match", "reflection_tracking")
 TRANSMISSION_TERMS = ("load_match", "transmission_tracking", "isolation")
+_DIRECTIONS = ("forward", "reverse")
+
+
+class Term(NamedTuple):
+    """The address of an error term.
+
+    Attributes
+    ----------
+    kind : str
+        directivity, source_match, reflection_tracking, load_match, transmission_tracking or isolation.
+    receiver : int
+        The analyzer port that receives. For the first three kinds it is the source. A load match is that of this port.
+    source : int
+        The analyzer port that drives.
+    """
+
+    kind: str
+    receiver: int
+    source: int
+
+
+class Layout(NamedTuple):
+    """Which terms a calibration has: three for each port that drives, and three from there to each other port."""
+
+    ports: tuple[int, ...]
+    sources: tuple[int, ...]
+    """The ports that drive. They are the first of `ports`."""
+
+    @property
+    def one_port(self) -> bool:
+        """Whether there is no transmission at all."""
+        return len(self.ports) == 1
+
+    @property
+    def one_path(self) -> bool:
+        """Whether a port only receives, as on an analyzer that measures S11 and S21."""
+        return len(self.sources) < len(self.ports)
+
+    @property
+    def names(self) -> Mapping[Term, str]:
+        """Every term with its name, in the order of files and of a calibration's id."""
+        return _names(self)
+
+
+ONE_PORT, ONE_PATH, TWO_PORT = Layout((1,), (1,)), Layout((1, 2), (1,)), Layout((1, 2), (1, 2))
+
+
+@lru_cache(maxsize=64)
+def _names(layout: Layout) -> dict[Term, str]:
+    terms = []
+    for source in layout.sources:
+        terms += [Term(kind, source, source) for kind in REFLECTION_TERMS]
+        for receiver in layout.ports:
+            if receiver != source:
+                terms += [Term(kind, receiver, source) for kind in TRANSMISSION_TERMS]
+    # Forward and reverse say it all for two ports. Beyond that, a name needs both port numbers.
+    if len(layout.ports) > len(_DIRECTIONS):
+        return {term: f"{term.kind}_{term.receiver}_{term.source}" for term in terms}
+    return {term: f"{_DIRECTIONS[layout.ports.index(term.source)]}.{term.kind}" for term in terms}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,55 +91,249 @@ class PathTerms(PortTerms):
     isolation: Complex
 
 
-@dataclass(frozen=True, eq=False)
 class ErrorTerms:
-    """All terms of a calibration. Forward means that its first port drives.
+    """All error terms of a calibration. Each is a complex array of shape (points,).
 
-    One-port: `forward` has three terms. One-path: `forward` has six. Only a full two-port set has `reverse`.
+    `terms["load_match", 2, 1]` is a term by its kind, receiving port and source port, in the analyzer's numbers.
+    `forward` and `reverse` are views of the same arrays, with the kinds as attributes.
+
+    Parameters
+    ----------
+    forward : view of three or six terms
+        The terms with which the first port drives.
+    reverse : view of six terms, optional
+        Those with which the second port drives.
+    ports : sequence of int, optional
+        The analyzer's ports; by default 1, or 1 and 2.
     """
 
-    forward: PortTerms
-    reverse: PathTerms | None = None
+    def __init__(self, forward: PortTerms, reverse: PathTerms | None = None, *, ports: Sequence[int] = ()) -> None:
+        layout, arrays = ONE_PORT, list(vars(forward).values())
+        if reverse is not None:
+            layout = TWO_PORT
+            arrays += vars(reverse).values()
+        elif isinstance(forward, PathTerms):
+            layout = ONE_PATH
+        self._fill(_renumbered(layout, ports or layout.ports), arrays)
 
-    @property
-    def paths(self) -> tuple[PathTerms, ...]:
-        """The directions that have all six terms: none, one or two."""
-        return tuple(terms for terms in (self.forward, self.reverse) if isinstance(terms, PathTerms))
+    def _fill(self, layout: Layout, arrays: Sequence[Complex]) -> None:
+        self._layout = layout
+        self._values: dict[Term, Complex] = dict(zip(layout.names, arrays, strict=True))
 
-    @property
-    def _driven(self) -> tuple[PortTerms, ...]:
-        """The terms of each port that drives: one or two."""
-        return self.paths or (self.forward,)
+    @classmethod
+    def from_addresses(cls, terms: Mapping[Term, Complex], ports: Sequence[int]) -> ErrorTerms:
+        """Build the terms of any number of ports.
 
-    def as_dict(self) -> dict[str, Complex]:
-        """Return the terms under names such as `forward.directivity`."""
-        return {
-            f"{direction}.{name}": values
-            for direction, terms in (("forward", self.forward), ("reverse", self.reverse))
-            if terms is not None
-            for name, values in vars(terms).items()
-        }
+        Parameters
+        ----------
+        terms : dict
+            An array of shape (points,) for each `Term`.
+        ports : sequence of int
+            The analyzer's ports, those that drive first.
+
+        Returns
+        -------
+        ErrorTerms
+
+        Raises
+        ------
+        InputError
+            If a term is missing, or is of another port.
+        """
+        driving = {source for _, _, source in terms}
+        layout = Layout(tuple(ports), tuple(ports[: max(len(driving), 1)]))
+        if odd := set(terms) ^ set(layout.names):
+            raise InputError(f"the error term {tuple(min(odd))} is missing, or is not one of the ports {tuple(ports)}")
+        return cls._of(layout, [terms[term] for term in layout.names])
 
     @classmethod
     def from_dict(cls, terms: Mapping[str, Complex]) -> ErrorTerms:
-        """The inverse of `as_dict`: takes 3, 6 or 12 terms."""
-        names = [f"{way}.{name}" for way in ("forward", "reverse") for name in REFLECTION_TERMS + TRANSMISSION_TERMS]
-        if unknown := [name for name in terms if name not in names]:
-            raise InputError(f"{unknown[0]!r} is not an error term; the names are {', '.join(names)}")
-        count = next(count for count in (3, 6, 12) if set(terms) <= set(names[:count]))
-        if missing := [name for name in names[:count] if name not in terms]:
-            raise InputError(f"error terms are missing: {', '.join(missing)}")
-        values = [terms[name] for name in names[:count]]
-        if count == 3:
-            return cls(PortTerms(*values))
-        return cls(PathTerms(*values[:6]), PathTerms(*values[6:]) if count == 12 else None)
+        """Build the terms of port 1, or of ports 1 and 2, from their names.
 
-    def scale(self, name: str) -> Complex | float:
-        """Return what a change of a term is divided by on its way into a result: its tracking, or 1 for a match."""
-        way, term = name.split(".")
-        tracking = "transmission" if term in ("isolation", "transmission_tracking") else "reflection"
-        return 1.0 if term.endswith("match") else getattr(getattr(self, way), f"{tracking}_tracking")
+        Parameters
+        ----------
+        terms : dict
+            3, 6 or 12 arrays of shape (points,), under names such as `forward.directivity`.
+
+        Returns
+        -------
+        ErrorTerms
+
+        Raises
+        ------
+        InputError
+            If a name is unknown or missing.
+        """
+        known = TWO_PORT.names.values()
+        if unknown := [name for name in terms if name not in known]:
+            raise InputError(f"{unknown[0]!r} is not an error term; the names are {', '.join(known)}")
+        layout = next(each for each in (ONE_PORT, ONE_PATH, TWO_PORT) if set(terms) <= set(each.names.values()))
+        if missing := [name for name in layout.names.values() if name not in terms]:
+            raise InputError(f"error terms are missing: {', '.join(missing)}")
+        return cls._of(layout, [terms[name] for name in layout.names.values()])
+
+    @classmethod
+    def _of(cls, layout: Layout, arrays: Sequence[Complex]) -> ErrorTerms:
+        terms = cls.__new__(cls)
+        cls._fill(terms, layout, arrays)
+        return terms
+
+    def __getitem__(self, term: tuple[str, int, int]) -> Complex:
+        return self._values[Term(*term)]
+
+    def __iter__(self) -> Iterator[Term]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} ErrorTerms of ports {self._layout.ports}>"
+
+    def items(self) -> ItemsView[Term, Complex]:
+        """List the terms.
+
+        Returns
+        -------
+        iterable
+            Each `Term` with its array.
+        """
+        return self._values.items()
+
+    @property
+    def layout(self) -> Layout:
+        """The analyzer's `ports`, and those of them that are `sources`."""
+        return self._layout
+
+    def port(self, port: int) -> PortTerms:
+        """View the terms of one port.
+
+        Parameters
+        ----------
+        port : int
+            An analyzer port that drives.
+
+        Returns
+        -------
+        view
+            With `directivity`, `source_match` and `reflection_tracking`.
+        """
+        return PortTerms(*(self[kind, port, port] for kind in REFLECTION_TERMS))
+
+    def path(self, *, source: int, receiver: int) -> PathTerms:
+        """View the terms of one direction.
+
+        Parameters
+        ----------
+        source, receiver : int
+            The analyzer port that drives, and another one.
+
+        Returns
+        -------
+        view
+            With all six kinds as attributes.
+        """
+        reflection = [self[kind, source, source] for kind in REFLECTION_TERMS]
+        transmission = [self[kind, receiver, source] for kind in TRANSMISSION_TERMS]
+        return PathTerms(*reflection, *transmission)
+
+    @property
+    def paths(self) -> tuple[PathTerms, ...]:
+        """A view of each direction that has all six terms: none for one port, one for one-path."""
+        ports, sources = self._layout
+        return tuple(self.path(source=j, receiver=i) for j in sources for i in ports if i != j)
+
+    @property
+    def forward(self) -> PortTerms:
+        """The terms with which the first port drives: three for a one-port calibration, else six."""
+        ports = self._layout.ports
+        if self._layout.one_port:
+            return self.port(ports[0])
+        return self.path(source=ports[0], receiver=ports[1])
+
+    @property
+    def reverse(self) -> PathTerms | None:
+        """The six terms with which the second port drives, or None if it does not."""
+        if self._layout.one_port or self._layout.one_path:
+            return None
+        return self.path(source=self._layout.ports[1], receiver=self._layout.ports[0])
+
+    def as_dict(self) -> dict[str, Complex]:
+        """Name the terms.
+
+        Returns
+        -------
+        dict
+            The arrays under names such as `forward.directivity`.
+        """
+        return {name: self._values[term] for term, name in self._layout.names.items()}
+
+    def scale(self, name: Term | str) -> Complex | float:
+        """Find what a change of a term is divided by on its way into a result.
+
+        Parameters
+        ----------
+        name : Term or str
+            The term, or its name as in `as_dict`.
+
+        Returns
+        -------
+        array of shape (points,) or float
+            The tracking between the term's two ports, or 1 for a match.
+        """
+        if isinstance(name, str):
+            name = {text: term for term, text in self._layout.names.items()}[name]
+        kind, receiver, source = name
+        if kind in ("source_match", "load_match"):
+            return 1.0
+        if receiver == source:
+            return self["reflection_tracking", source, source]
+        return self["transmission_tracking", receiver, source]
 
     def map(self, function: Callable[[Complex], Complex]) -> ErrorTerms:
-        """Apply a function to every term."""
-        return self.from_dict({name: function(values) for name, values in self.as_dict().items()})
+        """Apply a function to every term.
+
+        Parameters
+        ----------
+        function : callable
+            From one term's array to a new one.
+
+        Returns
+        -------
+        ErrorTerms
+        """
+        return self._of(self._layout, [function(values) for values in self._values.values()])
+
+    def changed(self, terms: Mapping[Term, Complex]) -> ErrorTerms:
+        """Replace some terms.
+
+        Parameters
+        ----------
+        terms : dict
+            A new array of shape (points,) for each `Term` to replace.
+
+        Returns
+        -------
+        ErrorTerms
+        """
+        return self.from_addresses({**self._values, **terms}, self._layout.ports)
+
+    def renumbered(self, ports: Sequence[int]) -> ErrorTerms:
+        """Give the ports other numbers. Forward stays forward.
+
+        Parameters
+        ----------
+        ports : sequence of int
+            The new number of each port.
+
+        Returns
+        -------
+        ErrorTerms
+        """
+        return self._of(_renumbered(self._layout, ports), list(self._values.values()))
+
+
+def _renumbered(layout: Layout, ports: Sequence[int]) -> Layout:
+    if len(ports) != len(layout.ports):
+        raise InputError(f"these error terms are of {len(layout.ports)} port(s), not of {tuple(ports)}")
+    return Layout(tuple(ports), tuple(ports[: len(layout.sources)]))

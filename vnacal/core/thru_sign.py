@@ -6,15 +6,30 @@ points together, and the phase at DC, which is zero for any thru, fixes the one 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from vnacal.core.arrays import Complex, Real
-from vnacal.core.phase import advance, group_delay
+from vnacal.core.phase import advance, finest_steps, group_delay
 from vnacal.errors import CalibrationError
 from vnacal.units import format_frequency, format_time
+
+# A step of 90° in the phase could as well be one of −90° with the other sign. This keeps clear of that.
+_LARGEST_STEP = np.pi / 3
+# At DC the phase is 0° for one sign and 180° for the other. Within 45° of either, it decides.
+_NEAR_DC_PHASE = np.pi / 4
+# cos 60°: two phases that agree better than this speak for the same sign, and nearer to 90° for neither.
+_CLEAR_COSINE = 0.5
+# A response turns steadily if its steps from point to point add up to this share of their sizes.
+_STEADY = 0.9
+# Radians per step within which a tracking's delay is resolved: it lags by well under half a turn, and hardly leads.
+_RESOLVED_TURN = (-2.4, 0.3)
+# Turns per step. A delay is not negative beyond noise; and where the analyzer's own path cannot vouch for the thru,
+# the thru must turn by less than an eighth.
+_LEAST_TURN_RESOLVED = -0.02
+_SLOW_TURN = (-0.01, 0.125)
 
 
 @dataclass(frozen=True)
@@ -27,82 +42,126 @@ class Branch:
     """Why the choice may be wrong, although a delay was given."""
 
 
-def _ambiguous(reason: str, hinted: bool) -> CalibrationError:
+class AnalyzerPath(NamedTuple):
+    """What shows the delay of the analyzer's own cables."""
+
+    first_tracking: Complex
+    second_tracking: Complex
+    raw_s21: Complex
+    raw_s12: Complex
+
+
+def _ambiguous(reason: str, hint: float | None) -> CalibrationError:
+    wanted = "its one-way delay" if hint is None else "a closer estimate of its one-way delay"
     return CalibrationError(
         f"the sign of the unknown thru's transmission is ambiguous: {reason}. "
-        f"Give {'a closer estimate of ' * hinted}its one-way delay with --thru-delay (thru_delay=...), "
-        "or sweep a wider band in finer steps"
+        f"Give {wanted} with --thru-delay (thru_delay=...), or sweep a wider band in finer steps"
     )
 
 
-def choose_branch(axis: Real, s21: Complex, trackings: Sequence[Complex], hint: float | None) -> Branch:
-    """`s21` has arbitrary signs. `axis` is frequency, less the dispersion of a waveguide.
-
-    `trackings` are Er1, Er2, and the raw thru's S21 and S12.
-    """
+def choose_branch(axis: Real, s21: Complex, path: AnalyzerPath, hint: float | None) -> Branch:
+    """`s21` has arbitrary signs. `axis` is frequency, less the dispersion of a waveguide. `hint` is a rough delay."""
+    # S21² has no sign to choose, and twice the delay.
     squared = s21**2
     delay = group_delay(axis, squared, None if hint is None else 2 * hint) / 2
+    # With the delay taken out, what is left of the phase turns slowly enough to be unwrapped.
     flat = np.unwrap(np.angle(squared * advance(axis, 2 * delay))) / 2
-    if (jumps := np.abs(np.diff(flat)) > np.pi / 3).any():
+    if (jumps := np.abs(np.diff(flat)) > _LARGEST_STEP).any():
         where = format_frequency(axis[jumps.argmax()])
-        raise _ambiguous(f"its phase cannot be followed from point to point near {where}", hint is not None)
+        raise _ambiguous(f"its phase cannot be followed from point to point near {where}", hint)
     phase = flat - 2 * np.pi * delay * axis
     at_dc = _phase_at_dc(axis, phase)
-    offset = None if at_dc is None else abs((at_dc + np.pi / 2) % np.pi - np.pi / 2)
-    sure = at_dc is not None and offset is not None and offset < np.pi / 4
-    skewed = (
-        f"its phase runs to {np.degrees(offset or 0):.0f} degrees at DC, not to 0; either the steps are too coarse for "
-        "it, it is dispersive, or open and short are exchanged on one port"
-    )
-    doubt = None
     if hint is None:
-        if not sure:
-            raise _ambiguous("the band is too narrow to follow its phase to DC" if at_dc is None else skewed, False)
-        _refuse_alias(axis, np.exp(1j * phase), delay, trackings)
-    by_hint = np.cos(phase[0] + 2 * np.pi * (hint or 0) * axis[0])
-    if at_dc is not None and sure:
-        sign = np.sign(np.cos(at_dc))
-        if hint is not None and sign * by_hint < -0.5:
-            doubt = f"its phase implies a delay of {format_time(delay)}, and {format_time(hint)} gives the other sign"
-    elif abs(by_hint) < 0.5:
-        raise _ambiguous(skewed if at_dc is not None else "the given delay fits both signs equally", True)
+        sign, doubt = _sign_from_dc(at_dc), None
+        _refuse_alias(axis, np.exp(1j * phase), delay, path)
     else:
-        sign, doubt = np.sign(by_hint), None if at_dc is None else skewed
-    return Branch(sign * np.abs(s21) * np.exp(1j * phase), delay, doubt)
+        agreement = np.cos(phase[0] + 2 * np.pi * hint * axis[0])
+        sign, doubt = _sign_with_hint(at_dc, agreement, delay, hint)
+    phasor: Complex = np.exp(1j * phase)
+    return Branch(sign * np.abs(s21) * phasor, delay, doubt)
+
+
+def _sign_from_dc(at_dc: float | None) -> float:
+    if at_dc is None:
+        raise _ambiguous("the band is too narrow to follow its phase to DC", None)
+    if not _decides(at_dc):
+        raise _ambiguous(_skewed(at_dc), None)
+    return float(np.sign(np.cos(at_dc)))
+
+
+def _sign_with_hint(at_dc: float | None, agreement: float, delay: float, hint: float) -> tuple[float, str | None]:
+    """Return the sign and any doubt. `agreement` is the cosine between the phase and the hint's, at the first point."""
+    if at_dc is not None and _decides(at_dc):
+        sign = _sign_from_dc(at_dc)
+        if sign * agreement < -_CLEAR_COSINE:
+            implied = f"its phase implies a delay of {format_time(delay)}"
+            return sign, f"{implied}, and {format_time(hint)} gives the other sign"
+        return sign, None
+    doubt = None if at_dc is None else _skewed(at_dc)
+    if abs(agreement) < _CLEAR_COSINE:
+        raise _ambiguous(doubt or "the given delay fits both signs equally", hint)
+    return float(np.sign(agreement)), doubt
+
+
+def _off_real_axis(phase: float) -> float:
+    """Return the distance to the nearer of 0° and 180°."""
+    return abs((phase + np.pi / 2) % np.pi - np.pi / 2)
+
+
+def _decides(at_dc: float) -> bool:
+    return _off_real_axis(at_dc) < _NEAR_DC_PHASE
+
+
+def _skewed(at_dc: float) -> str:
+    return (
+        f"its phase runs to {np.degrees(_off_real_axis(at_dc)):.0f} degrees at DC, not to 0; either the steps are too "
+        "coarse for it, it is dispersive, or open and short are exchanged on one port"
+    )
 
 
 def _phase_at_dc(axis: Real, phase: Real) -> float | None:
     """Continue the lowest part of the band down to DC, or return None where ripple and noise forbid it."""
+    # The lowest two octaves, and at least eight points.
     count = max(8, int(np.searchsorted(axis, 4 * axis[0])))
     x, y = axis[:count], phase[:count]
-    if len(x) < 3 or x[0] > 10 * (x[-1] - x[0]):
+    span = x[-1] - x[0]
+    # Three points are the fewest that show ripple, and a line is not continued by more than ten times its length.
+    if len(x) < 3 or x[0] > 10 * span:
         return None
     slope, intercept = np.polyfit(x / x[-1], y, 1)
     ripple = np.std(y - slope * x / x[-1] - intercept)
-    return float(intercept) if ripple * (1 + 3.5 * x[0] / (x[-1] - x[0])) < np.pi / 4 else None
+    # Ripple can tilt the line by about √12 times its r.m.s. over the span, and the tilt grows on the way to DC.
+    uncertainty = ripple * (1 + 3.5 * x[0] / span)
+    if uncertainty < _NEAR_DC_PHASE:
+        return float(intercept)
+    return None
 
 
-def _refuse_alias(axis: Real, s21: Complex, delay: float, trackings: Sequence[Complex]) -> None:
+def _refuse_alias(axis: Real, s21: Complex, delay: float, path: AnalyzerPath) -> None:
     """A thru that is longer by 1 / (2 Δf) has the same S21², but the other sign at every second point.
 
     The analyzer's own path tells them apart: e10 e32 must turn at the mean rate of the two reflection trackings. That
     holds only where the grid resolves those; otherwise the thru itself must turn slowly.
     """
-    step = float(np.quantile(np.diff(axis), 0.25))
-    fine = np.diff(axis) <= 1.001 * step
+    step, fine = finest_steps(axis)
 
     def turn(values: Complex) -> complex:
+        """The mean turn from one point to the next, of size 1 if all are alike."""
         product = (values[1:] * values[:-1].conj())[fine]
         return complex(product.sum() / np.abs(product).sum())
 
-    first, second, forward, reverse = trackings
-    turns = [turn(first), turn(second), turn(forward / reverse)]
-    resolved = all(abs(value) > 0.9 and -2.4 < np.angle(value) < 0.3 for value in turns[:2]) and abs(turns[2]) > 0.9
-    if resolved:
-        trusted = np.cos(np.angle(turn(forward / s21)) - np.angle(turns).sum() / 2) > 0.5 and delay > -0.02 / step
+    trackings = [turn(path.first_tracking), turn(path.second_tracking)]
+    asymmetry = turn(path.raw_s21 / path.raw_s12)
+    steady = all(abs(value) > _STEADY for value in (*trackings, asymmetry))
+    resolved = all(_RESOLVED_TURN[0] < np.angle(value) < _RESOLVED_TURN[1] for value in trackings)
+    if steady and resolved:
+        # (e10 e32)² = Er1 Er2 M21 / M12, so it turns by half their sum.
+        expected = np.angle([*trackings, asymmetry]).sum() / 2
+        agrees = np.cos(np.angle(turn(path.raw_s21 / s21)) - expected) > _CLEAR_COSINE
+        trusted = agrees and delay * step > _LEAST_TURN_RESOLVED
     else:
-        trusted = -0.01 < delay * step < 0.125
+        trusted = _SLOW_TURN[0] < delay * step < _SLOW_TURN[1]
     if not trusted:
         period = 1 / (2 * step)
         options = " or ".join(format_time(delay % period + n * period) for n in range(2))
-        raise _ambiguous(f"in steps of {format_frequency(step)} its delay could be {options}", False)
+        raise _ambiguous(f"in steps of {format_frequency(step)} its delay could be {options}", None)

@@ -11,10 +11,12 @@ import numpy as np
 
 from vnacal.core.data import SParameters
 from vnacal.core.grid import grid_fault
+from vnacal.core.record import SweepRecord
 from vnacal.errors import InputError
 from vnacal.files import nanovna
 from vnacal.files.assemble import ZERO_PHASE, ReadOptions, with_reference
 from vnacal.files.read import read_data
+from vnacal.files.stamp import record_of
 from vnacal.files.write import write_touchstone
 
 if TYPE_CHECKING:
@@ -26,10 +28,7 @@ Data: TypeAlias = "Network | SParameters | str | os.PathLike[str]"
 
 def as_data(value: Data, what: str = "the data", options: ReadOptions | None = None) -> SParameters:
     """Read a path, or view a Network without copying it. `what` names the value in messages."""
-    if isinstance(value, str | os.PathLike):
-        data = read_data(value, options)
-    else:
-        data = value if isinstance(value, SParameters) else _view(value, what)
+    data = _read_or_view(value, what, options)
     if data.impedances is not None:
         raise InputError(
             f"{label(what, data)} must have one real reference impedance for all ports and frequencies; renormalise it"
@@ -55,21 +54,113 @@ def read(
 ) -> Network:
     """Read a Touchstone, CITI or CSV file.
 
-    `ports` picks one port or several from a larger file, in the order given. `format` (ri, ma or db), `unit`
-    (Hz to GHz) and `z0` say what the file does not. `zero_phase` accepts a file that has magnitudes only.
+    Parameters
+    ----------
+    path : str or Path
+        The file. Its format is told from its content.
+    ports : int or sequence of int, optional
+        Pick these of the file's ports, counted from 1, in the order given.
+    format : {"ri", "ma", "db"}, optional
+        What the numbers are, where the file does not say.
+    unit : {"Hz", "kHz", "MHz", "GHz", "THz"}, optional
+        Of the frequencies, where the file does not say.
+    z0 : float, optional
+        The reference impedance in ohms, where the file does not say. By default 50.
+    zero_phase : bool
+        Accept a file that has magnitudes only. Such data is never calibrated or corrected.
+
+    Returns
+    -------
+    skrf.Network
+
+    Raises
+    ------
+    FileError
+        If the file cannot be read, or leaves open what its numbers mean.
+    InputError
+        If an option is invalid.
     """
     chosen = None if ports is None else tuple(np.atleast_1d(ports).tolist())
     return to_network(read_data(path, ReadOptions(format, unit, z0, chosen, zero_phase)))
 
 
 def read_standards(path: str | os.PathLike[str]) -> dict[str, Network]:
-    """Read the raw standards in a NanoVNA-Saver `.cal` file, as `sol` or `one_path` takes them."""
+    """Read the raw standards in a NanoVNA-Saver `.cal` file.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+
+    Returns
+    -------
+    dict of skrf.Network
+        Short, open and load, and thru and isolation where the file has them, as `sol` or `one_path` takes them.
+
+    Raises
+    ------
+    FileError
+        If the file cannot be read, or is of another kind.
+    """
     return {name: to_network(data) for name, data in nanovna.read_standards(path).items()}
 
 
 def write(path: str | os.PathLike[str], data: Data, *, overwrite: bool = False) -> Path:
-    """Write one-port or two-port data as Touchstone, with its comments and every digit."""
+    """Write one-port or two-port data as Touchstone, with its comments and every digit.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file, ending in .s1p or .s2p as the data demands. Its folder is made if need be.
+    data : skrf.Network, str or Path
+        The data, or a file that holds it.
+    overwrite : bool
+        Replace an existing file.
+
+    Returns
+    -------
+    Path
+        The file.
+
+    Raises
+    ------
+    FileError
+        If the file exists or cannot be written, or cannot hold the data.
+    InputError
+        If the data has more than one reference impedance.
+    """
     return write_touchstone(path, as_data(data), overwrite=overwrite)
+
+
+def sweep_record(data: Data) -> SweepRecord:
+    """Find out what is known about a sweep.
+
+    Parameters
+    ----------
+    data : skrf.Network, str or Path
+        The sweep, or a file that holds it.
+
+    Returns
+    -------
+    SweepRecord
+        Its ports, quantity, axis, correction state, impedances, instrument and settings, as far as they are known.
+
+    Raises
+    ------
+    FileError
+        If the file cannot be read.
+    InputError
+        If `data` is neither a sweep nor a path.
+    """
+    return record_of(_read_or_view(data, "the sweep", None))
+
+
+def _read_or_view(value: Data, what: str, options: ReadOptions | None) -> SParameters:
+    if isinstance(value, str | os.PathLike):
+        return read_data(value, options)
+    if isinstance(value, SParameters):
+        return value
+    return _view(value, what)
 
 
 def _view(value: object, what: str) -> SParameters:
@@ -88,12 +179,12 @@ def to_network(data: SParameters) -> Network:
     """Return a Network with arrays of its own."""
     from skrf import Frequency, Network
 
-    # A file with complex port impedances comes from a field solver, whose waves are travelling waves.
-    network = Network(
-        name=PurePath(data.source).stem if data.source else None,
-        s_def=None if data.impedances is None else "traveling",
-        z0=data.z0 if data.impedances is None else data.impedances,
-    )
+    name = PurePath(data.source).stem or None
+    if data.impedances is None:
+        network = Network(name=name, z0=data.z0)
+    else:
+        # A file with complex port impedances comes from a field solver, whose waves are travelling waves.
+        network = Network(name=name, z0=data.impedances, s_def="traveling")
     # Given to the constructor, the S-parameters would be copied three times.
     network.s = data.s
     network.frequency = Frequency.from_f(data.frequencies, unit="Hz")

@@ -10,11 +10,13 @@ import numpy as np
 
 from vnacal.core.data import SParameters
 from vnacal.core.grid import MAX_POINTS
+from vnacal.core.ports import first_ports, join_ports
 from vnacal.errors import FileError
 from vnacal.files import citi, nanovna
 from vnacal.files.assemble import ReadOptions, with_reference
 from vnacal.files.columns import parse_columns
 from vnacal.files.csv_export import export_data
+from vnacal.files.stamp import record_of, stamped
 from vnacal.files.text import PathLike, read_data_text
 from vnacal.files.touchstone import named_ports, parse_option_line, parse_touchstone
 
@@ -38,24 +40,45 @@ def read_data(path: PathLike, options: ReadOptions | None = None) -> SParameters
 def parse_data(text: str, source: str, options: ReadOptions | None = None) -> SParameters:
     """Parse the text of any supported data file."""
     options = options or ReadOptions()
-    head = text[:100_000] if not named_ports(source) else text[:1000]
+    # A name such as .s2p is nearly always right, so only the very start is searched for another format's signature.
+    head = text[:1000] if named_ports(source) else text[:100_000]
     with np.errstate(all="ignore"):
         if citi.SIGNATURE.search(head):
-            return citi.scattering(citi.parse_package(text, source), options)
+            return _with_named_ports(citi.scattering(citi.parse_package(text, source), options))
         if nanovna.SIGNATURE.search(head):
             raise FileError(
                 source, "holds a NanoVNA-Saver's raw standards; give it to `vnacal solve` or read_standards"
             )
-        if named_ports(source) or any(map(parse_option_line, re.findall(r'(?m)^[ \t"]*#.*', head))):
+        is_touchstone = named_ports(source) or any(map(parse_option_line, re.findall(r'(?m)^[ \t"]*#.*', head)))
+        if is_touchstone:
             return _pick_ports(parse_touchstone(text, source, options), options.ports)
-        return export_data(parse_columns(text, source), options)
+        return _with_named_ports(export_data(parse_columns(text, source), options))
+
+
+def _with_named_ports(data: SParameters) -> SParameters:
+    """Put the ports that a file's headings name into the record, unless vnacal wrote the file and knows better."""
+    record = record_of(data)
+    if data.named_ports is None or record.ports is not None or record.correction == "vnacal":
+        return data
+    return stamped(data, replace(record, ports=data.named_ports, port_evidence="file"))
 
 
 def _pick_ports(data: SParameters, ports: tuple[int, ...] | None) -> SParameters:
+    """Take some of a file's ports, counted from 1, in the order given."""
     if ports is None:
         return data
-    if not set(ports) <= set(range(1, data.ports + 1)):
-        raise FileError(data.source, f"has {data.ports} port(s), so {' and '.join(map(str, ports))} cannot be picked")
+    if not set(ports) <= set(first_ports(data.ports)):
+        raise FileError(data.source, f"has {data.ports} port(s), so {join_ports(ports)} cannot be picked")
     index = np.array(ports, int) - 1
-    picked = replace(data, s=data.s[:, index[:, None], index], noise=data.noise if ports == (1, 2) else None)
-    return picked if data.impedances is None else with_reference(picked, data.impedances[:, index])
+    # Noise parameters are those of port 1 as the input.
+    noise = data.noise if ports == (1, 2) else None
+    picked = replace(data, s=data.s[:, index[:, None], index], noise=noise)
+    if data.impedances is not None:
+        picked = with_reference(picked, data.impedances[:, index])
+    record = record_of(data)
+    if record.ports is not None:
+        return stamped(picked, replace(record, ports=tuple(record.ports[row] for row in index)))
+    # To pick the whole file as it lies says nothing about the analyzer.
+    if ports == first_ports(data.ports):
+        return picked
+    return stamped(picked, replace(record, ports=ports, port_evidence="file"))

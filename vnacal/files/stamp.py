@@ -1,56 +1,149 @@
-"""The comment by which a raw sweep remembers its instrument and settings, in a Network and in a file."""
+"""The comment by which a sweep keeps its record, in a Network and in a file. docs/file-formats.md describes it."""
 
 from __future__ import annotations
 
-import json
-from dataclasses import asdict
-from functools import lru_cache
-from typing import NamedTuple
+import re
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any, get_args
 
+from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
-from vnacal.core.instrument import Identity, Sweep
-from vnacal.errors import Error
+from vnacal.core.instrument import Identity, sweep_from_json, sweep_to_json
+from vnacal.core.record import DRIVER_Z0, Axis, CorrectionState, PortEvidence, Quantity, SweepRecord
+from vnacal.errors import DataWarning, warn
+from vnacal.files.json_comment import ILLEGIBLE, JsonComment, find_json_comment, json_comment
+from vnacal.files.witness import recognise, take_samples
 
-_MARK = "vnacal sweep 1 "
-_SETTINGS = ("spacing", "if_bandwidth", "power", "averages", "receiver_ratios")
-
-
-class Stamp(NamedTuple):
-    """Where and how a sweep was taken."""
-
-    instrument: Identity
-    sweep: Sweep
-
-    def comment(self) -> str:
-        """Return the comment line. The frequencies are the data's own."""
-        settings = {name: getattr(self.sweep, name) for name in _SETTINGS}
-        return _MARK + json.dumps({"instrument": asdict(self.instrument), "settings": settings})
-
-    def differences(self, other: Stamp) -> list[str]:
-        """List how another sweep was taken otherwise, its frequencies apart."""
-        if self == other:
-            return []
-        if not self.instrument.same_unit(other.instrument):
-            return [f"the instrument is the {other.instrument}, not the {self.instrument}"]
-        found = self.sweep.differences(other.sweep)
-        return [item for item in found if item.startswith(("IF", "power", "averages", "receiver"))]
+CORRECTED_MARK = "Corrected by vnacal with calibration"
+ENHANCED_RESPONSE_MARK = "enhanced response:"
+VERDICT_MARK = "WARNING: "
+"""Begins each comment that tells of a finding or a failed verification."""
+_MARK = "vnacal sweep"
+_VERSION = 2
+# Version 1 has only instrument and settings as JSON, and the rest in this sentence.
+_SENTENCE = re.compile(r"\s*Uncorrected (?:sweep of port (\d)(?: and (\d))?|(\w+ switch term)), measured by vnacal")
+_WORDS = {"port_evidence": PortEvidence, "quantity": Quantity, "axis": Axis, "correction": CorrectionState}
 
 
-def read_stamp(data: SParameters) -> Stamp | None:
-    """Return the stamp of a sweep that vnacal took, if it is still legible."""
-    for comment in data.comments:
-        if comment.lstrip().startswith(_MARK):
-            line, grid = comment.lstrip().removeprefix(_MARK), data.frequencies
-            segments = tuple(grid.tolist()) if '"segmented"' in line else None
-            return _parse(line, float(grid[0]), float(grid[-1]), len(grid), segments)
+def stamped(data: SParameters, record: SweepRecord) -> SParameters:
+    """Return the data with a comment that holds the record, in place of any earlier one."""
+    kept = [line for line in data.comments if not line.lstrip().startswith(_MARK) and not _SENTENCE.match(line)]
+    return replace(data, comments=(*kept, record_comment(data, record)))
+
+
+def record_comment(data: SParameters, record: SweepRecord) -> str:
+    """Return the comment line for a sweep's record."""
+    stored = record_to_json(replace(record, impedances=_impedances(data)))
+    return json_comment(_MARK, _VERSION, stored | {"samples": take_samples(data)})
+
+
+def record_to_json(record: SweepRecord) -> dict[str, Any]:
+    """Return the facts that are known. The frequencies are left to the data beside them."""
+    stored = {name: value for name, value in vars(record).items() if value}
+    if record.instrument:
+        stored["instrument"] = asdict(record.instrument)
+    if record.settings:
+        stored["settings"] = sweep_to_json(record.settings, with_grid=False)
+    return stored
+
+
+def record_from_json(stored: dict[str, Any], version: int, frequencies: Real) -> SweepRecord:
+    """The inverse of `record_to_json`. Raises one of `ILLEGIBLE`."""
+    facts: dict[str, Any] = {"renormalised": bool(stored.get("renormalised"))}
+    for name, words in _WORDS.items():
+        if stored.get(name) not in (None, *get_args(words)):
+            raise ValueError(name)
+        facts[name] = stored.get(name)
+    facts |= {name: _port_list(stored[name]) for name in ("ports", "driven") if name in stored}
+    if "impedances" in stored:
+        facts["impedances"] = tuple(map(float, stored["impedances"]))
+    if "instrument" in stored:
+        facts["instrument"] = Identity(**{name: str(text) for name, text in stored["instrument"].items()})
+    if "settings" in stored:
+        facts["settings"] = sweep_from_json(stored["settings"], version, frequencies)
+    return SweepRecord(**facts)
+
+
+def _port_list(numbers: Sequence[int]) -> tuple[int, ...]:
+    if not numbers or len(set(numbers)) < len(numbers) or not all(type(n) is int and n >= 1 for n in numbers):
+        raise ValueError("ports")
+    return tuple(numbers)
+
+
+def record_of(data: SParameters) -> SweepRecord:
+    """Return what is known about a sweep, as it is now."""
+    record = SweepRecord()
+    if comment := find_json_comment(data.comments, _MARK, _VERSION, data.source):
+        try:
+            record = _read_comment(comment, data)
+        except ILLEGIBLE:
+            name = data.source or "a sweep"
+            warn(f"the '{_MARK}' comment of {name} is damaged, so its ports and settings go unchecked", DataWarning)
+    correction = record.correction
+    if any(CORRECTED_MARK in line for line in data.comments):
+        correction = "vnacal"
+    return replace(record, correction=correction, impedances=_impedances(data))
+
+
+def _impedances(data: SParameters) -> tuple[float, ...] | None:
+    """Return each port's impedance, where that is one real number."""
+    if data.impedances is None:
+        return (float(data.z0),) * data.ports
+    first = data.impedances[0]
+    if (data.impedances == first.real).all():
+        return tuple(first.real.tolist())
     return None
 
 
-@lru_cache(maxsize=4)
-def _parse(line: str, start: float, stop: float, points: int, segments: tuple[float, ...] | None) -> Stamp | None:
-    try:
-        stated = json.loads(line)
-        sweep = Sweep(start, stop, points, **stated["settings"], segment_frequencies=segments)
-        return Stamp(Identity(**{name: str(text) for name, text in stated["instrument"].items()}), sweep)
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError, Error):
-        return None
+def _read_comment(comment: JsonComment, data: SParameters) -> SweepRecord:
+    stored = comment.value()
+    record = record_from_json(stored, comment.version, data.frequencies)
+    if comment.version == 1:
+        return _without_samples(_with_sentence(record, data.comments), data)
+    rows, intact = recognise(data, stored["samples"], len(record.ports or ()))
+    if record.ports is None or rows is None:
+        return _without_samples(_altered(record), data)
+    ports = tuple(record.ports[row] for row in rows)
+    if intact:
+        # Another impedance with the same numbers is only another label.
+        return replace(record, ports=ports)
+    return _without_samples(replace(_altered(record), ports=ports), data)
+
+
+def _altered(record: SweepRecord) -> SweepRecord:
+    """Drop what a script makes untrue when it fills a copy of a sweep with other numbers."""
+    return replace(record, driven=None, quantity=None)
+
+
+def _without_samples(record: SweepRecord, data: SParameters) -> SweepRecord:
+    """Keep what still holds of a record that the data's numbers do not confirm."""
+    recorded_z0 = (record.impedances or (DRIVER_Z0,))[0]
+    if record.correction == "raw" and data.z0 != recorded_z0:
+        record = replace(record, renormalised=True)
+    if record.ports is None or len(record.ports) != data.ports:
+        return replace(record, ports=None, port_evidence=None)
+    order_is_open = data.ports > 1 and record.port_evidence == "measured"
+    if order_is_open:
+        return replace(record, port_evidence="unconfirmed")
+    return record
+
+
+def _with_sentence(record: SweepRecord, comments: Sequence[str]) -> SweepRecord:
+    """Add what version 1 says in words."""
+    record = replace(record, correction="raw", axis="frequency")
+    sentence = next(filter(None, map(_SENTENCE.match, comments)), None)
+    if sentence is None:
+        return record
+    if sentence[3]:
+        return replace(record, quantity="switch term")
+    ports = _port_list([int(port) for port in sentence.group(1, 2) if port])
+    return replace(record, quantity="S", ports=ports, port_evidence="measured")
+
+
+def verdict_of(data: SParameters) -> list[str]:
+    """Return what a corrected sweep's comments say against its calibration."""
+    lines = [line.strip() for line in data.comments]
+    if not any(CORRECTED_MARK in line for line in lines):
+        return []
+    return [line.removeprefix(VERDICT_MARK) for line in lines if line.startswith(VERDICT_MARK)]

@@ -19,6 +19,7 @@ def format_touchstone(data: SParameters) -> bytes:
     points = len(data.frequencies)
     table = np.empty((points, 1 + 2 * data.ports**2))
     table[:, 0] = data.frequencies
+    # Touchstone lists a two-port column by column: S11, S21, S12, S22.
     table[:, 1:] = np.ascontiguousarray(data.s.transpose(0, 2, 1), complex).reshape(points, -1).view(float)
     head = [f"! {one_line(comment)}" for comment in data.comments] + [f"# Hz S RI R {float(data.z0)!r}", ""]
     return "\n".join(head).encode("ascii", "backslashreplace") + format_rows(table, b" ")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,9 +15,17 @@ from vnacal.files.output import write_file
 from vnacal.files.table import format_csv
 from vnacal.files.text import PathLike
 from vnacal.kit.schema import plain_name
+from vnacal.kit.standard import Standard
 
 K_COMPLEX = 2.45
 """The coverage factor of a 95 % region in the complex plane: √(−2 ln 0.05)."""
+_K_REAL = 2
+"""That of a real quantity, such as a magnitude or a phase."""
+
+
+def has_budget(standards: Iterable[Standard], influences: object) -> bool:
+    """Whether there is any figure from which to make a budget, given the standards that enter a result."""
+    return influences is not None or any(standard.uncertainty for standard in standards)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +43,29 @@ class Expanded:
 
 @dataclass(frozen=True, eq=False)
 class Budget:
-    """Corrected S-parameters with the covariance of each one's real and imaginary part."""
+    """Corrected S-parameters with the covariance of each one's real and imaginary part.
+
+    Attributes
+    ----------
+    frequencies : array of shape (points,)
+        Hz.
+    s : complex array of shape (points, ports, ports)
+        The corrected values.
+    z0 : float
+        Their reference impedance in ohms.
+    contributions : dict of arrays of shape (points, ports, ports, 2, 2)
+        The covariance from each source. They are independent, and add up to `covariance`.
+    omitted : tuple of str
+        What was left out for want of figures. The true uncertainty is larger by these.
+    comments : tuple of str
+        Which calibration made it, with that calibration's findings and verifications.
+    """
 
     frequencies: Real
     s: Complex
     z0: float
     contributions: Mapping[str, Real]
-    """By source, each of shape (points, ports, ports, 2, 2). They are independent, and add up to `covariance`."""
     omitted: tuple[str, ...]
-    """What was left out for want of figures. The true uncertainty is larger by these."""
     comments: tuple[str, ...] = ()
 
     @cached_property
@@ -52,7 +74,18 @@ class Budget:
         return sum(self.contributions.values(), np.zeros((*self.s.shape, 2, 2)))
 
     def standard(self, contribution: str | None = None) -> Real:
-        """Return the r.m.s. of the real and the imaginary part's standard uncertainty, of one source or in total."""
+        """Compute the r.m.s. of the real and the imaginary part's standard uncertainty.
+
+        Parameters
+        ----------
+        contribution : str, optional
+            One of the keys of `contributions`. By default, the total.
+
+        Returns
+        -------
+        array of shape (points, ports, ports)
+            Linear.
+        """
         covariance = self.covariance if contribution is None else self.contributions[contribution]
         return np.sqrt((covariance[..., 0, 0] + covariance[..., 1, 1]) / 2)
 
@@ -60,30 +93,58 @@ class Budget:
         """Project the covariance along and across each value, with k = 2.
 
         That fails where the 95 % region reaches zero. There the magnitude takes the region's longest half-axis.
+
+        Returns
+        -------
+        Expanded
+            Arrays of shape (points, ports, ports): `magnitude` (linear), `db_up`, `db_down` and `phase` (degrees).
         """
-        c, size = self.covariance, np.abs(self.s)
-        mean, skew = (c[..., 0, 0] + c[..., 1, 1]) / 2, (c[..., 0, 0] - c[..., 1, 1]) / 2 + 1j * c[..., 0, 1]
+        xx, yy, xy = self.covariance[..., 0, 0], self.covariance[..., 1, 1], self.covariance[..., 0, 1]
+        size = np.abs(self.s)
+        # The variance in the direction φ is mean + Re(skew exp(−2jφ)).
+        mean = (xx + yy) / 2
+        skew = (xx - yy) / 2 + 1j * xy
         tilt = (skew * np.exp(-2j * np.angle(self.s))).real
-        along, across = (np.sqrt(np.maximum(mean + sign * tilt, 0)) for sign in (1, -1))
+        along = np.sqrt(np.maximum(mean + tilt, 0))
+        across = np.sqrt(np.maximum(mean - tilt, 0))
         longest = K_COMPLEX * np.sqrt(mean + np.abs(skew))
         near_zero = size <= longest
-        magnitude = np.where(near_zero, longest, 2 * along)
+        magnitude = np.where(near_zero, longest, _K_REAL * along)
         with np.errstate(all="ignore"):
             share = np.where(size > 0, magnitude / size, np.inf)
             return Expanded(
-                magnitude,
-                20 * np.log10(1 + share),
-                np.where(near_zero, np.inf, -20 * np.log10(1 - share)),
-                np.where(near_zero, 180.0, np.degrees(np.arcsin(2 * across / size))),
+                magnitude=magnitude,
+                db_up=20 * np.log10(1 + share),
+                db_down=np.where(near_zero, np.inf, -20 * np.log10(1 - share)),
+                phase=np.where(near_zero, 180.0, np.degrees(np.arcsin(_K_REAL * across / size))),
             )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
-        """Write a CSV file with values, covariances, expanded uncertainties and the budget."""
+        """Write a CSV file with values, covariances, expanded uncertainties and the budget.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file.
+        overwrite : bool
+            Replace an existing file.
+
+        Returns
+        -------
+        Path
+            The file.
+
+        Raises
+        ------
+        FileError
+            If it exists or cannot be written.
+        """
         expanded, parameters = self.expanded(), parameter_names(range(1, self.s.shape[1] + 1))
         columns = {"Frequency (Hz)": self.frequencies}
         for name, (i, j) in parameters.items():
             columns |= {f"{name} re": self.s[:, i, j].real, f"{name} im": self.s[:, i, j].imag}
         for number, (name, (i, j)) in enumerate(parameters.items()):
+            # CV counts the real and imaginary columns from 1. The matrix is symmetric, so half of it is written.
             for a, b in ((0, 0), (1, 0), (1, 1)):
                 columns[f'"CV[{2 * number + a + 1},{2 * number + b + 1}]"'] = self.covariance[:, i, j, a, b]
             columns |= {f"U {name} {key.replace('_', ' ')}": value[:, i, j] for key, value in vars(expanded).items()}

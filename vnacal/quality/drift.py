@@ -16,13 +16,21 @@ from vnacal.units import format_frequency
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Two calibrations of one set-up, at the frequencies that they share."""
+    """Two calibrations of one set-up, at the frequencies that they share.
+
+    Attributes
+    ----------
+    frequencies : array of shape (points,)
+        Hz.
+    drift : dict of complex arrays of shape (points,)
+        Per term: new / old − 1 for a tracking, new − old for a match, and for the others that over their tracking.
+    change : array of shape (points,)
+        The most that any corrected S-parameter of a passive device moves.
+    """
 
     frequencies: Real
     drift: dict[str, Complex]
-    """Per term: new / old − 1 for a tracking, new − old for a match, and for the others that over their tracking."""
     change: Real
-    """Per frequency: the most that any corrected S-parameter of a passive device moves."""
 
     @property
     def worst_change(self) -> float:
@@ -36,23 +44,30 @@ class Comparison:
 
 def compare_terms(frequencies: Real, new: ErrorTerms, old: ErrorTerms) -> Comparison:
     """Compare terms of one kind on one grid."""
-    before = old.as_dict()
     drift: dict[str, Complex] = {
-        name: (value - before[name]) / old.scale(name) for name, value in new.as_dict().items()
+        name: (new[term] - old[term]) / old.scale(term) for term, name in new.layout.names.items()
     }
+    # The change is analytic in the device, so it is largest for a lossless one. A grid of those is tried.
+    devices = _lossless_one_ports() if new.layout.one_port else _lossless_two_ports()
     change = np.zeros(len(frequencies))
-    for device in _lossless_devices(bool(new.paths)):
+    for device in devices:
         for seen, true in zip(correct(old, embed(new, device)), device, strict=True):
             np.maximum(change, np.abs(seen - true), out=change)
     return Comparison(frequencies, drift, change)
 
 
-def _lossless_devices(two_port: bool) -> Iterator[list[Complex]]:
-    """The change is analytic in the device, so it is largest for a lossless one. A grid of those is tried."""
-    if not two_port:
-        yield from ([np.array([phasor])] for phasor in np.exp(2j * np.pi * np.arange(128) / 128))
-        return
-    turns = np.exp(2j * np.pi * np.arange(12) / 12)
-    for a, b, t in product(turns, turns, (0.0, 0.55, 0.85, 1.0)):
+def _phasors(count: int) -> Complex:
+    phasors: Complex = np.exp(2j * np.pi * np.arange(count) / count)
+    return phasors
+
+
+def _lossless_one_ports() -> Iterator[list[Complex]]:
+    for phasor in _phasors(128):
+        yield [np.array([phasor])]
+
+
+def _lossless_two_ports() -> Iterator[list[Complex]]:
+    """Yield S = [[r a, −t a b], [t, r b]], which is unitary for phasors a and b, and r² + t² = 1."""
+    for a, b, t in product(_phasors(12), _phasors(12), (0.0, 0.55, 0.85, 1.0)):
         r = np.sqrt(1 - t * t)
         yield [np.array([s]) for s in (r * a, t, -t * a * b, r * b)]

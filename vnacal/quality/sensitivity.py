@@ -8,19 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from vnacal.core.arrays import Complex, Real, TwoPort
-from vnacal.core.correct import correct, embed
+from vnacal.core.correct import Readings, correct, embed
 from vnacal.core.oneport import solve_port
-from vnacal.core.problem import Problem
+from vnacal.core.problem import Problem, Thru, overdetermined
 from vnacal.core.solve import solve
-from vnacal.core.terms import ErrorTerms
+from vnacal.core.terms import Term
 
 _STEP = 1e-5
 _T = TypeVar("_T")
+Side = Literal["known", "measured"]
+"""A standard's definition, or its raw reading."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +34,26 @@ class Slope:
 
     def __call__(self, change: Complex | Real | complex) -> Complex:
         """Return the change of the result for a change of the input."""
-        result = self.linear * change
-        return result if self.conjugate is None else result + self.conjugate * np.conj(change)
+        if self.conjugate is None:
+            return self.linear * change
+        return self.linear * change + self.conjugate * np.conj(change)
 
 
-def _swap(items: Sequence[_T], index: int, item: _T) -> tuple[_T, ...]:
+def _with_item(items: Sequence[_T], index: int, item: _T) -> tuple[_T, ...]:
     return (*items[:index], item, *items[index + 1 :])
 
 
+def _with_field(instance: Any, field: str, value: object) -> Any:
+    return replace(instance, **{field: value})
+
+
 def _differentiate(
-    function: Callable[[Complex], Sequence[Complex]], value: Complex, size: Real | float, analytic: bool = True
+    function: Callable[[Complex], Sequence[Complex]], value: Complex, size: Real | float, *, analytic: bool = True
 ) -> Slope:
+    """`size` is that of a typical value. An analytic function has one slope for all directions of the change."""
+
     def along(step: Complex | Real | complex) -> Complex:
+        # (f(x + h) − f(x − h)) / 2h, in place, as these arrays are the bulk of a budget's memory.
         change: Complex = np.array(function(value + step))
         for row, lower in zip(change, function(value - step), strict=True):
             row -= lower
@@ -53,99 +63,124 @@ def _differentiate(
     real = along(_STEP * size)
     if analytic:
         return Slope(real)
+    # Along the real axis the slope is linear + conjugate, and along the imaginary axis linear − conjugate.
     imaginary = along(1j * _STEP * size)
     return Slope((real + imaginary) / 2, (real - imaginary) / 2)
 
 
 class Sensitivity:
-    """The slopes of one corrected sweep. `readings` and `side` are what `core.correct.correct` takes."""
+    """The slopes of one corrected sweep."""
 
-    def __init__(self, problem: Problem, readings: Sequence[Complex], side: int) -> None:
-        if len(readings) == 1:
-            problem = Problem("sol", problem.frequencies, (problem.ports[side],), (problem.reflects[side],))
-        self.problem, self.readings = problem, tuple(readings)
+    def __init__(self, problem: Problem, readings: Readings) -> None:
+        if readings.kind == "reflection":
+            problem = problem.of_port(readings.ports[0])
+        self.problem = problem
+        # Each reading is used hundreds of times, and a column of a matrix is slow to go through.
+        self.readings = readings.with_values([np.ascontiguousarray(values) for values in readings.values])
         self.ports = tuple(solve_port(reflects) for reflects in problem.reflects)
         self.terms = solve(problem, self.ports)
         self.result = correct(self.terms, self.readings)
 
-    def _size(self, index: int) -> Real:
-        """The raw size of a full reflection or transmission, for reading `index` in `TwoPort` order."""
-        paths = self.terms.paths
-        if not paths:
-            return np.abs(self.terms.forward.reflection_tracking)
-        path = paths[0 if index < 2 else -1]
-        return np.abs(path.transmission_tracking if index in (1, 2) else path.reflection_tracking)
+    @property
+    def _thru(self) -> Thru:
+        assert self.problem.thru is not None
+        return self.problem.thru
+
+    def _size(self, ports: Sequence[int], index: int) -> Real:
+        """The raw size of a full reflection or transmission, for parameter `index` in `TwoPort` order."""
+        column, row = divmod(index, 2)
+        source, receiver = ports[column], ports[row]
+        if source not in self.terms.layout.sources:
+            # The device was turned round for this reading.
+            source, receiver = ports[1 - column], ports[1 - row]
+        kind = "reflection_tracking" if receiver == source else "transmission_tracking"
+        return np.abs(self.terms[kind, receiver, source])
 
     def _resolved(self, problem: Problem) -> Sequence[Complex]:
         return correct(solve(problem, self.ports), self.readings)
 
-    def reflect(self, side: int, index: int, field: str) -> Slope:
-        """To the `known` or the `measured` value of a reflection standard."""
+    def reflect(self, side: int, index: int, field: Side) -> Slope:
+        """To a reflection standard, by the position of its port and its own there."""
         reflects = self.problem.reflects[side]
 
         def result(value: Complex) -> Sequence[Complex]:
-            port = solve_port(_swap(reflects, index, replace(reflects[index], **{field: value})))  # type: ignore[arg-type]
-            return correct(solve(self.problem, _swap(self.ports, side, port)), self.readings)
+            port = solve_port(_with_item(reflects, index, _with_field(reflects[index], field, value)))
+            return correct(solve(self.problem, _with_item(self.ports, side, port)), self.readings)
 
-        size = 1.0 if field == "known" else self._size(3 * side)
-        return _differentiate(result, getattr(reflects[index], field), size, analytic=len(reflects) == 3)
+        size = 1.0 if field == "known" else np.abs(self.ports[side].reflection_tracking)
+        return _differentiate(result, getattr(reflects[index], field), size, analytic=not overdetermined(reflects))
 
-    def thru(self, index: int, field: str) -> Slope:
-        """To one S-parameter, in `TwoPort` order, of the thru's `known` or `measured` value."""
-        thru = self.problem.thru
-        assert thru is not None
-        values: TwoPort = getattr(thru, field)
+    def thru(self, index: int, field: Side) -> Slope:
+        """To one S-parameter of the thru, in `TwoPort` order."""
+        values: TwoPort = getattr(self._thru, field)
 
         def result(value: Complex) -> Sequence[Complex]:
-            changed = replace(thru, **{field: TwoPort(*_swap(values, index, value))})  # type: ignore[arg-type]
+            changed = _with_field(self._thru, field, TwoPort(*_with_item(values, index, value)))
             return self._resolved(replace(self.problem, thru=changed))
 
-        size = np.abs(values.s21) if field == "known" else self._size(index) * np.abs(thru.known.s21)
+        size = np.abs(self._thru.known.s21)
+        if field == "measured":
+            size = size * self._size(self.problem.ports, index)
         return _differentiate(result, values[index], size)
 
     def raw_readings(self) -> Iterator[tuple[Complex, Slope]]:
         """To every raw reading that enters the result, with the reading."""
-        problem, directions = self.problem, len(self.problem.reflects)
+        problem = self.problem
         for side, reflects in enumerate(problem.reflects):
             for index, reflect in enumerate(reflects):
                 yield reflect.measured, self.reflect(side, index, "measured")
-        if problem.thru:
-            for index in range(2 * directions):
-                yield problem.thru.measured[index], self.thru(index, "measured")
-        for field in ("isolation", "switch_terms"):
-            for index, value in enumerate((getattr(problem, field) or ())[:directions]):
-                yield value, self._pair(field, index)
-        for index, value in enumerate(self.readings):
+        if problem.thru is not None:
+            yield from self._two_port_readings()
+        for index, value in enumerate(self.readings.values):
             yield value, self._reading(index)
 
-    def _pair(self, field: str, index: int) -> Slope:
+    def _two_port_readings(self) -> Iterator[tuple[Complex, Slope]]:
+        problem, directions = self.problem, range(len(self.problem.reflects))
+        # Each direction has a reflection and a transmission.
+        for index in range(2 * len(directions)):
+            yield self._thru.measured[index], self.thru(index, "measured")
+        if problem.isolation is not None:
+            for direction in directions:
+                size = self._size(problem.ports, 1 + direction) * np.abs(self._thru.known.s21)
+                yield problem.isolation[direction], self._pair("isolation", direction, size)
+        if problem.switch_terms is not None:
+            for direction in directions:
+                # A switch term is a / b at the idle port, the inverse of a raw reflection there.
+                size = 1 / np.abs(self.ports[1 - direction].reflection_tracking)
+                yield problem.switch_terms[direction], self._pair("switch_terms", direction, size)
+
+    def _pair(self, field: str, direction: int, size: Real) -> Slope:
         pair = getattr(self.problem, field)
 
         def result(value: Complex) -> Sequence[Complex]:
-            return self._resolved(replace(self.problem, **{field: _swap(pair, index, value)}))  # type: ignore[arg-type]
+            return self._resolved(_with_field(self.problem, field, _with_item(pair, direction, value)))
 
-        assert self.problem.thru is not None
-        through = self._size(1 + index) * np.abs(self.problem.thru.known.s21)
-        return _differentiate(result, pair[index], through if field == "isolation" else 1 / self._size(3 - 3 * index))
+        return _differentiate(result, pair[direction], size)
 
     def _reading(self, index: int) -> Slope:
+        readings = self.readings
+
         def result(value: Complex) -> Sequence[Complex]:
-            return correct(self.terms, _swap(self.readings, index, value))
+            return correct(self.terms, readings.with_values(_with_item(readings.values, index, value)))
 
-        return _differentiate(result, self.readings[index], self._size(index))
+        return _differentiate(result, readings.values[index], self._size(readings.ports, index))
 
-    def device(self, index: int, flipped: bool) -> Slope:
+    def device(self, index: int, *, turned_round: bool) -> Slope:
         """To one S-parameter of the device itself, during only one of the two sweeps of a one-path measurement."""
+        # S11 and S21 are from the first sweep, and S12 and S22 from the second.
+        taken = self.readings.values
 
         def result(value: Complex) -> Sequence[Complex]:
-            seen = embed(self.terms, _swap(self.result, index, value))
-            return correct(self.terms, (*self.readings[:2], *seen[2:]) if flipped else (*seen[:2], *self.readings[2:]))
+            seen = embed(self.terms, _with_item(self.result, index, value)).values
+            mixed = (*taken[:2], *seen[2:]) if turned_round else (*seen[:2], *taken[2:])
+            return correct(self.terms, self.readings.with_values(mixed))
 
         return _differentiate(result, self.result[index], 1.0)
 
-    def term(self, name: str, size: Real | float) -> Slope:
+    def term(self, term: Term, size: Real | float) -> Slope:
         """To one error term, as applied to the device."""
-        terms = self.terms.as_dict()
-        return _differentiate(
-            lambda value: correct(ErrorTerms.from_dict(terms | {name: value}), self.readings), terms[name], size
-        )
+
+        def result(value: Complex) -> Sequence[Complex]:
+            return correct(self.terms.changed({term: value}), self.readings)
+
+        return _differentiate(result, self.terms[term], size)

@@ -4,22 +4,43 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from vnacal.core.arrays import Complex, Mask, Real, median, power, spread
 from vnacal.core.grid import describe_bands
-from vnacal.core.problem import Problem, Reflect
+from vnacal.core.problem import Problem, Reflect, Thru
 from vnacal.core.terms import ErrorTerms
 from vnacal.errors import CalibrationError
 from vnacal.kit.schema import sexless_name
+from vnacal.units import format_range
 
+# These faults span the sweep, so this many points show them.
+_SAMPLE = 64
 # Below this distance between two definitions, errors in them grow more than a hundredfold.
 _TOO_ALIKE = 0.01
+# Readings are compared only where their definitions are at least this far apart.
+_CLEARLY_DIFFERENT = 0.1
 # A sweep given twice moves this little, compared with what the other standards move for the same change of Γ.
 # A true source match would have to exceed 0.9 to do that.
 _SAME_SWEEP = 0.03
-_SAMPLE = 64
+# Where all sweeps are the same, there are no others to compare with. Then they move by this share of their level at
+# most; or by the second share, if what they differ by is noise.
+_NO_MOVE = 1e-4
+_NOISY_MOVE = 0.05
+# Noise shows only in a run of this many points.
+_FEWEST_FOR_NOISE = 16
+# Two ports differ if a reflect reads this differently on them. Another that agrees within the second share is a copy.
+_PORTS_DIFFER = 0.3
+_PORTS_AGREE = 0.01
+# The change of a magnitude from point to point, relative to itself: above the first it is noise, below the second not.
+_ROUGH = 0.2
+_SMOOTH = 0.05
+# 50 dB below a full reflection.
+_NOTHING = 3e-3
+# A tracking this far below Ed Es is the rounding error of their difference. The figure is squared.
+_ROUNDING = 1e-24
 
 
 class UnsolvableError(CalibrationError):
@@ -30,16 +51,39 @@ class UnsolvableError(CalibrationError):
         self.ports, self.standards = ports, standards
 
 
-def _both(first: Reflect, second: Reflect) -> Mask | bool:
-    return (True if first.used is None else first.used) & (True if second.used is None else second.used)
+def screen(problem: Problem) -> list[Real]:
+    """Refuse what cannot be solved, and return each port's `separation`."""
+    if problem.both_drive:
+        _refuse_one_path_data(problem)
+    separations: list[Real] = []
+    for port, reflects in problem.reflects_by_port.items():
+        if separations and _same_definitions(reflects, problem.reflects[0]):
+            separations.append(separations[0])
+        else:
+            separations.append(separation(reflects))
+        refuse_alike(problem.frequencies, port, reflects, separations[-1])
+        refuse_repeats(problem.frequencies, port, reflects)
+    _refuse_shared_sweeps(problem)
+    if problem.thru is not None:
+        _refuse_reflect_as_thru(problem, problem.thru)
+    return separations
+
+
+def _same_definitions(first: Sequence[Reflect], second: Sequence[Reflect]) -> bool:
+    return len(first) == len(second) and all(a.known is b.known for a, b in zip(first, second, strict=True))
+
+
+def _both_serve(first: Reflect, second: Reflect) -> Mask:
+    return first.band & second.band
 
 
 def separation(reflects: Sequence[Reflect]) -> Real:
     """Return, per point, the squared distance between the closest two of the three best-spread definitions."""
     distance = {}
     for first, second in combinations(reflects, 2):
-        apart, both = power(first.known - second.known), _both(first, second)
-        distance[first, second] = apart if both is True else apart * both
+        distance[first, second] = power(first.known - second.known)
+        if first.used is not None or second.used is not None:
+            distance[first, second] *= _both_serve(first, second)
     best: Real | float = 0.0
     for a, b, c in combinations(reflects, 3):
         best = np.maximum(best, np.minimum(np.minimum(distance[a, b], distance[a, c]), distance[b, c]))
@@ -48,7 +92,7 @@ def separation(reflects: Sequence[Reflect]) -> Real:
 
 def closest_pair(reflects: Sequence[Reflect], point: int) -> tuple[str, str]:
     """Name the two standards whose definitions are nearest at a point."""
-    serving = [reflect for reflect in reflects if reflect.used is None or reflect.used[point]]
+    serving = [reflect for reflect in reflects if reflect.band[point]]
     first, second = min(combinations(serving, 2), key=lambda pair: abs(pair[0].known[point] - pair[1].known[point]))
     return first.name, second.name
 
@@ -65,28 +109,45 @@ def refuse_alike(frequencies: Real, port: int, reflects: Sequence[Reflect], apar
 
 
 def _is_noise(values: Complex) -> bool:
-    return len(values) >= 16 and abs(np.vdot(values[:-1], values[1:])) < 0.5 * power(values).sum()
+    """Whether less than half of each point carries over to the next."""
+    return len(values) >= _FEWEST_FOR_NOISE and abs(np.vdot(values[:-1], values[1:])) < 0.5 * power(values).sum()
+
+
+class _Move(NamedTuple):
+    """How far the reading moves from one standard to another, per unit of Γ."""
+
+    size: float
+    first: Reflect
+    second: Reflect
+
+
+def _moves(reflects: Sequence[Reflect], sample: slice) -> list[_Move]:
+    moves = []
+    sampled = {reflect: reflect.at(sample) for reflect in reflects}
+    for (first, a), (second, b) in combinations(sampled.items(), 2):
+        apart = np.abs(a.known - b.known)
+        usable = (apart > _CLEARLY_DIFFERENT) & _both_serve(a, b)
+        if usable.any():
+            moved = np.abs(a.measured - b.measured)
+            moves.append(_Move(median(moved[usable] / apart[usable]), first, second))
+    return moves
 
 
 def refuse_repeats(frequencies: Real, port: int, reflects: Sequence[Reflect]) -> None:
     """Refuse two different standards that read alike. This works on two standards already."""
     sample = spread(len(frequencies), _SAMPLE)
-    few = [reflect.at(sample) for reflect in reflects]
-    pairs = []
-    for i, j in combinations(range(len(few)), 2):
-        apart = np.abs(few[i].known - few[j].known)
-        if (usable := (apart > 0.1) & _both(few[i], few[j])).any():
-            moved = np.abs(few[i].measured - few[j].measured)
-            pairs.append((median(moved[usable] / apart[usable]), reflects[i], reflects[j]))
-    if not pairs:
+    moves = _moves(reflects, sample)
+    if not moves:
         return
-    least, first, second = min(pairs, key=lambda pair: pair[0])
-    most, level = max(pair[0] for pair in pairs), median(np.abs(first.measured[sample]))
-    difference = first.measured[:_SAMPLE] - second.measured[:_SAMPLE]
-    if least <= max(_SAME_SWEEP * most, 1e-4 * level) or (most < 0.05 * level and _is_noise(difference)):
-        band = np.broadcast_to(_both(first, second), frequencies.shape)
+    least, first, second = min(moves, key=lambda move: move.size)
+    most = max(move.size for move in moves)
+    level = median(np.abs(first.measured[sample]))
+    hardly_moves = least <= max(_SAME_SWEEP * most, _NO_MOVE * level)
+    only_noise = most < _NOISY_MOVE * level and _is_noise(first.measured[:_SAMPLE] - second.measured[:_SAMPLE])
+    if hardly_moves or only_noise:
+        where = describe_bands(frequencies, _both_serve(first, second))
         raise UnsolvableError(
-            f"on port {port}, {first.name} and {second.name} read the same at {describe_bands(frequencies, band)}: "
+            f"on port {port}, {first.name} and {second.name} read the same at {where}: "
             "the same sweep was given twice, or the standard was not changed between the sweeps",
             (port,),
             (first.name, second.name),
@@ -95,70 +156,89 @@ def refuse_repeats(frequencies: Real, port: int, reflects: Sequence[Reflect]) ->
 
 def shared_sweeps(problem: Problem) -> list[tuple[Reflect, Reflect]]:
     """Pair the standards that read alike on both ports, although the others show that the ports differ."""
-    if len(problem.reflects) < 2:
+    if not problem.both_drive:
         return []
     sample = spread(len(problem.frequencies), _SAMPLE)
-    others = {sexless_name(reflect.name): reflect for reflect in problem.reflects[1]}
-    gaps = [
-        (median(np.abs(r.measured[sample] - other.measured[sample])), median(np.abs(r.measured[sample])), (r, other))
-        for r in problem.reflects[0]
-        if (other := others.get(sexless_name(r.name)))
-    ]
-    widest = max((gap / level for gap, level, (r, _) in gaps if r.type != "load" and level), default=0)
-    return [pair for gap, level, pair in gaps if widest > 0.3 and gap < 0.01 * level]
+    second_port = {sexless_name(reflect.name): reflect for reflect in problem.reflects[1]}
+    alike, ports_differ = [], False
+    for reflect in problem.reflects[0]:
+        other = second_port.get(sexless_name(reflect.name))
+        if other is None:
+            continue
+        gap = median(np.abs(reflect.measured[sample] - other.measured[sample]))
+        level = median(np.abs(reflect.measured[sample]))
+        if gap < _PORTS_AGREE * level:
+            alike.append((reflect, other))
+        # Loads read little, so theirs differ by a large share on any two ports.
+        if reflect.type != "load" and level > 0 and gap > _PORTS_DIFFER * level:
+            ports_differ = True
+    return alike if ports_differ else []
 
 
-def refuse_one_path_data(problem: Problem) -> None:
+def _roughness(values: Complex) -> float:
+    size = np.abs(values[:_SAMPLE])
+    if len(size) <= _FEWEST_FOR_NOISE:
+        return 0.0
+    return median(np.abs(np.diff(size))) / max(median(size), 1e-300)
+
+
+def _refuse_one_path_data(problem: Problem) -> None:
     """Refuse a second port whose readings are constant or mere noise, as a one-path analyzer writes them."""
-
-    def roughness(values: Complex) -> float:
-        size = np.abs(values[:_SAMPLE])
-        return median(np.abs(np.diff(size))) / max(median(size), 1e-300) if len(size) > 16 else 0.0
-
     assert problem.thru is not None
-    thru, second = problem.thru.measured, problem.reflects[1]
-    filler = all((reflect.measured[:_SAMPLE] == second[0].measured[0]).all() for reflect in second)
+    thru, reflects = problem.thru.measured, problem.reflects[1]
+    filler = all((reflect.measured[:_SAMPLE] == reflects[0].measured[0]).all() for reflect in reflects)
     blank = thru.s21[0] != 0 and not (thru.s12[:_SAMPLE].any() or thru.s22[:_SAMPLE].any())
-    noisy = roughness(thru.s12) > 0.2 and roughness(thru.s21) < 0.05
-    if filler or blank or (noisy and min(roughness(reflect.measured) for reflect in second) > 0.2):
+    reverse_is_noise = _roughness(thru.s12) > _ROUGH and _roughness(thru.s21) < _SMOOTH
+    all_noise = reverse_is_noise and all(_roughness(reflect.measured) > _ROUGH for reflect in reflects)
+    if filler or blank or all_noise:
         raise CalibrationError(
             f"port {problem.ports[1]} was never driven: S12 and S22 hold no measurement. For an analyzer that measures "
             "only S11 and S21, use the one-path method (`vnacal solve one-path`, vnacal.one_path)"
         )
 
 
-def refuse_mixed_up(problem: Problem) -> None:
-    """Refuse one port's sweep given for the other, and a reflect's sweep given for the thru."""
+def _whole_band(problem: Problem) -> str:
+    return format_range(problem.frequencies[0], problem.frequencies[-1])
 
-    def whole() -> str:
-        return describe_bands(problem.frequencies, np.ones(len(problem.frequencies), bool))
 
+def _refuse_shared_sweeps(problem: Problem) -> None:
+    """Refuse one port's sweep given for the other. Two good loads may truly read alike, so that is only a finding."""
     for reflect, other in shared_sweeps(problem):
         if reflect.type != "load":
-            message = f"{reflect.name} reads the same on both ports at {whole()}: the same sweep was given twice"
-            raise UnsolvableError(message, problem.ports, (reflect.name, other.name))
-    if problem.thru is None:
-        return
+            raise UnsolvableError(
+                f"{reflect.name} reads the same on both ports at {_whole_band(problem)}: "
+                "the same sweep was given twice",
+                problem.ports,
+                (reflect.name, other.name),
+            )
+
+
+def _refuse_reflect_as_thru(problem: Problem, thru: Thru) -> None:
     sample = spread(len(problem.frequencies), _SAMPLE)
-    measured, readings = problem.thru.measured.at(sample), [r.measured[sample] for r in problem.reflects[0]]
+    measured = thru.measured.at(sample)
+    readings = [reflect.measured[sample] for reflect in problem.reflects[0]]
+    # The raw size of a full reflection.
     swing = max(median(np.abs(reading - readings[0])) for reading in readings[1:])
-    if median(np.abs(measured.s21 - (problem.isolation[0][sample] if problem.isolation else 0))) > 3e-3 * swing:
+    transmits = median(np.abs(measured.s21 - problem.leakage[0][sample])) > _NOTHING * swing
+    if transmits:
         return
     for reflect, reading in zip(problem.reflects[0], readings, strict=True):
-        if median(np.abs(measured.s11 - reading)) < 3e-3 * swing:
+        if median(np.abs(measured.s11 - reading)) < _NOTHING * swing:
             raise UnsolvableError(
-                f"{problem.thru.name} transmits nothing and reads the same as {reflect.name} at {whole()}: "
+                f"{thru.name} transmits nothing and reads the same as {reflect.name} at {_whole_band(problem)}: "
                 "the same sweep was given twice, or the thru was not connected",
                 problem.ports,
-                (problem.thru.name,),
+                (thru.name,),
             )
 
 
 def refuse_singular(problem: Problem, terms: ErrorTerms) -> None:
     """Refuse the single points at which the solution is infinite, or a tracking vanishes."""
-    for port, reflects, solved in zip(problem.ports, problem.reflects, terms._driven, strict=False):
+    for port, reflects in problem.reflects_by_port.items():
+        solved = terms.port(port)
         tracking = power(solved.reflection_tracking)
-        good = np.isfinite(tracking) & (tracking > 1e-24 * power(solved.directivity[:1] * solved.source_match[:1]))
+        rounding = _ROUNDING * power(solved.directivity[:1] * solved.source_match[:1])
+        good = np.isfinite(tracking) & (tracking > rounding)
         if not good.all():
             names = tuple(reflect.name for reflect in reflects)
             where = describe_bands(problem.frequencies, ~good)

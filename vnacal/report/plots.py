@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,8 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from vnacal.calibration import Calibration
+from vnacal.calibration.correction import Correction
+from vnacal.calibration.summary import verdict
 from vnacal.core.arrays import Complex, Real, parameter_names, spread
-from vnacal.core.data import SParameters
+from vnacal.core.correct import Readings
+from vnacal.core.ports import first_ports
 from vnacal.quality.budget import K_COMPLEX, Budget
 from vnacal.quality.verification import Verification
 from vnacal.units import frequency_unit
@@ -24,6 +27,10 @@ if TYPE_CHECKING:
 
 _RAW, _BLUE, _ORANGE, _RED = "#a9b1ba", "#0b5cad", "#d9730d", "#b3261e"
 _COLOURS = (_BLUE, _ORANGE, "#2e7d32", "#8e44ad", "#00838f", _RED, "#6d4c41", "#c2185b", "#9e9d24", "#546e7a")
+_BAND: dict[str, Any] = {"color": _ORANGE, "alpha": 0.45, "linewidth": 0}
+_SMITH_VALUES = (0.2, 0.5, 1, 2, 5)
+# A line through fewer points than this hides where they are.
+_FEW_POINTS = 10
 
 
 def png(figure: Figure) -> bytes:
@@ -42,7 +49,8 @@ def _axis(axes: Axes, frequencies: Real, title: str, unit: str = "") -> Real:
     """Style a plot over frequency, and return the values for its x axis."""
     name, scale = frequency_unit(frequencies[-1])
     steps = np.diff(frequencies)
-    if len(steps) > 1 and frequencies[0] > 0 and steps[-1] > 20 * steps[0]:
+    log_sweep = len(steps) > 1 and frequencies[0] > 0 and steps[-1] > 20 * steps[0]
+    if log_sweep:
         axes.set_xscale("log")
     axes.set_title(title, fontsize=9, loc="left", fontweight="bold", parse_math=False)
     axes.set_xlabel(name, fontsize=8)
@@ -71,15 +79,22 @@ def _degrees(values: Complex) -> Real:
     """Phase, with a gap where it wraps."""
     phase = np.angle(values, deg=True)
     wraps = np.abs(np.diff(phase, prepend=phase[0])) > 180
+    # A phase that wraps at one point in five would be all gaps.
     return np.where(wraps & (wraps.mean() < 0.2), np.nan, phase)
 
 
-def _chart(axes: Axes, title: str, smith: bool, radius: float) -> None:
+def _chart(axes: Axes, name: str, radius: float, *, smith: bool) -> None:
     rim = Circle((0, 0), 1, fill=False, color="#7d8791", linewidth=0.8)
     axes.add_patch(rim)
-    rings = [((r / (1 + r), 0.0), 1 / (1 + r)) for r in (0.2, 0.5, 1, 2, 5)]
-    rings += [((1.0, sign / x), 1 / x) for x in (0.2, 0.5, 1, 2, 5) for sign in (1, -1)]
-    for centre, size in rings if smith else [((0.0, 0.0), r) for r in (0.25, 0.5, 0.75)]:
+    if smith:
+        title = f"{name} Smith"
+        # Circles of constant resistance r, and of constant reactance ±x.
+        rings = [((r / (1 + r), 0.0), 1 / (1 + r)) for r in _SMITH_VALUES]
+        rings += [((1.0, sign / x), 1 / x) for x in _SMITH_VALUES for sign in (1, -1)]
+    else:
+        title = f"{name} polar"
+        rings = [((0.0, 0.0), r) for r in (0.25, 0.5, 0.75)]
+    for centre, size in rings:
         axes.add_patch(Circle(centre, size, fill=False, color="#d9dee3", linewidth=0.5)).set_clip_path(rim)
     axes.plot([-1, 1], [0, 0], color="#d9dee3", linewidth=0.5)
     axes.set(xlim=(-radius, radius), ylim=(-radius, radius), aspect="equal")
@@ -87,33 +102,55 @@ def _chart(axes: Axes, title: str, smith: bool, radius: float) -> None:
     axes.set_axis_off()
 
 
-def device(raw: Sequence[Complex], corrected: SParameters, ports: Sequence[int], budget: Budget | None) -> Figure:
-    """Each parameter before and after: Smith or polar chart, magnitude and phase. `raw` is in `TwoPort` order."""
-    figure, grid = _figure(len(raw), 3, 0.3 + 2.35 * len(raw))
-    expanded = budget and budget.expanded()
-    for (name, (i, j)), before, (chart, magnitude, phase) in zip(
-        parameter_names(ports).items(), raw, grid, strict=False
-    ):
-        after, frequencies = corrected.s[:, i, j], corrected.frequencies
-        _chart(chart, f"{name} {'Smith' if i == j else 'polar'}", i == j, 1.05 * max(1, float(np.abs(after).max())))
-        x = _axis(magnitude, frequencies, f"{name} magnitude", "dB")
-        _axis(phase, frequencies, f"{name} phase", "degrees")
-        for values, colour, label, width in ((before, _RAW, "raw", 0.6), (after, _BLUE, "corrected", 1.0)):
-            style = {"color": colour, "linewidth": width, "marker": "." if len(x) < 10 else ""}
-            chart.plot(values.real, values.imag, **style)  # type: ignore[arg-type]
-            magnitude.plot(x, _db(values), label=label, **style)  # type: ignore[arg-type]
-            phase.plot(x, _degrees(values), **style)  # type: ignore[arg-type]
-        phase.set(ylim=(-185, 185), yticks=range(-180, 181, 90))
+def measured_parameters(readings: Readings) -> dict[str, tuple[int, int]]:
+    """Name the parameters that were measured, each with its row and column."""
+    return dict(list(parameter_names(readings.ports).items())[: len(readings.values)])
+
+
+def device(correction: Correction, budget: Budget | None) -> Figure:
+    """Each parameter before and after: Smith or polar chart, magnitude and phase."""
+    parameters, frequencies = measured_parameters(correction.readings), correction.data.frequencies
+    figure, grid = _figure(len(parameters), 3, 0.3 + 2.35 * len(parameters))
+    expanded = budget.expanded() if budget else None
+    for (name, (i, j)), before, axes in zip(parameters.items(), correction.readings.values, grid, strict=True):
+        after = correction.data.s[:, i, j]
+        x = _before_and_after(axes, name, frequencies, before, after, smith=i == j)
         if budget and expanded:
-            bottom, level, angle = magnitude.get_ylim()[0], _db(after), _degrees(after)
-            band = {"color": _ORANGE, "alpha": 0.45, "linewidth": 0}
-            lower = np.maximum(level - expanded.db_down[:, i, j], bottom)
-            magnitude.fill_between(x, lower, level + expanded.db_up[:, i, j], label="95 % uncertainty", **band)  # type: ignore[arg-type]
-            magnitude.set_ylim(bottom=bottom)
-            phase.fill_between(x, angle - expanded.phase[:, i, j], angle + expanded.phase[:, i, j], **band)  # type: ignore[arg-type]
-            _regions(chart, after, budget.covariance[:, i, j])
+            _regions(axes[0], after, budget.covariance[:, i, j])
+            _magnitude_band(axes[1], x, _db(after), expanded.db_down[:, i, j], expanded.db_up[:, i, j])
+            angle = _degrees(after)
+            axes[2].fill_between(x, angle - expanded.phase[:, i, j], angle + expanded.phase[:, i, j], **_BAND)
     _legend(figure, grid[0][1])
+    # A picture is passed on without the files beside it.
+    standing = verdict(correction.cal)
+    if standing.level == "bad":
+        figure.supxlabel(f"{standing.headline}. {standing.reason}", color=_RED, fontsize=10, fontweight="bold")
     return figure
+
+
+def _before_and_after(
+    axes: Sequence[Axes], name: str, frequencies: Real, before: Complex, after: Complex, *, smith: bool
+) -> Real:
+    chart, magnitude, phase = axes
+    _chart(chart, name, radius=1.05 * max(1, float(np.abs(after).max())), smith=smith)
+    x = _axis(magnitude, frequencies, f"{name} magnitude", "dB")
+    _axis(phase, frequencies, f"{name} phase", "degrees")
+    for values, colour, label, width in ((before, _RAW, "raw", 0.6), (after, _BLUE, "corrected", 1.0)):
+        style: dict[str, Any] = {"color": colour, "linewidth": width}
+        if len(x) < _FEW_POINTS:
+            style["marker"] = "."
+        chart.plot(values.real, values.imag, **style)
+        magnitude.plot(x, _db(values), label=label, **style)
+        phase.plot(x, _degrees(values), **style)
+    phase.set(ylim=(-185, 185), yticks=range(-180, 181, 90))
+    return x
+
+
+def _magnitude_band(axes: Axes, x: Real, level: Real, down: Real, up: Real) -> None:
+    # Where the magnitude may be zero the band has no lower end, so it stops at the bottom of the plot.
+    bottom = axes.get_ylim()[0]
+    axes.fill_between(x, np.maximum(level - down, bottom), level + up, label="95 % uncertainty", **_BAND)
+    axes.set_ylim(bottom=bottom)
 
 
 def _regions(chart: Axes, values: Complex, covariance: Real) -> None:
@@ -138,26 +175,27 @@ def _regions(chart: Axes, values: Complex, covariance: Real) -> None:
 
 
 def error_terms(cal: Calibration) -> Figure:
-    """The magnitude of each term, in both directions."""
-    terms = cal.terms.as_dict()
-    kinds = list(vars(cal.terms.forward))
+    """The magnitude of each term, with a plot for each kind and a line for each port that drives."""
+    kinds = list(dict.fromkeys(term.kind for term in cal.terms))
     figure, grid = _figure(len(kinds) // 3, 3, 0.3 + 2.1 * (len(kinds) // 3))
     for kind, axes in zip(kinds, (axes for row in grid for axes in row), strict=True):
         x = _axis(axes, cal.frequencies, kind.replace("_", " ").capitalize(), "dB")
-        for way, colour, port in zip(("forward", "reverse"), _COLOURS, cal.ports, strict=False):
-            if f"{way}.{kind}" in terms:
-                axes.plot(x, _db(terms[f"{way}.{kind}"]), color=colour, linewidth=0.8, label=f"port {port} drives")
-        if not terms[f"forward.{kind}"].any():
+        terms = {term: values for term, values in cal.terms.items() if term.kind == kind}
+        for term, values in terms.items():
+            colour = _COLOURS[cal.ports.index(term.source)]
+            axes.plot(x, _db(values), color=colour, linewidth=0.8, label=f"port {term.source} drives")
+        if not any(values.any() for values in terms.values()):
             axes.text(0.5, 0.5, "zero", transform=axes.transAxes, ha="center", color="#7d8791")
             axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
     _legend(figure, grid[0][0])
     return figure
 
 
-def contributions(budget: Budget, ports: Sequence[int], count: int) -> Figure:
-    """The standard uncertainty from each source, for the first `count` parameters."""
-    figure, grid = _figure((count + 1) // 2, min(count, 2), 0.7 + 2.2 * ((count + 1) // 2))
-    for (name, (i, j)), axes in zip(parameter_names(ports).items(), (a for row in grid for a in row), strict=False):
+def contributions(budget: Budget, parameters: Mapping[str, tuple[int, int]]) -> Figure:
+    """The standard uncertainty of some parameters from each source."""
+    rows = (len(parameters) + 1) // 2
+    figure, grid = _figure(rows, min(len(parameters), 2), 0.7 + 2.2 * rows)
+    for (name, (i, j)), axes in zip(parameters.items(), (axes for row in grid for axes in row), strict=True):
         x, total = _axis(axes, budget.frequencies, name, "standard uncertainty"), budget.standard()[:, i, j]
         axes.plot(x, total, color="black", linewidth=1.3, label="total")
         for number, source in enumerate(budget.contributions):
@@ -175,9 +213,8 @@ def verification(outcome: Verification) -> Figure:
     figure, ((sizes, errors),) = _figure(1, 2, 2.8)
     x = _axis(sizes, outcome.frequencies, "Corrected (line) and reference (dots)", "linear magnitude")
     _axis(errors, outcome.frequencies, "Normalised error")
-    for (name, (i, j)), colour in zip(
-        parameter_names(range(1, outcome.measured.shape[1] + 1)).items(), _COLOURS, strict=False
-    ):
+    ports = outcome.ports or first_ports(outcome.measured.shape[1])
+    for (name, (i, j)), colour in zip(parameter_names(ports).items(), _COLOURS, strict=False):
         some = spread(len(x), 50)
         sizes.plot(x, np.abs(outcome.measured[:, i, j]), color=colour, linewidth=1, label=name)
         sizes.plot(x[some], np.abs(outcome.reference[some, i, j]), ".", color=colour, markersize=3)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
 from vnacal.analyzer import Analyzer
 from vnacal.analyzer.connection import Options, open_driver
-from vnacal.analyzer.link import Link, LinkError
+from vnacal.analyzer.link import Link, LinkError, first_part
 from vnacal.kit.load import Kits
 from vnacal.sim import scpi
 from vnacal.sim.simulator import Simulator
-from vnacal.sim.testset import DEFAULT_LEAKAGE, DEFAULT_NOISE
+from vnacal.sim.testset import DEFAULT_LEAKAGE, DEFAULT_NOISE, Attachable
 
 
 class DirectLink(Link):
@@ -28,7 +32,7 @@ class DirectLink(Link):
     def receive(self, most: int, timeout: float, line: bool) -> bytes:
         if not self._waiting:
             raise LinkError("no complete reply")
-        end = (self._waiting.find(b"\n", 0, most) + 1 if line else 0) or most
+        end = first_part(self._waiting, most, line=line)
         content = bytes(self._waiting[:end])
         del self._waiting[:end]
         return content
@@ -37,9 +41,24 @@ class DirectLink(Link):
         self._waiting.clear()
 
 
+class Simulated:
+    """What the address `sim` has beyond its driver: the operator's hands."""
+
+    def __init__(self, link: DirectLink, *arguments: Any) -> None:
+        self.simulator = link.simulator
+        super().__init__(link, *arguments)  # type: ignore[call-arg]  # the next base is the driver
+
+    def attach(self, what: Attachable, port: int | Sequence[int] | None = None) -> None:
+        """Connect something to the simulated analyzer; see `Simulator.attach`."""
+        self.simulator.attach(what, port)
+
+
+@cache
+def _with_operator(driver: type) -> type:
+    """The driver is known only once the simulator has answered *IDN?, so the two are joined here."""
+    return type(f"Simulated{driver.__name__}", (Simulated, driver), {})
+
+
 def connect_simulated(address: str, options: Options, kit: Kits | None, noise: float | None) -> Analyzer:
-    """Return the driver, with the `simulator` and its `attach` as attributes."""
-    link = DirectLink(address, kit, noise)
-    analyzer = open_driver(link, options)
-    vars(analyzer).update(simulator=link.simulator, attach=link.simulator.attach)
-    return analyzer
+    """Return the real driver on a simulated analyzer. It is also `Simulated`."""
+    return open_driver(DirectLink(address, kit, noise), options, _with_operator)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vnacal.calibration.calibration import port_numbers
+from vnacal.core.ports import port_numbers
 from vnacal.core.arrays import Complex, Real, TwoPort
 from vnacal.core.data import SParameters
 from vnacal.core.grid import outside

@@ -10,9 +10,9 @@ from vnacal.core.grid import describe_bands
 from vnacal.core.instrument import Sweep
 from vnacal.errors import CalibrationError, KitError
 from vnacal.kit.schema import Kit
-from vnacal.methods.gather import defined_reflects, usual_reflects
 from vnacal.quality.checks import conditioning
 from vnacal.quality.solvable import refuse_alike, separation
+from vnacal.solving.definitions import defined_reflects, usual_reflects
 from vnacal.units import format_range
 
 _UNRATED_TOP = 50e9

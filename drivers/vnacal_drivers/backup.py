@@ -1,0 +1,72 @@
+"""Save the user's calibration from an upload, on analyzers that hold only one in a channel."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from datetime import UTC, datetime
+from pathlib import Path
+
+from vnacal.core.terms import Term
+from vnacal.errors import Error, InputError, InstrumentError
+from vnacal.files.output import safe_name
+from vnacal.files.text import PathLike
+from vnacal_drivers.changes import Changes
+from vnacal_drivers.dialect import Dialect
+from vnacal_drivers.session import RefusedError
+from vnacal_drivers.transfer import download
+
+# How long to wait for a term that may not exist.
+_PROBE_SECONDS = 1.0
+
+
+def back_up(driver: Dialect, changes: Changes, name: str | None, folder: PathLike | None) -> str | None:
+    """Save a channel's only calibration to a file, from which `vnacal upload` can bring it back."""
+    model = driver.identity.model
+    header = f"{driver.sense}:{driver.correction}"
+    if name is not None:
+        raise InputError(f"the {model} does not name its calibrations; leave the name out")
+    was_on = driver.session.flag(f"{header}?")
+    changes.on_undo(f"{header} {int(was_on)}")
+    try:
+        # Only a channel with a calibration lets its correction be turned on.
+        driver.session.write(f"{header} 1")
+    except RefusedError:
+        return None
+    if not driver.session.flag(f"{header}?"):
+        return None
+    try:
+        old = download(driver, _calibrated_ports(driver))
+    except Error as error:
+        raise InstrumentError(
+            f"channel {driver.channel} of the {model} has a calibration that cannot be saved first ({error}). "
+            "Clear it on the front panel, or use another channel"
+        ) from None
+    home = Path.home() / "vnacal-backups" if folder is None else Path(folder)
+    stem = safe_name(f"{model}_{driver.identity.serial}_{datetime.now(UTC):%Y%m%d-%H%M%S}")
+    paths = (home / f"{stem}_{number}.vcal" for number in itertools.count(1))
+    path = old.save(next(path for path in paths if not path.exists()))
+
+    def bring_back() -> None:
+        with driver.operation():
+            driver.write_terms(Changes(driver.session), old.ports, dict(old.terms.items()), "")
+
+    changes.on_undo(bring_back)
+    return f"in {path}"
+
+
+def _calibrated_ports(driver: Dialect) -> tuple[int, ...]:
+    """No query lists them, so each port's directivity is asked for. A refused query only shows by its silence."""
+    ports = []
+    with driver.operation():
+        for port in range(1, driver.port_count + 1):
+            try:
+                query = driver.term_query(Term("directivity", port, port))
+            except InstrumentError:
+                continue
+            with contextlib.suppress(RefusedError):
+                driver.session.query(query, min(driver.session.timeout, _PROBE_SECONDS))
+                ports.append(port)
+    if len(ports) not in (1, 2):
+        raise InstrumentError(f"it has full terms for {len(ports)} ports")
+    return tuple(ports)

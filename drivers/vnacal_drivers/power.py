@@ -1,0 +1,83 @@
+"""Set the source power port by port, so that no port is ever above both its old and its new level."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from vnacal.core.source_power import PortPowers, power_at
+from vnacal.errors import InstrumentError, InstrumentWarning, warn
+from vnacal_drivers.changes import Changes
+
+
+class PowerChange:
+    """From the levels that an analyzer has to those that are wanted."""
+
+    def __init__(self, changes: Changes, headers: Sequence[str], coupling: str | None, power: float | None) -> None:
+        self._changes, self._session = changes, changes.session
+        self._headers, self._coupling = headers, coupling
+        if power is not None and not headers:
+            raise InstrumentError(f"the power of the {self._session.identity.model} cannot be set in dBm; leave it out")
+        self._wanted = _levels(headers, power)
+        self._before = self._read(list(self._wanted))
+
+    def go_down(self) -> None:
+        """Set the ports that go down."""
+        ports_differ = len(set(self._wanted.values())) > 1
+        some_go_up = any(old < self._wanted[header] for header, old in self._before.items())
+        others_would_follow = some_go_up and len(self._wanted) < len(self._headers)
+        if self._coupling and (ports_differ or others_would_follow):
+            self._uncouple(self._coupling)
+        self._set({header: old for header, old in self._before.items() if old > self._wanted[header]})
+
+    def go_up(self) -> None:
+        """Set the ports that go up."""
+        self._set({header: old for header, old in self._before.items() if old < self._wanted[header]})
+
+    def _read(self, headers: Sequence[str]) -> dict[str, float]:
+        return {header: self._session.number(f"{header}?") for header in headers}
+
+    def _uncouple(self, coupling: str) -> None:
+        """Coupled ports all follow the last level that is sent, which would raise the lower ones."""
+
+        def couple_again() -> None:
+            # Coupling gives all ports one level, so it is safe only if they have one.
+            if len(set(self._read(self._headers).values())) == 1:
+                self._session.write(f"{coupling} 1")
+            else:
+                warn("the ports' powers are left uncoupled, as coupling them could raise one", InstrumentWarning)
+
+        if self._session.flag(f"{coupling}?"):
+            self._changes.on_undo(couple_again)
+            self._session.write(f"{coupling} 0")
+
+    def _set(self, before: Mapping[str, float]) -> None:
+        def give_back() -> None:
+            # Undoing never raises the power: the device for which it was lowered may still be connected.
+            now = self._read(list(before))
+            for header, old in before.items():
+                if old < now[header]:
+                    self._session.write(f"{header} {old!r}")
+            if left := [header for header, old in before.items() if old > now[header]]:
+                warn(
+                    f"the power is left at {_listed(now, left)} dBm, not raised back to {_listed(before, left)} dBm",
+                    InstrumentWarning,
+                )
+
+        if before:
+            self._changes.on_undo(give_back)
+        for header in before:
+            self._session.write(f"{header} {self._wanted[header]!r}")
+
+
+def _levels(headers: Sequence[str], power: float | None) -> dict[str, float]:
+    """Return the level for each header that is to be set."""
+    one_source = len(headers) == 1
+    if one_source and isinstance(power, PortPowers):
+        # It serves all ports, so it takes the lowest. The difference shows when the sweep is read back.
+        return {headers[0]: min(power.by_port.values())}
+    levels = {header: power_at(power, port) for port, header in enumerate(headers, 1)}
+    return {header: float(level) for header, level in levels.items() if level is not None}
+
+
+def _listed(levels: Mapping[str, float], headers: Sequence[str]) -> str:
+    return " and ".join(dict.fromkeys(f"{levels[header]:g}" for header in headers))

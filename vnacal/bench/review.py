@@ -1,0 +1,54 @@
+"""What the checks make of a run's sweeps so far."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from vnacal.errors import CalibrationError
+from vnacal.quality.finding import Finding
+from vnacal.quality.solvable import UnsolvableError
+from vnacal.solving.steps import Step
+
+
+@dataclass(frozen=True)
+class Review:
+    """What the checks make of a run's sweeps so far.
+
+    Attributes
+    ----------
+    findings : tuple of Finding
+        Signs of a mistake, the most telling first. The run can be finished in spite of them.
+    refusal : CalibrationError or None
+        Why the sweeps cannot be solved. `Run.finish` would raise it.
+    suspects : tuple of Step
+        The steps worth measuring again.
+    """
+
+    findings: tuple[Finding, ...] = ()
+    refusal: CalibrationError | None = None
+    suspects: tuple[Step, ...] = ()
+
+    @property
+    def problems(self) -> list[str]:
+        """The refusal or the findings, in words. Empty if all is well so far."""
+        if self.refusal:
+            return [str(self.refusal)]
+        return [str(item) for item in self.findings]
+
+
+def review_of(steps: Sequence[Step], findings: Sequence[Finding], refusal: CalibrationError | None) -> Review:
+    """Find the measured steps that the findings or the refusal point to."""
+    blamed: Sequence[Finding | UnsolvableError] = findings
+    if refusal:
+        blamed = [refusal] if isinstance(refusal, UnsolvableError) else []
+    elif findings and findings[0].check == "assignment":
+        # An exchange explains the findings that follow it.
+        blamed = findings[:1]
+    suspects = [step for step in steps if step.measured and any(_points_to(item, step) for item in blamed)]
+    return Review(tuple(findings), refusal, tuple(suspects))
+
+
+def _points_to(item: Finding | UnsolvableError, step: Step) -> bool:
+    names_it = step.standard in item.standards or step.kind in item.standards
+    return names_it and any(port in item.ports for port in step.ports)

@@ -1,0 +1,80 @@
+"""The comment in which exported error terms carry their calibration's verdict and conditions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import TypeVar
+
+from vnacal.calibration.state import CalibrationState
+from vnacal.core.record import SweepRecord
+from vnacal.errors import DataWarning, warn
+from vnacal.files.json_comment import ILLEGIBLE, find_json_comment, json_comment
+from vnacal.files.settings import Model, Positive
+from vnacal.files.stamp import VERDICT_MARK, record_from_json, record_to_json
+from vnacal.quality.finding import Finding
+from vnacal.quality.verdict import StoredVerification
+
+_MARK = "vnacal terms"
+_VERSION = 2
+_C = TypeVar("_C", bound=CalibrationState)
+
+
+class _Carried(Model):
+    id: str
+    z0: Positive
+    record: dict[str, object]
+    findings: tuple[Finding, ...]
+    verifications: tuple[StoredVerification, ...]
+
+
+def carried_comment(cal: CalibrationState) -> str:
+    """Return the comment line."""
+    facts = {
+        "id": cal.id,
+        "z0": float(cal.z0),
+        "record": record_to_json(cal.record),
+        "findings": [asdict(item) for item in cal.findings],
+        "verifications": [asdict(item) for item in cal.verifications],
+    }
+    return json_comment(_MARK, _VERSION, facts)
+
+
+def with_carried(cal: _C, comments: Sequence[str], source: str) -> tuple[_C, SweepRecord | None, float | None]:
+    """Give imported terms the verdict that came with them. Also returns their record and impedance, if they came."""
+    if comment := find_json_comment(comments, _MARK, _VERSION, source):
+        try:
+            carried = _Carried(**comment.value())
+            record = record_from_json(carried.record, comment.version, cal.frequencies)
+        except ILLEGIBLE:
+            warn(f"the '{_MARK}' comment of {source} is damaged, so only the warnings beside it are kept", DataWarning)
+        else:
+            verifications = carried.verifications
+            # A pass holds only for the very terms that passed. What speaks against them is kept in any case.
+            if carried.id != cal.id:
+                verifications = tuple(item for item in verifications if not item.passed)
+            return replace(cal, findings=carried.findings, verifications=verifications), record, carried.z0
+    return replace(cal, findings=_findings_in_words(cal, comments)), None, None
+
+
+def _findings_in_words(cal: CalibrationState, comments: Sequence[str]) -> tuple[Finding, ...]:
+    """Version 1 has only the sentences."""
+    band = float(cal.frequencies[0]), float(cal.frequencies[-1])
+    advice = "This was found in the calibration from which the terms were exported."
+    messages = [line.strip().removeprefix(VERDICT_MARK) for line in comments if line.strip().startswith(VERDICT_MARK)]
+    return tuple(Finding("imported", message, advice, cal.ports, band) for message in messages)
+
+
+def with_conditions(cal: _C, record: SweepRecord | None) -> _C:
+    """Give imported terms the instrument and settings that came with them."""
+    # The powers are those of the recorded ports, so nothing holds once the user has renumbered them.
+    if record is None or record.ports != cal.ports:
+        return cal
+    provenance = replace(
+        cal.provenance,
+        instrument=record.instrument,
+        sweep=record.settings,
+        ports_recorded=record.port_evidence == "measured",
+        correction=record.correction,
+    )
+    return replace(cal, provenance=provenance)

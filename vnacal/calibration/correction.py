@@ -1,0 +1,148 @@
+"""Correct one device, and work out the uncertainty of the result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vnacal.calibration.interpolation import terms_at
+from vnacal.calibration.picking import FLIPPED, RAW_DATA, Picker
+from vnacal.calibration.state import CalibrationState
+from vnacal.core.arrays import not_finite, to_matrix
+from vnacal.core.correct import Readings, correct
+from vnacal.core.data import SParameters
+from vnacal.core.grid import describe_bands, locate
+from vnacal.errors import CalibrationError, CalibrationWarning, warn
+from vnacal.files.network import Data, as_data, label
+from vnacal.files.stamp import CORRECTED_MARK, ENHANCED_RESPONSE_MARK, VERDICT_MARK, stamped
+from vnacal.files.text import PathLike, one_line
+from vnacal.kit.standard import Standard
+from vnacal.quality.budget import Budget, has_budget
+
+if TYPE_CHECKING:
+    from vnacal.quality.influences import Influences
+
+_ENHANCED = f"{ENHANCED_RESPONSE_MARK} S11 and S21 are not corrected for load match, and S12 and S22 are not measured"
+_RAW_PREFIX = "raw: "
+# A header of any length is not worth copying into every result.
+_RAW_COMMENTS_KEPT = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """A corrected device, with what it was made from."""
+
+    cal: CalibrationState
+    readings: Readings
+    data: SParameters
+    doubts: tuple[str, ...]
+    """What the user should be told about this device. The calibration's own verdict is not among them."""
+
+    def announced(self) -> Correction:
+        """Issue the doubts as warnings. This is for the public functions to call."""
+        for doubt in self.doubts:
+            warn(doubt, CalibrationWarning)
+        return self
+
+    def budget(self, influences: Influences | PathLike | None) -> Budget:
+        """Propagate the uncertainty of the kit and of the influences. The terms must not have been interpolated."""
+        # Loaded on demand, so that plain correction starts sooner.
+        from vnacal.quality.influences import as_influences
+        from vnacal.quality.sensitivity import Sensitivity
+        from vnacal.quality.uncertainty import propagate
+
+        cal, frequencies = self.cal, self.data.frequencies
+        if cal.problem is None:
+            raise CalibrationError("imported error terms come without their standards, so they have no uncertainty")
+        problem = replace(cal.problem, ports=cal.ports)
+        if len(frequencies) < len(cal.frequencies):
+            problem = problem.at(locate(cal.frequencies, frequencies)[0])
+        kits = dict(zip(cal.ports, cal.kits, strict=False))
+        budget = propagate(Sensitivity(problem, self.readings), kits, cal.thru_kit, as_influences(influences), cal.z0)
+        return replace(budget, comments=tuple(line for line in self.data.comments if not line.startswith(_RAW_PREFIX)))
+
+    def budget_if_any(self, influences: Influences | PathLike | None) -> Budget | None:
+        """Return the budget, or None where there is no figure to make one from."""
+        if has_budget(standards_behind(self.cal, self.readings.ports), influences):
+            return self.budget(influences)
+        return None
+
+
+def standards_behind(cal: CalibrationState, ports: tuple[int, ...]) -> list[Standard]:
+    """Return the standards whose definitions enter a result at some of a calibration's ports."""
+    if cal.problem is None:
+        return []
+    standards = []
+    for port, kit, reflects in zip(cal.ports, cal.kits, cal.problem.reflects, strict=False):
+        if port in ports:
+            standards += [kit.standards[reflect.name] for reflect in reflects]
+    if len(ports) > 1 and cal.thru_kit and cal.problem.thru:
+        standards.append(cal.thru_kit.standards[cal.problem.thru.name])
+    return standards
+
+
+def apply(
+    cal: CalibrationState,
+    raw: Data,
+    *,
+    flipped: Data | None = None,
+    port: int | None = None,
+    interpolate: bool = False,
+    allow_corrected: bool = False,
+    allow_mismatch: bool = False,
+) -> Correction:
+    """Correct a device; `Calibration.correct` describes the arguments."""
+    data = as_data(raw, RAW_DATA)
+    turned = None if flipped is None else as_data(flipped, FLIPPED)
+    picker = Picker(cal, allow_corrected, allow_mismatch)
+    readings, name = picker.readings(data, turned, port), label(RAW_DATA, data)
+    on_grid = terms_at(cal.frequencies, cal.terms, data.frequencies, name, interpolate=interpolate)
+    s = to_matrix(correct(on_grid.terms, readings))
+    # A sum is not finite if any of its parts is not, and is quicker to test.
+    if not np.isfinite(s.sum()):
+        where = describe_bands(data.frequencies, not_finite(s))
+        raise CalibrationError(f"{name} is NaN, infinite or has no solution at {where}")
+
+    doubts = [*picker.doubts, *on_grid.doubts]
+    comments = _heading(cal) + [VERDICT_MARK + doubt for doubt in doubts] + _remarks(data, readings)
+    if on_grid.interpolated:
+        comments.append("error terms were interpolated")
+    comments += [_RAW_PREFIX + comment for comment in data.comments[:_RAW_COMMENTS_KEPT] if comment.strip()]
+    result = SParameters(data.frequencies, s, cal.z0, data.source, tuple(map(one_line, comments)))
+    if picker.result_record.ports is not None:
+        result = stamped(result, replace(picker.result_record, quantity="S", axis="frequency", correction="vnacal"))
+    if readings.kind == "enhanced response":
+        doubts.append(f"{label('the result', data)} is an {_ENHANCED}. Give the flipped sweep too")
+    return Correction(cal, readings, result, tuple(doubts))
+
+
+def _heading(cal: CalibrationState) -> list[str]:
+    """Name the calibration, and give its verdict."""
+    named = f"id {cal.id}"
+    if cal.file:
+        named = f"{Path(cal.file).name}, {named}"
+    origin = [cal.title, cal.provenance.created]
+    if cal.kits:
+        origin.insert(1, "kit " + " and ".join(dict.fromkeys(kit.name for kit in cal.kits)))
+    return [f"{CORRECTED_MARK} {named} ({', '.join(origin)})", *verdict_lines(cal)]
+
+
+def verdict_lines(cal: CalibrationState) -> list[str]:
+    """Return the comments by which a file tells its reader the verdict."""
+    lines = [VERDICT_MARK + item.message for item in cal.findings]
+    lines += [VERDICT_MARK + str(item) for item in cal.failed_verifications]
+    return lines + [str(item) for item in cal.verifications if item.passed and not item.superseded]
+
+
+def _remarks(data: SParameters, readings: Readings) -> list[str]:
+    remarks = []
+    if data.source:
+        remarks.append(f"raw data: {data.source}")
+    if readings.kind == "reflection":
+        remarks.append(f"reflection at port {readings.ports[0]}")
+    if readings.kind == "enhanced response":
+        remarks.append(_ENHANCED)
+    return remarks

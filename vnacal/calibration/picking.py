@@ -1,0 +1,129 @@
+"""Take from a device's raw sweep the readings that a calibration corrects."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+from vnacal.calibration.state import CalibrationState
+from vnacal.core.correct import Readings
+from vnacal.core.data import SParameters
+from vnacal.core.grid import grid_difference
+from vnacal.core.ports import describe_ports
+from vnacal.core.record import SweepRecord
+from vnacal.core.suitability import Subject, Use, judge
+from vnacal.errors import CalibrationError
+from vnacal.files.network import label
+from vnacal.files.stamp import record_of
+
+RAW_DATA = "the raw data"
+FLIPPED = "the flipped sweep"
+
+
+def require_source(cal: CalibrationState, port: int) -> None:
+    """Refuse a port whose reflection a calibration cannot correct."""
+    sources = cal.terms.layout.sources
+    if port not in sources:
+        raise CalibrationError(f"the calibration corrects reflections at {describe_ports(sources)}, not {port}")
+
+
+@dataclass
+class Picker:
+    """Picks the readings of one device, and keeps what it learns on the way."""
+
+    cal: CalibrationState
+    allow_corrected: bool
+    allow_mismatch: bool
+    doubts: list[str] = field(default_factory=list)
+    result_record: SweepRecord = field(default_factory=SweepRecord)
+    """What the raw sweep knows of the ports that the result will have."""
+
+    def readings(self, data: SParameters, flipped: SParameters | None, port: int | None) -> Readings:
+        """Return the reflection at `port`, or else all that the data and the calibration allow."""
+        layout = self.cal.terms.layout
+        reflection_only = port is not None or layout.one_port or data.ports == 1
+        if port is not None:
+            require_source(self.cal, port)
+        if flipped is not None and (reflection_only or not layout.one_path):
+            raise CalibrationError("a flipped sweep is only for two-port data with a one-path calibration")
+        if reflection_only:
+            return self._reflection(data, port)
+        if layout.one_path:
+            return self._one_path(data, flipped)
+        return self._two_port(data)
+
+    def _rows(self, data: SParameters, what: str, wanted: tuple[int, ...]) -> tuple[int, ...]:
+        cal, record = self.cal, record_of(data)
+        use = Use(
+            role="device",
+            ports=cal.ports,
+            wanted=wanted,
+            driven=tuple(port for port in wanted if port in cal.terms.layout.sources),
+            ports_certain=cal.provenance.ports_recorded,
+            allow_corrected=self.allow_corrected,
+            allow_mismatch=self.allow_mismatch,
+        )
+        found = judge(Subject(label(what, data), record), data.ports, use, [Subject("the calibration", cal.record)])
+        self.doubts += found.doubts
+        if what == RAW_DATA and record.ports is not None:
+            ports = tuple(record.ports[row] for row in found.rows)
+            self.result_record = SweepRecord(ports=ports, port_evidence=record.port_evidence)
+        return found.rows
+
+    def _reflection(self, data: SParameters, port: int | None) -> Readings:
+        port = port or self._only_port(data)
+        (i,) = self._rows(data, RAW_DATA, (port,))
+        return Readings("reflection", (port,), (data.s[:, i, i],))
+
+    def _only_port(self, data: SParameters) -> int:
+        """Return the port of a reflection for which the user names none."""
+        sources = self.cal.terms.layout.sources
+        if len(sources) == 1:
+            return sources[0]
+        record = record_of(data)
+        both_know = record.port_evidence == "measured" and self.cal.provenance.ports_recorded
+        if not both_know or record.ports is None:
+            raise CalibrationError(f"{label(RAW_DATA, data)} is one-port data: state its port with --port (port=...)")
+        # Another port than the calibration's is refused by the judge.
+        return record.ports[0] if record.ports[0] in sources else sources[0]
+
+    def _two_port(self, data: SParameters) -> Readings:
+        ports = self.cal.ports
+        i, j = self._rows(data, RAW_DATA, ports)
+        # The result of a two-port keeps the order of its own ports, so S21 stays S21.
+        if data.ports == len(ports) and i > j:
+            ports, i, j = ports[::-1], j, i
+            self.result_record = replace(self.result_record, ports=record_of(data).ports)
+        s12, s22 = data.s[:, i, j], data.s[:, j, j]
+        # One-path analyzers fill these with 0 or 1. An ideal analyzer would read just that for an isolator, so a
+        # port 2 without errors is let through.
+        filler = s22[0] in (0, 1) and (s12 == s22[0]).all() and (s22 == s22[0]).all()
+        if filler and self.cal.terms.port(ports[1]).directivity.any():
+            raise CalibrationError(
+                f"{label(RAW_DATA, data)} has no measured S12 and S22, which a 12-term correction needs"
+            )
+        return Readings("two-port", ports, (data.s[:, i, i], data.s[:, j, i], s12, s22))
+
+    def _one_path(self, data: SParameters, flipped: SParameters | None) -> Readings:
+        ports = self.cal.ports
+        i, j = self._forward_rows(data, RAW_DATA)
+        forward = (data.s[:, i, i], data.s[:, j, i])
+        if flipped is None:
+            return Readings("enhanced response", ports, forward)
+        i, j = self._forward_rows(flipped, FLIPPED)
+        if difference := grid_difference(data.frequencies, flipped.frequencies):
+            raise CalibrationError(
+                f"{label(FLIPPED, flipped)} has other frequencies than the forward sweep: {difference}"
+            )
+        # Turned round, the device shows its S12 as the transmission and its S22 as the reflection.
+        return Readings("turned round", ports, (*forward, flipped.s[:, j, i], flipped.s[:, i, i]))
+
+    def _forward_rows(self, data: SParameters, what: str) -> tuple[int, int]:
+        ports = self.cal.ports
+        i, j = self._rows(data, what, ports)
+        # Reordered, the one direction that is corrected would be the sweep's S12, which the result has no place for.
+        if data.ports == len(ports) and i > j:
+            raise CalibrationError(
+                f"{label(what, data)} is of {describe_ports(ports[::-1])} in that order, but a one-path calibration "
+                f"needs port {ports[0]}, which drives, first; exchange them with --file-ports 2,1 (flipped())"
+            )
+        return i, j

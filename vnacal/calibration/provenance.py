@@ -1,0 +1,86 @@
+"""Where a calibration comes from, and the conditions under which its standards were measured."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from statistics import multimode
+
+from vnacal.core.instrument import Identity, Sweep
+from vnacal.core.record import CorrectionState, SweepRecord
+from vnacal.core.source_power import HighestPower, PortPowers
+from vnacal.units import timestamp
+from vnacal.version import __version__
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where a calibration comes from.
+
+    Parameters
+    ----------
+    created : str
+        The time in UTC; by default now.
+    software : str
+        What made it.
+    sources : dict of str
+        The file or Network behind each measurement.
+    instrument : Identity, optional
+        The analyzer.
+    sweep : Sweep, optional
+        Its settings, with the power of each port that drove.
+    ports_recorded : bool
+        Whether the analyzer's own record shows which ports were calibrated. Otherwise their numbers are a default
+        or the user's word, and a sweep with its ports in another order is refused, not reordered.
+    correction : {"raw", "analyzer", "vnacal"}, optional
+        The state of the standards' sweeps, where it is known. They are corrected in a second-tier calibration.
+    """
+
+    created: str = field(default_factory=timestamp)
+    software: str = f"vnacal {__version__}"
+    sources: dict[str, str] = field(default_factory=dict)
+    instrument: Identity | None = None
+    sweep: Sweep | None = None
+    ports_recorded: bool = False
+    correction: CorrectionState | None = None
+
+
+def provenance_of(records: Sequence[SweepRecord], driven: Sequence[int], sources: dict[str, str]) -> Provenance:
+    """Return what the records of all standards agree on. `driven` are the calibration's ports that drive."""
+    states = {record.correction for record in records}
+    made = Provenance(
+        sources=sources,
+        ports_recorded=all(record.port_evidence == "measured" for record in records),
+        correction=states.pop() if len(states) == 1 else None,
+    )
+    settings = [record.settings for record in records if record.settings and record.instrument]
+    if len(settings) < len(records):
+        return made
+    # More averaging on the isolation step is common; the others set the conditions.
+    usual = max(settings, key=settings.count)
+    return replace(made, instrument=records[0].instrument, sweep=replace(usual, power=_power(records, driven)))
+
+
+def _power(records: Sequence[SweepRecord], driven: Sequence[int]) -> float | None:
+    """Return the power at which each port was calibrated."""
+    powers = [record.settings.power for record in records if record.settings and record.settings.power is not None]
+    if not powers:
+        return None
+    if any(isinstance(power, HighestPower) for power in powers):
+        return HighestPower(_usual(map(float, powers)))
+    levels = {}
+    for port in driven:
+        while_driving = [record.powers[port] for record in records if port in record.powers]
+        # Sweeps that have lost their ports still tell what each port was set to.
+        as_set = [record.settings.power_at(port) for record in records if record.settings]
+        if known := while_driving or [level for level in as_set if level is not None]:
+            levels[port] = _usual(known)
+    one_for_all = not any(isinstance(power, PortPowers) for power in powers) and len(set(levels.values())) == 1
+    if one_for_all:
+        return levels[driven[0]]
+    return PortPowers(levels) if levels else None
+
+
+def _usual(levels: Iterable[float]) -> float:
+    """The commonest level. Of several, the lowest, which cannot harm a device."""
+    return min(multimode(levels))

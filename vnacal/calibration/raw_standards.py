@@ -1,0 +1,60 @@
+"""The raw sweeps that a calibration was solved from, in the form that the methods take."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from vnacal.calibration.state import CalibrationState
+from vnacal.core.arrays import Complex, to_matrix
+from vnacal.core.data import SParameters
+from vnacal.core.record import Quantity
+from vnacal.files.network import to_network
+from vnacal.files.stamp import stamped
+
+if TYPE_CHECKING:
+    from skrf import Network
+
+
+def measurements(cal: CalibrationState) -> dict[str, Any]:
+    """Return the standards' sweeps by name: one for each, or a pair where both ports had reflection standards."""
+    problem = cal.problem
+    if problem is None:
+        return {}
+    by_port = [
+        {reflect.name: _network(cal, reflect.name, (port,), [reflect.measured]) for reflect in reflects}
+        for port, reflects in zip(cal.ports, problem.reflects, strict=False)
+    ]
+    found: dict[str, Any] = by_port[0]
+    if problem.both_drive:
+        found = {name: tuple(port.get(name) for port in by_port) for sweeps in by_port for name in sweeps}
+    if problem.thru:
+        found[problem.thru.name] = _network(cal, "thru", cal.ports, list(problem.thru.measured))
+    if problem.isolation:
+        zero = np.zeros_like(problem.isolation[0])
+        found["isolation"] = _network(cal, "isolation", cal.ports, [zero, *problem.isolation, zero])
+    return found
+
+
+def switch_terms(cal: CalibrationState) -> tuple[Network, Network] | None:
+    """Return the forward and the reverse switch term, where the method used them."""
+    if cal.problem is None or cal.problem.switch_terms is None:
+        return None
+    (forward, reverse), (first, second) = cal.problem.switch_terms, cal.ports
+    return (
+        _network(cal, "forward", (second,), [forward], "switch term"),
+        _network(cal, "reverse", (first,), [reverse], "switch term"),
+    )
+
+
+def _network(
+    cal: CalibrationState, name: str, ports: tuple[int, ...], parameters: list[Complex], quantity: Quantity = "S"
+) -> Network:
+    data = SParameters(cal.frequencies, to_matrix(parameters), cal.raw_z0, name)
+    # Port numbers that are only a default would pass for facts in a record.
+    if cal.provenance.ports_recorded:
+        driven = tuple(port for port in cal.terms.layout.sources if (port in ports) == (quantity == "S"))
+        data = stamped(data, replace(cal.record, ports=ports, driven=driven, quantity=quantity, axis="frequency"))
+    return to_network(data)

@@ -1,0 +1,194 @@
+"""What a calibration holds. The modules beside this one work on that, and `Calibration` offers them as methods."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vnacal.calibration.provenance import Provenance
+from vnacal.core.arrays import Complex, Real, frozen
+from vnacal.core.correct import residuals
+from vnacal.core.grid import describe_bands, describe_grid, grid_fault
+from vnacal.core.ports import describe_ports, port_numbers
+from vnacal.core.problem import Problem
+from vnacal.core.record import SweepRecord
+from vnacal.core.terms import ErrorTerms
+from vnacal.errors import CalibrationError, CalibrationWarning, InputError, warn
+from vnacal.kit.schema import Kit
+from vnacal.quality.finding import Finding
+from vnacal.quality.verdict import StoredVerification
+
+IMPORTED = "imported"
+"""The `method` of terms that came without their standards."""
+
+
+@dataclass(frozen=True)
+class UnknownThru:
+    """What the unknown-thru method found out about its thru."""
+
+    delay: float
+    """Seconds, one way."""
+    loss: float
+    """The largest insertion loss, in dB."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CalibrationState:
+    """The fields of a `Calibration`, which describes them."""
+
+    method: str
+    frequencies: Real
+    terms: ErrorTerms
+    ports: tuple[int, ...]
+    z0: float
+    raw_z0: float
+    kits: tuple[Kit, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    provenance: Provenance = field(default_factory=Provenance)
+    unknown_thru: UnknownThru | None = None
+    problem: Problem | None = None
+    thru_kit: Kit | None = None
+    file: str = ""
+    verifications: tuple[StoredVerification, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.terms.layout.ports != self.ports:
+            object.__setattr__(self, "terms", self.terms.renumbered(self.ports))
+        frozen(self.frequencies)
+        for _, values in self.terms.items():
+            frozen(values)
+
+    def __repr__(self) -> str:
+        return f"<Calibration {self.id}: {self.title}, {describe_ports(self.ports)}, {describe_grid(self.frequencies)}>"
+
+    @cached_property
+    def id(self) -> str:
+        """A short digest of the frequencies and terms, which corrected files quote."""
+        digest = hashlib.sha256(self.frequencies.tobytes())
+        for _, values in self.terms.items():
+            digest.update(values.tobytes())
+        return digest.hexdigest()[:12]
+
+    @property
+    def title(self) -> str:
+        """The method, as a report names it."""
+        return "imported terms" if self.problem is None else self.problem.solver.title
+
+    @property
+    def kit(self) -> Kit | None:
+        """The kit of the first port, or None for imported terms."""
+        return self.kits[0] if self.kits else None
+
+    @property
+    def residuals(self) -> dict[tuple[str, int], Complex]:
+        """Corrected reading less definition, of shape (points,), by standard and port. Three always fit exactly."""
+        if self.problem is None:
+            return {}
+        found: dict[tuple[str, int], Complex] = {}
+        for port, reflects in zip(self.ports, self.problem.reflects, strict=False):
+            found |= {(name, port): miss for name, miss in residuals(reflects, self.terms.port(port)).items()}
+        return found
+
+    @cached_property
+    def record(self) -> SweepRecord:
+        """What a sweep should be like to suit this calibration."""
+        made = self.provenance
+        return SweepRecord(
+            ports=self.ports,
+            port_evidence="measured" if made.ports_recorded else None,
+            driven=self.terms.layout.sources,
+            correction=made.correction,
+            impedances=(float(self.raw_z0),) * len(self.ports),
+            instrument=made.instrument,
+            settings=made.sweep,
+        )
+
+    @property
+    def failed_verifications(self) -> tuple[StoredVerification, ...]:
+        """The failures that no later verification has superseded."""
+        return tuple(item for item in self.verifications if not item.passed and not item.superseded)
+
+    @property
+    def objections(self) -> tuple[str, ...]:
+        """All that is known against it, in words: its findings and its failed verifications."""
+        return tuple(map(str, (*self.findings, *self.failed_verifications)))
+
+    @classmethod
+    def from_terms(
+        cls,
+        frequencies: ArrayLike,
+        terms: Mapping[str, ArrayLike],
+        *,
+        z0: float = 50.0,
+        ports: Sequence[int] | None = None,
+        provenance: Provenance | None = None,
+    ) -> Self:
+        """Make a calibration of error terms from elsewhere.
+
+        Parameters
+        ----------
+        frequencies : array of shape (points,)
+            Hz, rising.
+        terms : dict of complex arrays of shape (points,)
+            3, 6 or 12 terms, named as in `forward.directivity`. One number stands for all frequencies.
+        z0 : float
+            The impedance of raw and of corrected data, in ohms.
+        ports : sequence of int, optional
+            The analyzer's ports, the one that drives forward first. By default 1, or 1 and 2.
+        provenance : Provenance, optional
+            Where the terms come from.
+
+        Returns
+        -------
+        Calibration
+
+        Raises
+        ------
+        InputError
+            If a term is missing or of another length, or another argument is invalid.
+        CalibrationError
+            If a term is not finite, or a tracking is zero.
+        """
+        grid, arrays = _checked_arrays(frequencies, terms)
+        solved = ErrorTerms.from_dict(arrays)
+        if not 0 < z0 < np.inf:
+            raise InputError(f"z0 must be a positive number of ohms, not {z0}")
+        numbers, provenance = solved.layout.ports, provenance or Provenance()
+        if ports is None:
+            # Another calibration's provenance cannot vouch for our default.
+            provenance = replace(provenance, ports_recorded=False)
+        else:
+            numbers = port_numbers(ports, len(numbers))
+        return cls(IMPORTED, grid, solved, numbers, float(z0), float(z0), provenance=provenance)
+
+
+def _checked_arrays(frequencies: ArrayLike, terms: Mapping[str, ArrayLike]) -> tuple[Real, dict[str, Complex]]:
+    try:
+        grid = np.array(frequencies, float)
+        arrays = {name: np.broadcast_to(np.asarray(terms[name], complex), grid.shape).copy() for name in terms}
+    except (TypeError, ValueError):
+        raise InputError("each error term must have one number for each frequency") from None
+    if fault := grid_fault(grid):
+        raise InputError(f"the list of frequencies cannot be used: {fault}")
+    for name, values in arrays.items():
+        bad = ~np.isfinite(values)
+        # The correction divides by each tracking.
+        if name.endswith("tracking"):
+            bad |= values == 0
+        if bad.any():
+            raise CalibrationError(
+                f"the term {name} is NaN, infinite or a zero tracking at {describe_bands(grid, bad)}"
+            )
+    return grid, arrays
+
+
+def warn_of_objections(cal: CalibrationState) -> None:
+    """Issue each finding and failed verification as a warning. This is for the public functions to call."""
+    for objection in cal.objections:
+        warn(f"{cal.file}: {objection}" if cal.file else objection, CalibrationWarning)

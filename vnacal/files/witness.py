@@ -1,0 +1,86 @@
+"""Tell whether a sweep's numbers are still those that its record was written for.
+
+A comment stays with a Network when scikit-rf exchanges its ports, takes one out or renormalises it. So the record
+keeps each port's reflection at a few frequencies, and those show which row is which port.
+"""
+
+from __future__ import annotations
+
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from vnacal.core.data import SParameters
+
+_SAMPLES = 5
+_DIGITS = 7
+# Of the largest sample. It allows for a file written with four decimals or in hundredths of a dB, and is far below
+# what two ports differ by.
+_ROUNDING = 1e-3
+# Averaged or smoothed numbers match no port exactly. They are a port's if they lie this much nearer than to another.
+_CLEARLY_NEARER = 0.2
+# Two frequencies this close, relative to their size, differ by a file's rounding.
+_SAME_FREQUENCY = 1e-7
+# Every order of the ports is tried, and their number grows as a factorial.
+_MOST_PORTS = 4
+
+Samples = list[list[float]]
+"""Rows of a frequency in Hz, then the real and imaginary part of each port's reflection."""
+
+
+class Recognition(NamedTuple):
+    """What the samples show."""
+
+    rows: tuple[int, ...] | None
+    """For each row of the data, the row that it was when recorded. None where that cannot be told."""
+    intact: bool
+    """Whether the numbers are unchanged."""
+
+
+def take_samples(data: SParameters) -> Samples:
+    """Return evenly spread samples, with the first and the last point."""
+    last = len(data.frequencies) - 1
+    samples = []
+    for point in sorted({last * number // (_SAMPLES - 1) for number in range(_SAMPLES)}):
+        parts = [part for value in data.s[point].diagonal().tolist() for part in (value.real, value.imag)]
+        samples.append([float(data.frequencies[point]), *(float(f"{part:.{_DIGITS}g}") for part in parts)])
+    return samples
+
+
+def recognise(data: SParameters, samples: Samples, recorded_ports: int) -> Recognition:
+    """Match the data's ports to the recorded ones."""
+    shared = _shared_points(data, samples)
+    if not shared or data.ports > recorded_ports or recorded_ports > _MOST_PORTS:
+        return Recognition(None, intact=False)
+    # misses[i][k] is how far row i of the data lies from recorded row k.
+    misses = [
+        [max(abs(now[i] - then[k]) for now, then in shared) for k in range(recorded_ports)] for i in range(data.ports)
+    ]
+    rounding = _ROUNDING * max(abs(value) for _, then in shared for value in then)
+
+    def worst(rows: tuple[int, ...]) -> float:
+        return max(misses[i][k] for i, k in enumerate(rows))
+
+    as_recorded = tuple(range(data.ports))
+    # The sort is stable, so among equals the recorded order comes first.
+    best, *others = sorted(permutations(range(recorded_ports), data.ports), key=worst)
+    clear = all(worst(best) < _CLEARLY_NEARER * worst(other) for other in others)
+    if clear or (best == as_recorded and data.ports == recorded_ports):
+        return Recognition(best, intact=worst(best) <= rounding)
+    return Recognition(None, intact=False)
+
+
+def _shared_points(data: SParameters, samples: Samples) -> list[tuple[list[complex], list[complex]]]:
+    """Return the reflections now and then, at each sampled frequency that the data still has."""
+    grid, shared = data.frequencies, []
+    for hertz, *parts in samples:
+        point = min(int(np.searchsorted(grid, hertz * (1 - _SAME_FREQUENCY))), len(grid) - 1)
+        # In a very narrow sweep, several points are that close.
+        exact = min(int(np.searchsorted(grid, hertz)), len(grid) - 1)
+        if grid[exact] == hertz:
+            point = exact
+        if abs(grid[point] - hertz) <= _SAME_FREQUENCY * hertz:
+            then = [complex(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
+            shared.append((data.s[point].diagonal().tolist(), then))
+    return shared

@@ -1,0 +1,83 @@
+"""A data file and a drift in words, and as JSON for scripts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from vnacal.core.data import SParameters
+from vnacal.core.grid import describe_grid
+from vnacal.core.ports import join_ports
+from vnacal.core.record import SweepRecord
+from vnacal.files.stamp import CORRECTED_MARK, record_of, record_to_json, verdict_of
+from vnacal.quality.drift import Comparison
+from vnacal.units import format_frequency
+
+_EVIDENCE = {"unconfirmed": ", if their order has not been changed since", "file": ", as the file names them"}
+_CORRECTIONS = {None: "none by vnacal", "raw": "none", "analyzer": "by the analyzer", "vnacal": "by vnacal"}
+
+
+def _corrected_by(data: SParameters) -> str | None:
+    return next((comment.strip() for comment in data.comments if CORRECTED_MARK in comment), None)
+
+
+def data_facts(data: SParameters) -> dict[str, str]:
+    """Return what a reader needs to know, by heading."""
+    record = record_of(data)
+    reference = f"{data.z0:g} ohm" if data.impedances is None else "impedances of their own"
+    found = {
+        "ports": f"{data.ports}, referred to {reference}",
+        "frequencies": describe_grid(data.frequencies),
+        "correction": _corrected_by(data) or _CORRECTIONS[record.correction],
+    }
+    warnings = {f"warning {number}": text for number, text in enumerate(verdict_of(data), 1)}
+    return found | _recorded_facts(record) | warnings
+
+
+def _recorded_facts(record: SweepRecord) -> dict[str, str]:
+    found = {}
+    if record.renormalised:
+        found["correction"] = "none, but it was renormalised after it was measured"
+    if record.ports:
+        found["analyzer ports"] = join_ports(record.ports) + _EVIDENCE.get(str(record.port_evidence), "")
+    if record.quantity not in (None, "S"):
+        found["quantity"] = str(record.quantity)
+    if record.instrument:
+        found["instrument"] = str(record.instrument)
+    if record.settings:
+        found["settings"] = str(record.settings)
+    return found
+
+
+def data_json(data: SParameters) -> dict[str, Any]:
+    """Return the same for a script."""
+    return {
+        "ports": data.ports,
+        "points": len(data.frequencies),
+        "start": float(data.frequencies[0]),
+        "stop": float(data.frequencies[-1]),
+        "z0": data.z0 if data.impedances is None else None,
+        "corrected": _corrected_by(data),
+        "warnings": verdict_of(data),
+        "record": record_to_json(record_of(data)),
+    }
+
+
+def drift_facts(comparison: Comparison) -> dict[str, str]:
+    """Return the largest drift of each term, and where it is."""
+    rows = {"largest drift over": describe_grid(comparison.frequencies)}
+    for name, drift in comparison.drift.items():
+        size = np.abs(drift)
+        rows[name] = f"{size.max():.5f} at {format_frequency(comparison.frequencies[size.argmax()])}"
+        if name.endswith("tracking"):
+            ratio = 1 + drift
+            decibels, degrees = np.abs(20 * np.log10(np.abs(ratio))).max(), np.abs(np.angle(ratio, deg=True)).max()
+            rows[name] += f" ({decibels:.3f} dB, {degrees:.2f} deg)"
+    return rows
+
+
+def drift_json(comparison: Comparison) -> dict[str, Any]:
+    """Return the same for a script."""
+    largest = {name: float(np.abs(drift).max()) for name, drift in comparison.drift.items()}
+    return {"worst_change": comparison.worst_change, "drift": largest}

@@ -1,0 +1,142 @@
+"""Solve a calibration from sweeps on disk: a folder, a NanoVNA-Saver file, and files that are named explicitly."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from vnacal.bench.folder import read_record
+from vnacal.calibration import Calibration
+from vnacal.core.data import SParameters
+from vnacal.errors import FileError, InputError
+from vnacal.files import nanovna
+from vnacal.files.assemble import ReadOptions
+from vnacal.files.read import read_data
+from vnacal.kit.schema import Kit, plain_name
+from vnacal.solving.folder import SWITCH_BOTH, SWITCH_FORWARD, SWITCH_NAMES, SWITCH_REVERSE, Key, scan
+from vnacal.solving.gather import role_of
+from vnacal.solving.method import Inputs, Method, solve_by_key
+
+_UNUSED_NAMED = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class NamedFiles:
+    """The sweeps that the user names, which take the place of a folder's."""
+
+    by_name: Mapping[str, Sequence[Path]] = field(default_factory=dict)
+    """For a standard, one file for all ports or one for each."""
+    standards: Sequence[str] = ()
+    """Each `NAME=FILE` or `NAME:PORT=FILE`."""
+    switch_terms: Sequence[Path] = ()
+
+    def by_key(self, ports: tuple[int, ...]) -> dict[Key, Path]:
+        """Return the files by standard and port. `ports` are those that get reflection standards."""
+        pairs: list[tuple[Key, Path]] = []
+        for name, paths in self.by_name.items():
+            if len(paths) > len(ports):
+                raise InputError(f"--{name} is given {len(paths)} times for {len(ports)} port(s)")
+            places = (None,) if len(paths) == 1 else ports
+            pairs += [((name, port), path) for port, path in zip(places, paths, strict=False)]
+        pairs += [_standard(text, ports) for text in self.standards]
+        names = (SWITCH_BOTH,) if len(self.switch_terms) == 1 else (SWITCH_FORWARD, SWITCH_REVERSE)
+        if len(self.switch_terms) > len(names):
+            raise InputError("give --switch-terms once or twice")
+        pairs += [((name, None), path) for name, path in zip(names, self.switch_terms, strict=False)]
+        if len(dict(pairs)) < len(pairs):
+            raise InputError("a standard is given twice for one port")
+        return dict(pairs)
+
+    @property
+    def name_ports(self) -> bool:
+        """Whether any is put on a port by its number, and not just by its place."""
+        return any(":" in text.partition("=")[0] for text in self.standards)
+
+
+def _standard(text: str, ports: tuple[int, ...]) -> tuple[Key, Path]:
+    key, _, path = text.partition("=")
+    name, _, port = key.partition(":")
+    if not path or port not in ("", *map(str, ports)):
+        raise InputError(f"--standard {text!r} must be NAME=FILE or NAME:PORT=FILE, with a port that is calibrated")
+    return (plain_name(name), int(port) if port else None), Path(path)
+
+
+def solve_files(
+    method: Method,
+    kits: Sequence[Kit],
+    source: Path | None,
+    named: NamedFiles,
+    inputs: Inputs,
+    reading: ReadOptions,
+    tell: Callable[[str], object],
+) -> Calibration:
+    """Find the sweeps, and solve. `tell` hears which file is taken for what, and which are left."""
+    if source:
+        inputs = _with_run_record(method, source, inputs)
+    ports = method.ports(inputs.ports)
+    files = named.by_key(method.driven(ports))
+    found: dict[Key, Path] = {}
+    sweeps: dict[Key, SParameters] = {}
+    if source and source.is_file():
+        sweeps = _from_nanovna_saver(source, len(ports), files)
+    elif source:
+        found = _from_folder(source, method, kits, method.driven(ports), files, tell)
+    # Once names have put sweeps on ports, the sweeps' own records must agree with them.
+    if named.name_ports or any(port for _, port in found):
+        inputs = replace(inputs, ports=ports, ports_in_names=True)
+    for (name, port), path in (found | files).items():
+        tell(f"{name} on port {port}: {path}" if port else f"{name}: {path}")
+        try:
+            sweeps[name, port] = read_data(path, reading)
+        except FileError as error:
+            raise FileError(error.path, f"{error.cause} (given as {name})", error.line) from None
+    return solve_by_key(method, kits, sweeps, inputs).announced()
+
+
+def _with_run_record(method: Method, source: Path, inputs: Inputs) -> Inputs:
+    """In a guided run's folder, what the user does not say is as it was in the run."""
+    record = read_record(source)
+    if record is None:
+        return inputs
+    if inputs.ports is None:
+        inputs = replace(inputs, ports=record.ports[: len(method.layout.ports)])
+    if record.method != method.name:
+        return inputs
+    delay = record.thru_delay if inputs.thru_delay is None else inputs.thru_delay
+    return replace(inputs, thru=inputs.thru or record.thru, thru_delay=delay)
+
+
+def _from_nanovna_saver(path: Path, port_count: int, explicit: Mapping[Key, Path]) -> dict[Key, SParameters]:
+    replaced = {name for name, _ in explicit}
+    standards = nanovna.read_standards(path).items()
+    return {(name, None): data for name, data in standards if data.ports <= port_count and name not in replaced}
+
+
+def _from_folder(
+    folder: Path,
+    method: Method,
+    kits: Sequence[Kit],
+    ports: tuple[int, ...],
+    explicit: Mapping[Key, Path],
+    tell: Callable[[str], object],
+) -> dict[Key, Path]:
+    """Return the folder's sweeps that the method can use, and say which are not."""
+    listing = scan(folder, kits, {name for name, _ in explicit})
+    files: dict[Key, Path] = {}
+    for (name, port), path in listing.files.items():
+        if name in SWITCH_NAMES:
+            useful, port = method.switch_terms, None
+        elif role_of(kits, name) == "reflect":
+            useful = port is None or port in ports
+        else:
+            useful, port = not method.layout.one_port, None
+        if useful:
+            files[name, port] = path
+    taken = {*files.values(), *explicit.values()}
+    if names := sorted(path.name for path in (*listing.ignored, *listing.files.values()) if path not in taken):
+        more = ["..."] if len(names) > _UNUSED_NAMED else []
+        tell(f"not used: {', '.join(names[:_UNUSED_NAMED] + more)}")
+    if not files and not explicit:
+        raise FileError(folder, "has no sweep named after a standard, such as open.s2p or open_p1.s1p")
+    return files

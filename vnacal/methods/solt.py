@@ -1,0 +1,139 @@
+"""SOLT: all 12 terms from reflection standards on both ports and a known thru."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from vnacal.calibration import Calibration
+from vnacal.core.arrays import Complex, Real, median, spread
+from vnacal.core.phase import advance, group_delay
+from vnacal.core.problem import Problem
+from vnacal.core.terms import TWO_PORT, ErrorTerms, PortTerms
+from vnacal.core.twoport import solve_path, spare_equation
+from vnacal.kit.load import Kits
+from vnacal.quality.checks import BROAD_SAMPLE
+from vnacal.quality.finding import Finding, Place, finding, widespread
+from vnacal.solving.gather import Measurements
+from vnacal.solving.method import Inputs, Method, solve_with, with_known_thru
+from vnacal.solving.steps import plan_isolation, plan_known_thru, plan_reflects
+from vnacal.solving.thru import ThruChoice
+from vnacal.units import format_time
+
+# A sound 43.5 GHz calibration misses the spare equation by up to 0.052. A miss that grows as a delay does is no
+# accident, so it is reported from there on. Any other miss has to be three times as large.
+_USUAL_MISS = 0.05
+_MISS_LIMIT = 0.15
+# A miss is a delay's if taking the delay out leaves less than this share of its phase,
+_PHASE_LEFT = 0.3
+# and if phase makes up at least this share of it.
+_PHASE_SHARE = 1 / 3
+# Any two points lie on the line of some delay.
+_FEWEST_FOR_A_DELAY = 3
+
+
+def solt(
+    kit: Kits,
+    measurements: Measurements,
+    *,
+    thru: ThruChoice = None,
+    ports: Sequence[int] | None = None,
+    raw_z0: float | None = None,
+) -> Calibration:
+    """Solve all 12 terms from reflection standards on both ports and a known thru.
+
+    Parameters
+    ----------
+    kit : Kit, str, Path, or a pair of them
+        The kit, a built-in kit's name, or a kit file; or one for each port.
+    measurements : dict of skrf.Network or paths
+        The raw sweeps by the names of the standards, with `thru` and optionally `isolation`. A reflection standard
+        has one two-port sweep, or a pair with a sweep for each port.
+    thru : str, Standard, skrf.Network or Path, optional
+        In place of the kit's definition of the thru: "flush", a name in the kit, a standard, or its S-parameters.
+    ports : pair of int, optional
+        The analyzer's ports, the one that drives forward first. By default those that the sweeps record, else 1 and 2.
+    raw_z0 : float, optional
+        The impedance in ohms that the sweeps are labelled with, where it is not the kit's.
+
+    Returns
+    -------
+    Calibration
+        Its findings are also issued as warnings.
+
+    Raises
+    ------
+    CalibrationError
+        If the sweeps do not belong together, or cannot be solved.
+    KitError
+        If the kit lacks a standard, or does not cover the sweep.
+    FileError, InputError
+        If a file cannot be read, or an argument is invalid.
+    """
+    return solve_with(METHOD, kit, measurements, Inputs(thru=thru, ports=ports, raw_z0=raw_z0)).announced()
+
+
+def _complete(problem: Problem, ports: Sequence[PortTerms]) -> ErrorTerms:
+    thru = problem.thru
+    assert thru is not None
+    forward = solve_path(ports[0], thru.known, thru.measured, problem.leakage[0])
+    reverse = solve_path(ports[1], thru.known.flipped(), thru.measured.flipped(), problem.leakage[1])
+    return ErrorTerms(forward, reverse, ports=problem.ports)
+
+
+def _contradiction(terms: ErrorTerms) -> Complex:
+    return spare_equation(terms) - 1
+
+
+def _check_spare_equation(problem: Problem, terms: ErrorTerms) -> Iterator[Finding]:
+    """The thru gives four equations for three unknowns. The fourth shows whether it agrees with the reflects."""
+    assert problem.thru is not None
+    sample = spread(len(problem.frequencies), BROAD_SAMPLE)
+    frequencies, ratio = problem.frequencies[sample], spare_equation(terms.map(lambda values: values[sample]))
+    miss = np.abs(ratio - 1)
+    if not widespread(miss > _USUAL_MISS):
+        return
+    # A thru that is longer than its definition by τ shows as exp(−2jωτ). All points are needed to follow a long one.
+    round_trip = group_delay(problem.frequencies, spare_equation(terms))
+    if _is_a_delay(frequencies, ratio, round_trip):
+        comparison = "longer" if round_trip > 0 else "shorter"
+        yield finding(
+            "consistency",
+            Place(problem.ports, frequencies, miss > _USUAL_MISS),
+            f"the thru is {format_time(abs(round_trip) / 2)} {comparison} than its definition",
+            "If an adapter was taken as a flush thru, define it or use the unknown-thru method (solr). "
+            "Standards of the wrong sex or kit can look the same.",
+            [problem.thru.name],
+        )
+    elif widespread(miss > _MISS_LIMIT):
+        opens_and_shorts = [r.name for reflects in problem.reflects for r in reflects if r.type != "load"]
+        yield finding(
+            "consistency",
+            Place(problem.ports, frequencies, miss > _MISS_LIMIT),
+            f"the thru contradicts the reflection standards by up to {miss.max():.2g}, where {_USUAL_MISS} is usual",
+            "Check the thru's definition, each port's kit and sex, and that open and short were not exchanged.",
+            [*opens_and_shorts, problem.thru.name],
+        )
+
+
+def _is_a_delay(frequencies: Real, ratio: Complex, delay: float) -> bool:
+    phase = median(np.abs(np.angle(ratio)))
+    phase_without_delay = median(np.abs(np.angle(ratio * advance(frequencies, delay))))
+    delay_explains_the_phase = phase_without_delay < _PHASE_LEFT * phase
+    miss_is_in_the_phase = phase > _PHASE_SHARE * median(np.abs(ratio - 1))
+    return len(frequencies) >= _FEWEST_FOR_A_DELAY and delay_explains_the_phase and miss_is_in_the_phase
+
+
+METHOD = Method(
+    name="solt",
+    title="SOLT",
+    layout=TWO_PORT,
+    thru="known",
+    inputs=("thru",),
+    steps=(plan_reflects, plan_isolation, plan_known_thru),
+    prepare=with_known_thru,
+    complete=_complete,
+    contradiction=_contradiction,
+    thru_checks=(_check_spare_equation,),
+)

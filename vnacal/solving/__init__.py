@@ -1,0 +1,1 @@
+"""What all methods share: from named measurements and a kit to a checked `Calibration`."""

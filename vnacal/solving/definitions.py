@@ -1,0 +1,115 @@
+"""Evaluate a port's reflection standards over a sweep: which serves where, and what each reflects."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from vnacal.core.arrays import Complex, Mask, Real, constant
+from vnacal.core.grid import describe_bands, describe_grid
+from vnacal.core.problem import UNKNOWNS_PER_PORT, Reflect
+from vnacal.errors import CalibrationError, KitError
+from vnacal.kit.schema import Kit
+
+
+class Definitions:
+    """Standards on one grid. Both ports often have the same standard, and the two sexes often the same model."""
+
+    def __init__(self, frequencies: Real) -> None:
+        self.frequencies = frequencies
+        self._evaluated: dict[object, Complex] = {}
+
+    def reflects(
+        self, kit: Kit, port: int, readings: Mapping[str, Complex], *, partial: bool = False
+    ) -> tuple[Reflect, ...]:
+        """Pair a port's readings with their definitions. With `partial` there may be too few to solve."""
+        frequencies = self.frequencies
+        kit.require_one_connector(list(readings))
+        kit.require_range(frequencies)
+        bands = _serving_bands(kit, list(readings), frequencies)
+        if not partial:
+            _require_enough(kit, port, bands, frequencies)
+        found = []
+        for name, band in bands.items():
+            if not band.any():
+                raise CalibrationError(
+                    f"{name} (defined for {kit.describe_span(name)}) would serve at none of the "
+                    f"{describe_grid(frequencies)}: it is out of range, or an earlier band covers them. Leave it out"
+                )
+            used = None if band.all() else band
+            found.append(Reflect(name, kit.standards[name].type, self._known(kit, name, used), readings[name], used))
+        return tuple(found)
+
+    def _known(self, kit: Kit, name: str, used: Mask | None) -> Complex:
+        if used is not None:
+            known = np.zeros(len(used), complex)
+            known[used] = kit.matrix(name, self.frequencies[used])[:, 0, 0]
+            return known
+        key = kit.standards[name].data or kit.circuit(name)
+        if key not in self._evaluated:
+            self._evaluated[key] = kit.matrix(name, self.frequencies)[:, 0, 0]
+        return self._evaluated[key]
+
+
+def _serving_bands(kit: Kit, names: Sequence[str], frequencies: Real) -> dict[str, Mask]:
+    """Return where each standard serves, in the kit's order. Within a group, the first that covers a point has it."""
+    bands: dict[str, Mask] = {}
+    taken: dict[str, Mask] = {}
+    for name in (name for name in kit.standards if name in names):
+        covered = bands[name] = kit.covers(name, frequencies)
+        if group := kit.standards[name].group:
+            earlier = taken.get(group, np.zeros(len(frequencies), bool))
+            bands[name] = covered & ~earlier
+            taken[group] = covered | earlier
+    return bands
+
+
+def _require_enough(kit: Kit, port: int, bands: Mapping[str, Mask], frequencies: Real) -> None:
+    """Refuse a port that has fewer than three reflection standards at some frequency, naming what is missing."""
+    if sum(bool(band.all()) for band in bands.values()) >= UNKNOWNS_PER_PORT:
+        return
+    lacking = sum(bands.values(), np.zeros(len(frequencies), int)) < UNKNOWNS_PER_PORT
+    if not lacking.any():
+        return
+    causes = [
+        f"{name} is defined only for {kit.describe_span(name)}"
+        for name in bands
+        if not kit.covers(name, frequencies).all()
+    ]
+    unused = _unused(kit, bands)
+    the_kit_falls_short = causes and not unused
+    if unused:
+        causes.append(f"the sweep of {' or '.join(unused)} is missing")
+    message = f"port {port} has fewer than three reflection standards at {describe_bands(frequencies, lacking)}: "
+    message += "; ".join(causes) or f"kit {kit.name} has no more"
+    raise KitError(message) if the_kit_falls_short else CalibrationError(message)
+
+
+def _unused(kit: Kit, bands: Mapping[str, Mask]) -> list[str]:
+    """Name the kit's other reflection standards that would fit the port and add something."""
+    sexes = {kit.sex_of(name) for name in bands} or {"male", "female"}
+    complete_groups = {kit.standards[name].group for name in bands if bands[name].all()} - {""}
+    return [
+        name
+        for name, standard in kit.standards.items()
+        if name not in bands
+        and standard.type != "thru"
+        and kit.sex_of(name) in {*sexes, None}
+        and standard.group not in complete_groups
+    ]
+
+
+def usual_reflects(kit: Kit, frequencies: Real) -> list[str]:
+    """Return the reflection standards that a sweep calls for, if the user names none."""
+    usual = [name for name, standard in kit.standards.items() if standard.type != "thru" and not standard.optional]
+    kit.require_one_connector(usual)
+    kit.require_range(frequencies)
+    return [name for name, band in _serving_bands(kit, usual, frequencies).items() if band.any()]
+
+
+def defined_reflects(kit: Kit, names: Sequence[str], port: int, frequencies: Real) -> tuple[Reflect, ...]:
+    """Evaluate standards that are not measured yet, with the refusals of a real solve."""
+    if not names:
+        raise KitError(f"kit {kit.name} has no reflection standard for {describe_grid(frequencies)}")
+    return Definitions(frequencies).reflects(kit, port, dict.fromkeys(names, constant(0, len(frequencies))))

@@ -1,0 +1,190 @@
+"""Sort named measurements by standard and by port."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from vnacal.calibration.provenance import Provenance, provenance_of
+from vnacal.core.arrays import Complex, Real, TwoPort
+from vnacal.core.grid import describe_grid
+from vnacal.core.ports import describe_ports
+from vnacal.core.problem import Problem, Reflect, Solver
+from vnacal.core.suitability import Use
+from vnacal.core.terms import Layout
+from vnacal.errors import CalibrationError, InputError
+from vnacal.files.network import Data, label
+from vnacal.kit.schema import Kit, plain_name
+from vnacal.solving.definitions import Definitions
+from vnacal.solving.sweeps import Measured, SweepSet
+from vnacal.solving.thru import names_a_thru
+
+Measurements: TypeAlias = "Mapping[str, Data | Sequence[Data | None]]"
+Role: TypeAlias = Literal["reflect", "thru", "isolation"]
+
+
+def role_of(kits: Sequence[Kit], key: str) -> Role:
+    """Tell from a measurement's name what it is."""
+    if plain_name(key) == "isolation":
+        return "isolation"
+    return "thru" if names_a_thru(kits, key) else "reflect"
+
+
+class _Given(NamedTuple):
+    key: str
+    role: Role
+    side: int | None
+    """Its place in a pair with a sweep for each port."""
+    sweep: Measured
+
+
+@dataclass(frozen=True)
+class TwoPortSweep:
+    """The raw thru or isolation, with its port 1 on the calibration's first port."""
+
+    key: str
+    measured: TwoPort
+    reordered: bool
+    """Whether the sweep had its ports the other way round."""
+
+
+class Gathered:
+    """Measurements sorted by standard and port, on one grid and in one impedance."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        kits: tuple[Kit, ...],
+        measurements: Measurements,
+        *,
+        ports: tuple[int, ...] | None,
+        raw_z0: float | None = None,
+        ports_in_names: bool = False,
+    ) -> None:
+        """Without `ports`, they are those that the sweeps record. `ports_in_names` says that file names gave some."""
+        self.kits = kits
+        given = _read_all(kits, measurements, ports or layout.ports)
+        self.ports = ports or _recorded_ports(given, len(layout.ports)) or layout.ports
+        self.driven = self.ports[: len(kits)]
+        self._ports_certain = ports_in_names or any(item.sweep.ports_from_driver for item in given)
+        self.sweeps = SweepSet(kits[0], raw_z0)
+        self._readings: dict[int, dict[str, Complex]] = {port: {} for port in self.driven}
+        self._two_ports: dict[Role, TwoPortSweep] = {}
+        for item in given:
+            if item.role == "reflect":
+                self._add_reflect(item)
+            else:
+                self._add_two_port(item)
+        self.frequencies: Real = given[0].sweep.data.frequencies.copy()
+        self.raw_z0: float = given[0].sweep.data.z0
+        self._definitions = Definitions(self.frequencies)
+
+    def use(self, wanted: tuple[int, ...]) -> Use:
+        """Describe a standard's sweep, of which some ports are wanted."""
+        driven = tuple(port for port in wanted if port in self.driven)
+        return Use(role="standard", ports=self.ports, wanted=wanted, driven=driven, ports_certain=self._ports_certain)
+
+    def _add_reflect(self, item: _Given) -> None:
+        kits, what = dict(zip(self.driven, self.kits, strict=True)), _describe(item.key, item.side, self.ports)
+        if item.side is None:
+            ports = tuple(port for port, kit in kits.items() if kit.candidates(item.key))
+        else:
+            ports = (self.driven[item.side],)
+        if item.sweep.data.ports < len(ports):
+            names = " and ".join(f"{item.key}_p{port}" for port in ports)
+            raise CalibrationError(
+                f"{label(what, item.sweep.data)} is one-port data, so each port needs its own: give a pair of sweeps, "
+                f"or files named {names}"
+            )
+        for port, row in zip(ports, self.sweeps.admit(item.sweep, what, self.use(ports)), strict=True):
+            name = kits[port].find(item.key)
+            if name in self._readings[port]:
+                raise CalibrationError(f"{name} on port {port} is given under two names, one of them {item.key!r}")
+            self._readings[port][name] = item.sweep.parameter(row, row, what)
+
+    def _add_two_port(self, item: _Given) -> None:
+        key, role, _, sweep = item
+        if role in self._two_ports:
+            raise CalibrationError(f"the {role} must be one two-port sweep, but {key!r} adds another")
+        i, j = self.sweeps.admit(sweep, key, self.use(self.ports))
+        s11, s21 = sweep.parameter(i, i, key), sweep.parameter(j, i, key)
+        if self.driven == self.ports:
+            s12, s22 = sweep.parameter(i, j, key), sweep.parameter(j, j, key)
+        else:
+            s12 = s22 = np.zeros_like(s11)
+        reordered = sweep.data.ports == len(self.ports) and i > j
+        self._two_ports[role] = TwoPortSweep(key, TwoPort(s11, s21, s12, s22), reordered)
+
+    def reflects(self, port: int, *, partial: bool = False) -> tuple[Reflect, ...]:
+        """Evaluate the standards of one port. With `partial` there may be fewer than three."""
+        kit = self.kits[self.driven.index(port)]
+        return self._definitions.reflects(kit, port, self._readings[port], partial=partial)
+
+    def problem(self, solver: Solver) -> Problem:
+        """Return the problem, as yet without a thru."""
+        problem = Problem(solver, self.frequencies, self.ports, tuple(map(self.reflects, self.driven)))
+        if isolation := self._two_ports.get("isolation"):
+            return replace(problem, isolation=(isolation.measured.s21, isolation.measured.s12))
+        return problem
+
+    def thru(self) -> TwoPortSweep:
+        """Return the thru's raw sweep."""
+        if "thru" not in self._two_ports:
+            raise CalibrationError(f"the sweep of the thru is missing, at {describe_grid(self.frequencies)}")
+        return self._two_ports["thru"]
+
+    def provenance(self) -> Provenance:
+        """Return the sources, with instrument and settings if vnacal took all the sweeps."""
+        return provenance_of(self.sweeps.records, self.driven, self.sweeps.sources)
+
+
+def _describe(key: str, side: int | None, ports: tuple[int, ...]) -> str:
+    return key if side is None else f"{key} on {describe_ports(ports[side : side + 1])}"
+
+
+def _read_all(kits: tuple[Kit, ...], measurements: Measurements, ports: tuple[int, ...]) -> list[_Given]:
+    if not isinstance(measurements, Mapping) or not all(isinstance(key, str) for key in measurements):
+        raise InputError("measurements must be a dict from the standards' names to their sweeps")
+    given = []
+    for key in sorted(measurements):
+        if measurements[key] is None:
+            continue
+        role = role_of(kits, key)
+        for side, value in _by_side(kits, key, role, measurements[key], len(ports)).items():
+            given.append(_Given(key, role, side, Measured.read(value, _describe(key, side, ports))))
+    if not given:
+        raise CalibrationError("no measurements were given")
+    return given
+
+
+def _by_side(
+    kits: tuple[Kit, ...], key: str, role: Role, value: Data | Sequence[Data | None], port_count: int
+) -> dict[int | None, Data]:
+    """Return a measurement's sweeps by their place in a pair, or under None where there is one for all ports."""
+    if role != "reflect" and port_count == 1:
+        raise CalibrationError(f"a one-port calibration has no use for {key}; leave it out, or use a two-port method")
+    if not isinstance(value, list | tuple):
+        if role == "reflect" and not any(kit.candidates(key) for kit in kits):
+            kits[0].find(key)  # refuses the name, with a suggestion
+        return {None: value}
+    if role != "reflect":
+        raise CalibrationError(f"the {role} must be one two-port sweep, but {key!r} adds another")
+    if len(kits) == 1:
+        raise InputError(f"{key} needs one sweep")
+    if len(value) != len(kits):
+        raise InputError(f"{key} needs one sweep, or a pair with one for each port")
+    return {side: sweep for side, sweep in enumerate(value) if sweep is not None}
+
+
+def _recorded_ports(given: list[_Given], count: int) -> tuple[int, ...] | None:
+    """Return the analyzer ports that the sweeps say they are of. Those that disagree are refused later."""
+    # A driver's record goes before a file's numbering, and the thru before a standard that may be on one port only.
+    for item in sorted(given, key=lambda item: (not item.sweep.ports_from_driver, item.role != "thru")):
+        if len(item.sweep.record.ports or ()) >= count and item.side is None:
+            return (item.sweep.record.ports or ())[:count]
+    by_side = {item.side: item.sweep.ports_from_driver for item in given if item.sweep.data.ports == 1}
+    from_pairs = tuple(port for side in range(count) for port in by_side.get(side) or ())
+    return from_pairs if len(set(from_pairs)) == count else None

@@ -1,0 +1,157 @@
+"""The record of a calibration method, and the one way from a method's inputs to a checked `Calibration`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from vnacal.calibration import Calibration, UnknownThru
+from vnacal.calibration.state import warn_of_objections
+from vnacal.core.arrays import Real
+from vnacal.core.ports import describe_ports, port_numbers
+from vnacal.core.problem import Problem, Solver, Thru
+from vnacal.core.solve import solve
+from vnacal.errors import CalibrationError, CalibrationWarning, InputError, warn
+from vnacal.files.network import Data
+from vnacal.kit.load import Kits, kits_for
+from vnacal.kit.schema import Kit
+from vnacal.quality import solvable
+from vnacal.quality.checks import ThruCheck, check
+from vnacal.quality.finding import Finding
+from vnacal.solving.folder import SWITCH_BOTH, SWITCH_FORWARD, SWITCH_NAMES, SWITCH_REVERSE, Key, by_port
+from vnacal.solving.gather import Gathered, Measurements
+from vnacal.solving.steps import Planning
+from vnacal.solving.thru import ThruChoice, thru_definition
+
+LONGEST_DELAY = 1e-4
+"""Seconds: some 20 km of cable. A larger figure was meant in another unit."""
+_INPUTS = {"thru": "a thru's definition", "thru_delay": "a thru's delay", "switch_terms": "switch terms"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs:
+    """What a user may give beside the kit and the standards' sweeps."""
+
+    ports: int | Sequence[int] | None = None
+    """By default those that the sweeps record, else 1, or 1 and 2."""
+    ports_in_names: bool = False
+    """Whether file names put some sweeps on their ports."""
+    raw_z0: float | None = None
+    thru: ThruChoice = None
+    thru_delay: float | None = None
+    switch_terms: Sequence[Data] | Data | None = None
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A problem that is ready to be solved, with what a method has found out on the way."""
+
+    problem: Problem
+    thru_kit: Kit | None = None
+    separations: list[Real] | None = None
+    """Where the method has screened the problem itself."""
+    findings: tuple[Finding, ...] = ()
+    unknown_thru: UnknownThru | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Method(Solver):
+    """All that the rest of vnacal knows about a method. Each module in `vnacal.methods` has one, as `METHOD`.
+
+    The fields of `Solver` give its name, its terms and its algebra, and thereby what a `.vcal` file stores.
+    """
+
+    prepare: Callable[[Problem, Gathered, Inputs], Prepared]
+    """Completes a problem that has the reflection standards and any isolation."""
+    steps: tuple[Callable[[Planning], None], ...]
+    """Each adds to the plan of a guided run."""
+    inputs: tuple[str, ...] = ()
+    """Which of thru, thru_delay and switch_terms it takes."""
+    thru_checks: tuple[ThruCheck, ...] = ()
+
+    def ports(self, given: int | Sequence[int] | None) -> tuple[int, ...]:
+        """Validate the analyzer's ports, or return the usual ones."""
+        if given is None:
+            return self.layout.ports
+        return port_numbers(given, len(self.layout.ports))
+
+    def driven(self, ports: tuple[int, ...]) -> tuple[int, ...]:
+        """Return those of the ports that get reflection standards."""
+        return ports[: len(self.layout.sources)]
+
+    def kits(self, kit: Kits, sexes: Sequence[str] = (), connectors: Sequence[str] = ()) -> tuple[Kit, ...]:
+        """Return a kit for each port that gets reflection standards."""
+        return kits_for(kit, len(self.layout.sources), sexes, connectors)
+
+
+class Solved(NamedTuple):
+    """A calibration, and what is in doubt about its sweeps. Nothing has been warned of."""
+
+    calibration: Calibration
+    doubts: tuple[str, ...]
+
+    def announced(self) -> Calibration:
+        """Issue doubts and findings as warnings. This is for the public functions to call."""
+        for doubt in self.doubts:
+            warn(doubt, CalibrationWarning)
+        warn_of_objections(self.calibration)
+        return self.calibration
+
+
+def solve_with(method: Method, kit: Kits, measurements: Measurements, inputs: Inputs) -> Solved:
+    """Gather, solve and check."""
+    for name, words in _INPUTS.items():
+        if getattr(inputs, name) is not None and name not in method.inputs:
+            raise InputError(f"{method.name} has no use for that: leave out {words}, or use another method")
+    gathered = Gathered(
+        method.layout,
+        method.kits(kit),
+        measurements,
+        ports=None if inputs.ports is None else method.ports(inputs.ports),
+        raw_z0=inputs.raw_z0,
+        ports_in_names=inputs.ports_in_names,
+    )
+    prepared = method.prepare(gathered.problem(method), gathered, inputs)
+    problem = prepared.problem
+    separations = prepared.separations or solvable.screen(problem)
+    terms = solve(problem)
+    solvable.refuse_singular(problem, terms)
+    calibration = Calibration(
+        method=method.name,
+        frequencies=problem.frequencies,
+        terms=terms,
+        ports=problem.ports,
+        z0=gathered.kits[0].z0,
+        raw_z0=gathered.raw_z0,
+        kits=gathered.kits,
+        findings=(*check(problem, terms, separations, method.thru_checks), *prepared.findings),
+        provenance=gathered.provenance(),
+        unknown_thru=prepared.unknown_thru,
+        problem=problem,
+        thru_kit=prepared.thru_kit,
+    )
+    return Solved(calibration, tuple(gathered.sweeps.doubts))
+
+
+def solve_by_key(method: Method, kits: Sequence[Kit], sweeps: Mapping[Key, Data], inputs: Inputs) -> Solved:
+    """Solve from sweeps keyed by standard and port, as folders and bench runs hold them."""
+    standards = {key: sweep for key, sweep in sweeps.items() if key[0] not in SWITCH_NAMES}
+    switch = {name: sweep for (name, _), sweep in sweeps.items() if name in SWITCH_NAMES}
+    pair = [switch[name] for name in (SWITCH_FORWARD, SWITCH_REVERSE) if name in switch]
+    measurements = by_port(standards, method.driven(method.ports(inputs.ports)))
+    return solve_with(method, kits, measurements, replace(inputs, switch_terms=pair or switch.get(SWITCH_BOTH)))
+
+
+def with_known_thru(problem: Problem, gathered: Gathered, inputs: Inputs) -> Prepared:
+    """The `prepare` of a method whose thru is defined."""
+    sweep = gathered.thru()
+    sexes = [kit.sex_of(reflects[0].name) for kit, reflects in zip(gathered.kits, problem.reflects, strict=True)]
+    known = thru_definition(gathered.kits, sweep.key, inputs.thru, sexes)
+    if sweep.reordered and known.lies_by_convention:
+        raise CalibrationError(
+            f"{sweep.key} was measured on {describe_ports(problem.ports[::-1])} in that order, which leaves open "
+            "which way round its definition lies. Give the ports in the order in which they were measured"
+        )
+    thru = Thru(known.name, known.two_port(problem.frequencies), sweep.measured)
+    return Prepared(replace(problem, thru=thru), known.kit)

@@ -1,0 +1,113 @@
+"""Decide which definition a known thru has, and which way round it lies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from vnacal.core.arrays import Real, TwoPort
+from vnacal.errors import KitError
+from vnacal.files.network import Data
+from vnacal.kit.schema import Kit, plain_name
+from vnacal.kit.standard import Standard, Table
+
+ThruChoice: TypeAlias = "Standard | Data | None"
+"""None for the kit's thru; "flush"; the name of a thru in either kit; a `Standard`; or its S-parameters."""
+
+
+_REMEDY = "State it with --thru-definition (thru=...): flush, a name in the kit, or a file; or use unknown thru (solr)"
+
+
+class KnownThru(NamedTuple):
+    """A thru's definition, as it lies between the ports."""
+
+    kit: Kit
+    name: str
+    flipped: bool
+    """Whether its port 2 is on the first port."""
+
+    @property
+    def standard(self) -> Standard:
+        """Its entry in the kit."""
+        return self.kit.standards[self.name]
+
+    @property
+    def lies_by_convention(self) -> bool:
+        """Whether it differs from end to end, and nothing but the order of the ports says which end is where."""
+        ends_differ_in_sex = len(set(_ends(self.standard))) > 1
+        table = self.standard.data
+        return table is not None and not ends_differ_in_sex and not np.array_equal(table.s, table.s[:, ::-1, ::-1])
+
+    def two_port(self, frequencies: Real) -> TwoPort:
+        """Return its S-parameters, with port 1 on the first port."""
+        self.kit.require_defined(self.name, frequencies)
+        if table := self.standard.data:
+            known = TwoPort.from_matrix(table.at(frequencies, self.name))
+        else:
+            known = self.kit.circuit(self.name).two_port(frequencies)
+        return known.flipped() if self.flipped else known
+
+
+def names_a_thru(kits: Sequence[Kit], key: str) -> bool:
+    """Whether a measurement's name is that of a thru."""
+    if plain_name(key) == "thru":
+        return True
+    return any(kit.standards[name].type == "thru" for kit in kits for name in kit.candidates(key))
+
+
+def _ends(standard: Standard) -> tuple[str | None, str | None]:
+    if isinstance(standard.sex, tuple):
+        return standard.sex
+    return standard.sex, standard.sex
+
+
+def _fits(ends: Sequence[str | None], sexes: Sequence[str | None]) -> bool:
+    """A port takes a thru's end of the same sex as its reflection standards. What is unknown fits."""
+    return all(end is None or sex is None or end == sex for end, sex in zip(ends, sexes, strict=False))
+
+
+def thru_definition(kits: Sequence[Kit], key: str, choice: ThruChoice, sexes: Sequence[str | None]) -> KnownThru:
+    """Find the one thru that is meant. `key` is the name of its sweep, and `sexes` those of each port's standards."""
+    kits, key = _where_to_look(kits, key, choice)
+    found = [(kit, name) for kit in kits for name in kit.candidates(key) if kit.standards[name].type == "thru"]
+    names = " and ".join(dict.fromkeys(kit.name for kit in kits))
+    if not found:
+        raise KitError(f"kit {names} defines no thru {key!r}. {_REMEDY}")
+    fitting = []
+    for kit, name in found:
+        ends = _ends(kit.standards[name])
+        if _fits(ends, sexes):
+            fitting.append(KnownThru(kit, name, flipped=False))
+        elif _fits(ends[::-1], sexes):
+            fitting.append(KnownThru(kit, name, flipped=True))
+    if not fitting:
+        needed = " and ".join(map(str, sexes))
+        raise KitError(f"no thru of kit {names} has the ends {needed} that the ports need. {_REMEDY}")
+    if len(set(map(_what_defines, fitting))) > 1:
+        rivals = " or ".join(f"{thru.name} of {thru.kit.name}" for thru in fitting)
+        raise KitError(f"the thru could be {rivals}. {_REMEDY}")
+    return fitting[0]
+
+
+def _where_to_look(kits: Sequence[Kit], key: str, choice: ThruChoice) -> tuple[Sequence[Kit], str]:
+    """Return the kits and the name. A definition from outside the kits gets a kit of its own."""
+    if choice is None:
+        return kits, key
+    if isinstance(choice, str) and plain_name(choice) == "flush":
+        standard = Standard(type="thru")
+    elif isinstance(choice, str) and any(kit.candidates(choice) for kit in kits):
+        return kits, choice
+    elif isinstance(choice, Standard):
+        standard = choice
+    else:
+        standard = Standard(type="thru", data=Table.of(choice, "the thru's definition"))
+    return [Kit(name="thru", z0=kits[0].z0, waveguide=kits[0].waveguide, standards={"thru": standard})], "thru"
+
+
+def _what_defines(thru: KnownThru) -> object:
+    """Return something that is equal for thrus with the same S-parameters."""
+    if thru.standard.flush:
+        return "flush"
+    return thru.standard.data or thru.kit.circuit(thru.name)
