@@ -85,9 +85,17 @@ def _as_measured(cal: _C, source: Any, records: list[SweepRecord], given: Sequen
     # A one-path calibration of scikit-rf may drive its second port. Ours always drives its first.
     second_drives = cal.terms.layout.one_path and source.sp == 1
     if measured is None:
-        return replace(cal, ports=cal.ports[::-1]) if second_drives and given is None else cal
+        return _driven_from_second_port(cal, given) if second_drives else cal
     cal = _on_ports(cal, measured[::-1] if second_drives else measured, given, certain=True)
     return replace(cal, provenance=provenance_of(records, cal.terms.layout.sources, cal.provenance.sources))
+
+
+def _driven_from_second_port(cal: _C, given: Sequence[int] | None) -> _C:
+    """Put the port that drives first. That is a fact of the set-up, so data in the other order is refused."""
+    ports = cal.ports[::-1] if given is None else cal.ports
+    if ports[0] < ports[1]:
+        raise CalibrationError(f"the scikit-rf calibration drives its second port, so give ports={ports[::-1]}")
+    return replace(cal, ports=ports, provenance=replace(cal.provenance, ports_recorded=True))
 
 
 def _on_ports(cal: _C, recorded: tuple[int, ...] | None, given: Sequence[int] | None, *, certain: bool) -> _C:

@@ -84,7 +84,7 @@ def _embed_path(terms: PathTerms, s: TwoPort) -> tuple[Complex, Complex]:
 def correct_reflection(terms: PortTerms, raw: Complex) -> Complex:
     """Γ = (m − Ed) / (Er + Es (m − Ed))."""
     offset = raw - terms.directivity
-    return offset / (terms.reflection_tracking + terms.source_match * offset)
+    return offset / (terms.source_match * offset + terms.reflection_tracking)
 
 
 def correct_two_port(forward: PathTerms, reverse: PathTerms, raw: TwoPort) -> TwoPort:
@@ -95,13 +95,15 @@ def correct_two_port(forward: PathTerms, reverse: PathTerms, raw: TwoPort) -> Tw
     """
     b1f, b2f, a1f, a2f = _waves(forward, raw.s11, raw.s21)
     b2r, b1r, a2r, a1r = _waves(reverse, raw.s22, raw.s12)
-    # One division and four products are quicker than four divisions.
-    scale = 1 / (a1f * a2r - a1r * a2f)
+    # A⁻¹ = [[a2r, −a1r], [−a2f, a1f]] / det A. One division and four products are quicker than four divisions.
+    scale = np.reciprocal(a1f * a2r - a1r * a2f)
+    for wave in (a1f, a2f, a1r, a2r):
+        wave *= scale
     return TwoPort(
-        s11=(b1f * a2r - b1r * a2f) * scale,
-        s21=(b2f * a2r - b2r * a2f) * scale,
-        s12=(b1r * a1f - b1f * a1r) * scale,
-        s22=(b2r * a1f - b2f * a1r) * scale,
+        s11=b1f * a2r - b1r * a2f,
+        s21=b2f * a2r - b2r * a2f,
+        s12=b1r * a1f - b1f * a1r,
+        s22=b2r * a1f - b2f * a1r,
     )
 
 

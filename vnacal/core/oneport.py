@@ -28,7 +28,7 @@ def _exact(first: Reflect, second: Reflect, third: Reflect) -> PortTerms:
     g1, g2 = first.known - third.known, second.known - third.known
     m1, m2 = first.measured - third.measured, second.measured - third.measured
     # Cramer's rule.
-    scale = 1 / (p1 * g2 - p2 * g1)
+    scale = np.reciprocal(p1 * g2 - p2 * g1)
     match = (g2 * m1 - g1 * m2) * scale
     delta = (p2 * m1 - p1 * m2) * scale
     # The third equation, solved for Ed.

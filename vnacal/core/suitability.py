@@ -154,8 +154,7 @@ def _find_ports(sweep: Subject, size: int, use: Use, judgement: Judgement) -> tu
         rows = by_position
         judgement.doubts.append(f"{objection}; it is taken as it lies")
     else:
-        remedy = _OVERRIDE if use.role == "device" else "Check the sweep, and --ports (ports=..., port=...)"
-        raise CalibrationError(f"{objection}. {remedy}")
+        raise CalibrationError(f"{objection}. {_remedy(record, use)}")
     if rows is None:
         raise CalibrationError(
             f"{sweep.name} has {size} port(s), which leaves open where {describe_ports(use.wanted)} would be; "
@@ -201,6 +200,16 @@ def _objection(
     if record.port_evidence == "unconfirmed":
         return f"{order}, and nothing in the sweep confirms that its ports are still in their order"
     return order
+
+
+def _remedy(record: SweepRecord, use: Use) -> str:
+    if use.role == "standard" and record.ports is None:
+        return "Give the lower port first, with the kits in that order (--ports, ports=...)"
+    if use.role == "standard":
+        return "Check which sweep is given for which port, and --ports (ports=..., port=...)"
+    if record.ports is None:
+        return f"If this file does too, exchange them with --file-ports 2,1 (read(..., ports=(2, 1))). {_OVERRIDE}"
+    return _OVERRIDE
 
 
 def _only_a_doubt(record: SweepRecord, use: Use) -> bool:

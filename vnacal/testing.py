@@ -1,0 +1,209 @@
+"""The contract that every driver must meet, as tests that a driver's own package can run. It needs pytest.
+
+    class TestMyAnalyzer(vnacal.testing.AnalyzerContract):
+        @pytest.fixture
+        def bench(self):
+            return MySimulatedBench()
+
+The bench is a simulator of the instrument, with errors of its own and little noise. The truth is computed here.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+import pytest
+from numpy.typing import ArrayLike
+from skrf import Network
+
+from vnacal.analyzer import Analyzer, measure
+from vnacal.calibration import Calibration
+from vnacal.core.instrument import Sweep
+from vnacal.errors import InstrumentError, UnsupportedError, diverted
+from vnacal.files.network import sweep_record
+from vnacal.methods.one_path import one_path
+from vnacal.methods.sol import sol
+from vnacal.methods.solr import solr
+from vnacal.methods.solt import solt
+
+__all__ = ["AnalyzerContract", "Bench"]
+
+_REFLECTS = {"open": 1.0, "short": -1.0, "load": 0.0}
+_FLUSH = [[0, 1], [1, 0]]
+# Non-reciprocal and asymmetric, so that any exchange of parameters shows.
+_DEVICE = [[0.3 + 0.2j, 0.1j], [0.6 - 0.3j, -0.4]]
+
+
+class Bench(Protocol):
+    """A simulated instrument, as the contract needs it. It begins with its correction on, if it has any."""
+
+    def connect(self) -> Analyzer:
+        """Open the driver on the instrument.
+
+        Returns
+        -------
+        Analyzer
+        """
+
+    def attach(self, device: Network, ports: Sequence[int]) -> None:
+        """Connect a device.
+
+        Parameters
+        ----------
+        device : skrf.Network
+            A one-port or a two-port, on the frequencies of the sweep.
+        ports : sequence of int
+            The analyzer port of each of its ports.
+        """
+
+    def state(self) -> object:
+        """Look at the front panel.
+
+        Returns
+        -------
+        object
+            A snapshot of every setting, which compares equal to another of the same settings.
+        """
+
+
+class AnalyzerContract:
+    """Derive a test class from this, and give it a fixture `bench` that returns a `Bench`.
+
+    What a driver refuses as unsupported is skipped: switch terms, upload and download.
+
+    Attributes
+    ----------
+    sweep : Sweep
+        One that the instrument takes as it is, and that is not the one on its front panel.
+    tolerance : float
+        How far a corrected value may lie from the truth, given the bench's noise.
+    both_ports_drive : bool
+        False for an analyzer that measures only S11 and S21.
+    """
+
+    sweep = Sweep(100e6, 900e6, 21)
+    tolerance = 1e-9
+    both_ports_drive = True
+
+    @pytest.fixture
+    def analyzer(self, bench: Bench) -> Iterator[Analyzer]:
+        with bench.connect() as analyzer:
+            analyzer.configure(self.sweep)
+            yield analyzer
+
+    def _network(self, s: ArrayLike) -> Network:
+        grid, matrix = self.sweep.frequencies(), np.atleast_2d(np.array(s, complex))
+        return Network(f=grid, f_unit="Hz", s=np.tile(matrix, (len(grid), 1, 1)))
+
+    def _measured(self, bench: Bench, analyzer: Analyzer, s: ArrayLike, ports: Sequence[int] = (1, 2)) -> Network:
+        bench.attach(self._network(s), ports)
+        return analyzer.measure(ports, forward_only=not self.both_ports_drive)
+
+    def _standards(self, bench: Bench, analyzer: Analyzer) -> dict[str, Network]:
+        sweeps = {name: self._measured(bench, analyzer, value * np.eye(2)) for name, value in _REFLECTS.items()}
+        return sweeps | {"thru": self._measured(bench, analyzer, _FLUSH)}
+
+    def _calibration(self, bench: Bench, analyzer: Analyzer) -> Calibration:
+        solve = solt if self.both_ports_drive else one_path
+        return solve("ideal", self._standards(bench, analyzer))
+
+    def _assert_is(self, result: Network, truth: ArrayLike) -> None:
+        np.testing.assert_allclose(result.s, self._network(truth).s, rtol=0, atol=self.tolerance)
+
+    def test_the_sweep_reads_back_and_is_the_one_measured(self, analyzer: Analyzer) -> None:
+        assert self.sweep.differences(analyzer.adopt()) == []
+        for axis in (analyzer.frequencies(), analyzer.measure(1).f):
+            np.testing.assert_allclose(axis, self.sweep.frequencies(), rtol=1e-11)
+        assert analyzer.measurement_time(1) > 0
+
+    def test_one_port_is_recovered(self, bench: Bench, analyzer: Analyzer) -> None:
+        port = 2 if self.both_ports_drive else 1
+        cal = sol("ideal", {name: self._measured(bench, analyzer, value, [port]) for name, value in _REFLECTS.items()})
+        assert cal.ports == (port,)
+        self._assert_is(cal.correct(self._measured(bench, analyzer, 0.3 - 0.4j, [port])), 0.3 - 0.4j)
+
+    def test_a_non_reciprocal_device_is_recovered(self, bench: Bench, analyzer: Analyzer) -> None:
+        cal = self._calibration(bench, analyzer)
+        assert cal.findings == ()
+        raw, flipped = self._measured(bench, analyzer, _DEVICE), None
+        if not self.both_ports_drive:
+            flipped = self._measured(bench, analyzer, np.array(_DEVICE)[::-1, ::-1])
+        self._assert_is(cal.correct(raw, flipped=flipped), _DEVICE)
+
+    def test_ports_come_in_the_order_asked_for(self, bench: Bench, analyzer: Analyzer) -> None:
+        if not self.both_ports_drive:
+            pytest.skip("only port 1 drives")
+        cal = self._calibration(bench, analyzer)
+        self._assert_is(cal.correct(self._measured(bench, analyzer, _DEVICE, (2, 1))), _DEVICE)
+
+    def test_a_sweep_knows_what_it_is(self, analyzer: Analyzer) -> None:
+        record = sweep_record(analyzer.measure((1, 2), forward_only=True))
+        assert (record.ports, record.port_evidence, record.driven) == ((1, 2), "measured", (1,))
+        assert (record.quantity, record.axis, record.correction) == ("S", "frequency", "raw")
+        assert record.instrument == analyzer.identity
+        assert record.powers.get(1) == analyzer.adopt().power_at(1)
+
+    def test_every_sweep_is_fresh(self, bench: Bench, analyzer: Analyzer) -> None:
+        first, second, third = (self._measured(bench, analyzer, value, [1]).s for value in (1, -1, 1))
+        assert np.abs(third - first).max() < 0.1 * np.abs(second - first).min()
+
+    def test_a_port_that_does_not_exist_is_refused(self, analyzer: Analyzer) -> None:
+        with pytest.raises(InstrumentError, match="no port 99"):
+            analyzer.measure(99)
+
+    @pytest.mark.parametrize("ending", [StopIteration, KeyboardInterrupt])
+    def test_the_front_panel_is_restored(self, bench: Bench, ending: type[BaseException]) -> None:
+        before = bench.state()
+        with contextlib.suppress(ending), bench.connect() as analyzer:
+            analyzer.configure(self.sweep)
+            analyzer.measure(1)
+            assert bench.state() != before, "the contract's sweep must differ from the front panel's"
+            raise ending
+        assert bench.state() == before
+
+    def test_power_is_never_raised_unasked(self, bench: Bench) -> None:
+        with bench.connect() as analyzer:
+            usual = analyzer.adopt().power_at(1)
+            if usual is None:
+                pytest.skip("the analyzer has no power in dBm")
+            assert analyzer.configure(self.sweep).power_at(1) == usual
+            lowered = analyzer.configure(replace(self.sweep, power=usual - 10)).power_at(1)
+            cal = self._calibration(bench, analyzer)
+        assert lowered == usual - 10
+        with bench.connect() as analyzer:
+            assert analyzer.adopt().power_at(1) == lowered, "closing must not raise the power again"
+            analyzer.configure(replace(self.sweep, power=usual))
+            assert sweep_record(measure(analyzer, cal, port=1)[0]).powers == {1: lowered}
+
+    def test_switch_terms_solve_an_unknown_thru(self, bench: Bench, analyzer: Analyzer) -> None:
+        with _skipped_if_unsupported():
+            analyzer.configure(replace(self.sweep, receiver_ratios=True))
+            sweeps = self._standards(bench, analyzer)
+            switch_terms = analyzer.measure_switch_terms()
+        cal = solr("ideal", sweeps, switch_terms=switch_terms, thru_delay=0)
+        self._assert_is(cal.correct(self._measured(bench, analyzer, _DEVICE)), _DEVICE)
+
+    def test_uploaded_terms_come_back(self, bench: Bench, analyzer: Analyzer, tmp_path: Path) -> None:
+        if not self.both_ports_drive:
+            pytest.skip("a one-path calibration cannot be uploaded")
+        cal = self._calibration(bench, analyzer)
+        bench.attach(self._network(_DEVICE), (1, 2))
+        # An upload says where the user's calibration is kept, which is no fault.
+        with _skipped_if_unsupported(), diverted(lambda notice: None):
+            analyzer.upload(cal, backup_folder=tmp_path)
+            back = analyzer.download()
+        for term, values in cal.terms.items():
+            np.testing.assert_allclose(back.terms[term], values, rtol=0, atol=self.tolerance, err_msg=str(term))
+
+
+@contextlib.contextmanager
+def _skipped_if_unsupported() -> Iterator[None]:
+    try:
+        yield
+    except UnsupportedError as refusal:
+        pytest.skip(str(refusal))
