@@ -14,12 +14,18 @@ from typing import Any
 import numpy as np
 
 from vnacal.errors import FileError
-from vnacal.files.text import PathLike, open_limited
+from vnacal.files.text import PathLike, open_limited, refuse_newer
 
+# A small ZIP can unpack to any size, so these limits are checked before anything is unpacked.
 MAX_UNPACKED_BYTES = 2**30
 _MAX_MEMBERS = 1000
 _MAX_MANIFEST_BYTES = 32 * 2**20
 _MANIFEST = "manifest.json"
+_ZIP_SIGNATURE = b"PK"
+# Each member is marked as a Unix file with rw-r--r--, so that the bytes are the same on every system.
+_UNIX = 3
+_PERMISSIONS = 0o644 << 16
+# The header that `numpy.save` writes for 64-bit reals, 128-bit complex numbers and booleans: the type, then the shape.
 _NPY_HEADER = re.compile(
     rb"\x93NUMPY\x01\x00..\{'descr': '(<f8|<c16|\|b1)', 'fortran_order': False, 'shape': \(([\d, ]{1,60})\), \} *\n",
     re.DOTALL,
@@ -39,26 +45,29 @@ def pack(archive: Archive) -> bytes:
     """Return the file. Equal content gives equal bytes."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as container:
-
-        def add(name: str, content: bytes) -> None:
-            member = zipfile.ZipInfo(name)
-            member.create_system, member.external_attr = 3, 0o644 << 16
-            container.writestr(member, content)
-
-        add(_MANIFEST, json.dumps(archive.manifest, indent=1, allow_nan=False).encode("ascii"))
+        _add_member(container, _MANIFEST, json.dumps(archive.manifest, indent=1, allow_nan=False).encode("ascii"))
         for name, array in archive.arrays.items():
             stream = io.BytesIO()
-            np.save(stream, np.ascontiguousarray(array, array.dtype.newbyteorder("<")), allow_pickle=False)
-            add(f"{name}.npy", stream.getvalue())
+            little_endian = np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
+            np.save(stream, little_endian, allow_pickle=False)
+            _add_member(container, f"{name}.npy", stream.getvalue())
         for name, text in archive.texts.items():
-            add(name, text.encode("utf-8"))
+            _add_member(container, name, text.encode("utf-8"))
     return buffer.getvalue()
+
+
+def _add_member(container: zipfile.ZipFile, name: str, content: bytes) -> None:
+    # A ZipInfo of our own has a fixed date, where zipfile would store the present time.
+    member = zipfile.ZipInfo(name)
+    member.create_system = _UNIX
+    member.external_attr = _PERMISSIONS
+    container.writestr(member, content)
 
 
 def unpack(path: PathLike, kind: str, version: int) -> Archive:
     """Read a file whose manifest says `format: kind`, with a version up to `version`. ZIP checksums find damage."""
     with open_limited(path, MAX_UNPACKED_BYTES) as stream:
-        if stream.read(2) != b"PK":
+        if stream.read(len(_ZIP_SIGNATURE)) != _ZIP_SIGNATURE:
             raise FileError(path, f"is not a {kind} file")
         try:
             with zipfile.ZipFile(stream) as container:
@@ -68,9 +77,23 @@ def unpack(path: PathLike, kind: str, version: int) -> Archive:
 
 
 def _read_members(path: PathLike, container: zipfile.ZipFile, kind: str, version: int) -> Archive:
+    # Names that end in a slash are folders.
     members = {member.filename: member for member in container.infolist() if not member.filename.endswith("/")}
     if _MANIFEST not in members:
         raise FileError(path, f"is damaged, or not a {kind} file: it has no {_MANIFEST}")
+    _check_sizes(path, members)
+    manifest = json.loads(_content(container, members[_MANIFEST]))
+    _check_manifest(path, manifest, kind, version)
+    archive = Archive(manifest)
+    for name, member in members.items():
+        if name.endswith(".npy"):
+            archive.arrays[name.removesuffix(".npy")] = _array(name, _content(container, member))
+        elif name != _MANIFEST:
+            archive.texts[name] = _content(container, member).decode("utf-8")
+    return archive
+
+
+def _check_sizes(path: PathLike, members: dict[str, zipfile.ZipInfo]) -> None:
     if (
         len(members) > _MAX_MEMBERS
         or sum(member.file_size for member in members.values()) > MAX_UNPACKED_BYTES
@@ -82,27 +105,20 @@ def _read_members(path: PathLike, container: zipfile.ZipFile, kind: str, version
             f"and {_MAX_MANIFEST_BYTES >> 20} MiB for the manifest",
         )
 
-    def content(name: str) -> bytes:
-        if members[name].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise ValueError(f"{name} has an unknown compression")
-        # With a size, zipfile stops unpacking where a member turns out longer than it declares.
-        with container.open(members[name]) as member:
-            return member.read(members[name].file_size + 1)
 
-    manifest = json.loads(content(_MANIFEST))
+def _check_manifest(path: PathLike, manifest: object, kind: str, version: int) -> None:
+    # `isinstance` would take true and false for version numbers.
     if not isinstance(manifest, dict) or manifest.get("format") != kind or type(manifest.get("version")) is not int:
         raise FileError(path, f"is not a {kind} file")
-    if manifest["version"] > version:
-        raise FileError(
-            path, f"has format version {manifest['version']}, and this vnacal reads up to {version}; upgrade vnacal"
-        )
-    archive = Archive(manifest)
-    for name in members:
-        if name.endswith(".npy"):
-            archive.arrays[name.removesuffix(".npy")] = _array(name, content(name))
-        elif name != _MANIFEST:
-            archive.texts[name] = content(name).decode("utf-8")
-    return archive
+    refuse_newer(path, manifest["version"], version)
+
+
+def _content(container: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{member.filename} has an unknown compression")
+    # With a size, zipfile stops unpacking where a member turns out longer than it declares.
+    with container.open(member) as stream:
+        return stream.read(member.file_size + 1)
 
 
 def _array(name: str, content: bytes) -> np.ndarray:

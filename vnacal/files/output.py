@@ -9,7 +9,10 @@ from pathlib import Path
 
 from vnacal.errors import FileError
 
+# Windows takes these names for devices, whatever their extension.
 _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
+# A name made of a user's text is cut to this many characters.
+_LONGEST_NAME = 100
 
 
 def refuse_existing(path: str | os.PathLike[str], overwrite: bool) -> None:
@@ -29,14 +32,19 @@ def write_file(
     """
     target = Path(path)
     refuse_existing(target, overwrite)
+    # A rename is atomic only within one file system, so the temporary file stands beside the target.
     temporary = target.with_name(f".{os.urandom(8).hex()}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with temporary.open("xb") as stream:
-            stream.write(content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content)
+            if isinstance(content, str):
+                content = content.encode("utf-8", "backslashreplace")
+            stream.write(content)
+            # Old data is never given up for data that is not yet on the disk.
             if sync or overwrite:
                 stream.flush()
                 os.fsync(stream.fileno())
+        # Another program may have made the file in the meantime.
         refuse_existing(target, overwrite)
         temporary.replace(target)
     except (OSError, ValueError) as error:
@@ -49,5 +57,7 @@ def write_file(
 
 def safe_name(text: str) -> str:
     """Turn a user's text into a file name that stays in its folder, on Windows too."""
-    name = re.sub(r"[^\w.+-]+", "_", text).strip(".")[:100] or "_"
-    return f"_{name}" if _RESERVED.fullmatch(name) else name
+    name = re.sub(r"[^\w.+-]+", "_", text).strip(".")[:_LONGEST_NAME] or "_"
+    if _RESERVED.fullmatch(name):
+        return f"_{name}"
+    return name

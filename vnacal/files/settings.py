@@ -11,38 +11,58 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
 
 from vnacal.errors import Error, FileError, InputError
-from vnacal.files.text import PathLike, read_settings_text
+from vnacal.files.text import PathLike, read_settings_text, refuse_newer
 from vnacal.units import parse_frequency, parse_time
 
 _NUMBER_OR_TEXT = WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"type": "string"}]})
 Frequency = Annotated[float, BeforeValidator(parse_frequency), _NUMBER_OR_TEXT]
 Time = Annotated[float, BeforeValidator(parse_time), _NUMBER_OR_TEXT]
+# Strict, so that neither true nor "1" passes for a number.
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 
+# Common slips in TOML: what the refused line looks like, and the advice. The first match is given.
 _HINTS = (
     (r"[“”‘’]", 'use straight quotes (")'),
     (r'"[^"]*\\', "write a Windows path in single quotes, or with forward slashes"),
     (r"=\s*[-+]?\d+,\d", "write numbers with a decimal point"),
     (r"=\s*[-+]?[\d.]+\s*[A-Za-z]", 'a value with a unit needs quotes, as in "10 MHz"'),
 )
+# Where tomllib's message names the place.
+_TOML_PLACE = re.compile(r" \(at line (\d+), column \d+\)")
+# Enough of TOML to find a field's line: `[table]` or `[[table]]`, and `key =`.
+_TABLE_HEADER = re.compile(r"\s*\[+([^\[\]=,]+)\]")
+_KEY = re.compile(r"""\s*([\w."' -]+?)\s*=""")
+# Pydantic adds the member of a union to the path of a field, as in `tuple[float, ...]`.
+_UNION_MEMBER = re.compile(r"\[|^(constrained-)?(str|float|int)$")
+# The values of these fields are fixed words, so their letter case is free too.
+_KEYWORD_FIELDS = ("type", "sex", "units", "spacing", "method")
+
+_T = TypeVar("_T")
+
+
+class FieldError(InputError):
+    """A complaint from a model's validator about one of its fields. The name may be a dotted path."""
+
+    def __init__(self, field: str, cause: str) -> None:
+        super().__init__(field, cause)
+        self.field = field
+        self.cause = cause
+
+    def __str__(self) -> str:
+        if not self.field:
+            return self.cause
+        return f"{self.field}: {self.cause}"
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return `; did you mean 'x'?`, or nothing."""
     by_lower = {name.lower(): name for name in known}
     close = difflib.get_close_matches(word.lower(), by_lower, n=3, cutoff=0.6)
-    return f"; did you mean {' or '.join(repr(by_lower[name]) for name in close)}?" if close else ""
-
-
-_KEYWORD_FIELDS = ("type", "sex", "units", "spacing", "method")
-
-
-def _keyword(value: object) -> object:
-    if isinstance(value, list | tuple):
-        return tuple(map(_keyword, value))
-    return value.strip().lower() if isinstance(value, str) else value
+    if not close:
+        return ""
+    return f"; did you mean {' or '.join(repr(by_lower[name]) for name in close)}?"
 
 
 class Model(BaseModel):
@@ -52,46 +72,72 @@ class Model(BaseModel):
 
     def __init__(self, /, **values: Any) -> None:
         fields = type(self).model_fields
-        if len({key.lower() for key in values}) < len(values):
-            raise FieldError("", "a field is given twice, in different letter case")
-        values = {
-            key.lower(): _keyword(value) if key.lower() in _KEYWORD_FIELDS else value for key, value in values.items()
-        }
+        values = _in_lower_case(values)
         for key in values:
             if key not in fields:
-                raise FieldError(
-                    key, "unknown field" + (suggest(key, fields) or f"; the fields are {', '.join(fields)}")
-                )
+                advice = suggest(key, fields) or f"; the fields are {', '.join(fields)}"
+                raise FieldError(key, f"unknown field{advice}")
         try:
             super().__init__(**values)
         except ValidationError as error:
             raise _first_complaint(error) from None
 
     def stated(self) -> dict[str, Any]:
-        """Return the fields that differ from their defaults."""
+        """Return the fields that differ from their defaults.
+
+        Returns
+        -------
+        dict of str to object
+            The values by field name, in the units in which the fields hold them. Required fields are always there.
+        """
         fields = type(self).model_fields
         return {name: value for name, value in self if value != fields[name].default}
 
     def changed(self, **values: Any) -> Self:
-        """Return a validated copy with some fields replaced."""
+        """Return a validated copy with some fields replaced.
+
+        Parameters
+        ----------
+        **values : object
+            New values by field name, as the constructor takes them.
+
+        Returns
+        -------
+        Self
+            A new object of the same class. This one is unchanged.
+
+        Raises
+        ------
+        InputError
+            If a field is unknown, or the copy would be invalid.
+        """
         return type(self)(**self.stated() | values)
 
 
-class FieldError(InputError):
-    """A complaint from a model's validator about one of its fields. The name may be a dotted path."""
+def _in_lower_case(values: dict[str, Any]) -> dict[str, Any]:
+    """Lower the names of all fields, and the values of the `_KEYWORD_FIELDS`."""
+    lowered = {key.lower(): value for key, value in values.items()}
+    if len(lowered) < len(values):
+        raise FieldError("", "a field is given twice, in different letter case")
+    for key in _KEYWORD_FIELDS:
+        if key in lowered:
+            lowered[key] = _keyword(lowered[key])
+    return lowered
 
-    def __init__(self, field: str, cause: str) -> None:
-        super().__init__(field, cause)
-        self.field, self.cause = field, cause
 
-    def __str__(self) -> str:
-        return f"{self.field}: {self.cause}" if self.field else self.cause
+def _keyword(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return tuple(map(_keyword, value))
+    if isinstance(value, str):
+        return value.strip().lower()
+    return value
 
 
 def _first_complaint(error: ValidationError) -> FieldError:
+    """Put the first of Pydantic's errors in our words."""
     first = error.errors()[0]
-    # Pydantic adds the member of a union to the path, as in `tuple[float, ...]`.
-    path = [str(part) for part in first["loc"] if not re.search(r"\[|^(constrained-)?(str|float|int)$", str(part))]
+    path = [str(part) for part in first["loc"] if not _UNION_MEMBER.search(str(part))]
+    # What one of our own validators or nested models raised, if that is the cause.
     cause = first.get("ctx", {}).get("error")
     if isinstance(cause, FieldError):
         return FieldError(".".join([*path, cause.field]).strip("."), cause.cause)
@@ -100,11 +146,9 @@ def _first_complaint(error: ValidationError) -> FieldError:
     elif first["type"] == "missing":
         message = "this field is required"
     else:
+        # Pydantic's sentence, as in "input should be greater than 0", with the start of the value.
         message = f"{first['msg'][0].lower()}{first['msg'][1:]}, not {first['input']!r:.60}"
     return FieldError(".".join(path), message)
-
-
-_T = TypeVar("_T")
 
 
 def read_toml(path: PathLike, build: Callable[[dict[str, Any]], _T], version: int) -> _T:
@@ -117,35 +161,49 @@ def parse_toml(text: str, path: PathLike, build: Callable[[dict[str, Any]], _T],
     try:
         values = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
-        line = text.split("\n")[int(place[1]) - 1] if place else ""
-        hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
-        cause = str(error).replace(place[0], "") if place else str(error)
-        raise FileError(path, f"is not valid TOML: {cause}{hint}", int(place[1]) if place else None) from None
+        raise _syntax_error(text, path, str(error)) from None
     stated = values.get("version", 1)
-    if isinstance(stated, int) and stated > version:
-        raise FileError(path, f"has format version {stated}, and this vnacal reads up to {version}; upgrade vnacal")
+    if isinstance(stated, int):
+        refuse_newer(path, stated, version)
     try:
         return build(values)
     except FieldError as error:
         raise FileError(path, str(error), _line_of(text, error.field)) from None
     except FileError:
+        # It names its file already, which may be one that the settings refer to.
         raise
     except Error as error:
         raise FileError(path, str(error)) from None
 
 
+def _syntax_error(text: str, path: PathLike, complaint: str) -> FileError:
+    """Place tomllib's complaint at its line, with advice where the slip is a common one."""
+    place = _TOML_PLACE.search(complaint)
+    if place is None:
+        return FileError(path, f"is not valid TOML: {complaint}")
+    number = int(place[1])
+    line = text.split("\n")[number - 1]
+    hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
+    return FileError(path, f"is not valid TOML: {complaint.replace(place[0], '')}{hint}", number)
+
+
 def _line_of(text: str, field: str) -> int | None:
     """Find the line that sets a dotted field, or failing that its table."""
-    table, best, best_length = "", None, 0
+    table = ""
+    best_line = None
+    best_length = 0
     for number, line in enumerate(text.split("\n"), 1):
-        if header := re.match(r"\s*\[+([^\[\]=,]+)\]", line):
-            table = name = header[1].strip()
-        elif key := re.match(r"""\s*([\w."' -]+?)\s*=""", line):
+        if header := _TABLE_HEADER.match(line):
+            table = header[1].strip()
+            name = table
+        elif key := _KEY.match(line):
             name = f"{table}.{key[1]}".lstrip(".")
         else:
             continue
         name = name.replace('"', "").lower()
-        if (field.lower() + ".").startswith(name + ".") and len(name) > best_length:
-            best, best_length = number, len(name)
-    return best
+        # The dots make `open` lead to `open.c`, but not to `open_2`. The longest name is the nearest.
+        leads_to_field = f"{field.lower()}.".startswith(f"{name}.")
+        if leads_to_field and len(name) > best_length:
+            best_line = number
+            best_length = len(name)
+    return best_line

@@ -18,7 +18,12 @@ PathLike: TypeAlias = "str | os.PathLike[str]"
 MAX_DATA_BYTES = 256 * 2**20
 MAX_SETTINGS_BYTES = 16 * 2**20
 _CHUNK = 2**20
+# Comments and blank lines are limited too: a file may have this many lines for each row that it may have.
+_LINES_PER_ROW = 3
+# This many bytes show whether a file without a byte-order mark is UTF-16.
+_ENCODING_SAMPLE = 200
 _NUMBER_ROW = re.compile(rb'[\r\n][ \t"]*[-+.\d]')
+# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -32,11 +37,15 @@ def open_limited(path: PathLike, limit: int) -> Iterator[BinaryIO]:
     """Open a regular file of at most `limit` bytes. A failure to read it becomes a `FileError`."""
     try:
         status = Path(path).stat()
+    except FileNotFoundError:
+        raise FileError(path, "no such file") from None
     except (OSError, ValueError) as error:
-        cause = "no such file" if isinstance(error, FileNotFoundError) else f"cannot be read: {error}"
-        raise FileError(path, cause) from None
+        raise FileError(path, f"cannot be read: {error}") from None
+    if stat.S_ISDIR(status.st_mode):
+        raise FileError(path, "is a folder, not a file")
+    # Reading a pipe or a device might never end.
     if not stat.S_ISREG(status.st_mode):
-        raise FileError(path, "is a folder, not a file" if stat.S_ISDIR(status.st_mode) else "is not a regular file")
+        raise FileError(path, "is not a regular file")
     if status.st_size > limit:
         raise FileError(path, f"has {status.st_size / 2**20:,.0f} MiB; the limit is {limit / 2**20:,.0f} MiB")
     try:
@@ -50,16 +59,25 @@ def read_data_text(path: PathLike, max_rows: int) -> str:
     """Read a file of numbers. A large one is measured in pieces first, so that refusing it takes little memory."""
     with open_limited(path, MAX_DATA_BYTES) as stream:
         if os.fstat(stream.fileno()).st_size > 2 * _CHUNK:
-            rows = lines = 0
-            while chunk := stream.read(_CHUNK):
-                breaks = max(chunk.count(b"\n"), chunk.count(b"\r"))
-                if not breaks and len(chunk) == _CHUNK:
-                    raise FileError(path, "is not a table of numbers: it has a line longer than 1 MiB")
-                rows, lines = rows + len(_NUMBER_ROW.findall(chunk.replace(b"\0", b""))), lines + breaks
-                if rows > max_rows or lines > 3 * max_rows:
-                    raise FileError(path, f"has too many rows; the limit is {max_rows:,}")
+            _check_row_count(stream, path, max_rows)
             stream.seek(0)
-        return decode(stream.read(), path)[0]
+        text, _ = decode(stream.read(), path)
+    return text
+
+
+def _check_row_count(stream: BinaryIO, path: PathLike, max_rows: int) -> None:
+    rows = 0
+    lines = 0
+    while chunk := stream.read(_CHUNK):
+        # Lines may end in LF, CR or both.
+        breaks = max(chunk.count(b"\n"), chunk.count(b"\r"))
+        if not breaks and len(chunk) == _CHUNK:
+            raise FileError(path, "is not a table of numbers: it has a line longer than 1 MiB")
+        lines += breaks
+        # Without their zero bytes, digits in UTF-16 and UTF-32 are ASCII.
+        rows += len(_NUMBER_ROW.findall(chunk.replace(b"\0", b"")))
+        if rows > max_rows or lines > _LINES_PER_ROW * max_rows:
+            raise FileError(path, f"has too many rows; the limit is {max_rows:,}")
 
 
 def read_settings_text(path: PathLike) -> str:
@@ -73,31 +91,55 @@ def read_settings_text(path: PathLike) -> str:
 
 def decode(content: bytes, path: PathLike) -> tuple[str, bool]:
     """Return the text with `\\n` line ends, and whether a legacy code page had to be assumed."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    head = content[:200]
-    if encoding is None and head.count(0) > len(head) / 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     guessed = False
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode(_encoding(content))
     except UnicodeDecodeError:
         # Digits are the same in every code page, so only comments and names can suffer.
-        text, guessed = content.decode("cp1252", "replace"), True
+        text = content.decode("cp1252", "replace")
+        guessed = True
+    # Drop byte-order marks, and the Ctrl-Z with which DOS ends a file.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if "\0" in text:
         raise FileError(path, "is not a text file")
     if "\r" in text:
+        # CR CR LF is what Windows makes of CR LF that is written in text mode.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
         raise FileError(path, "is empty")
     return text, guessed
 
 
+def _encoding(content: bytes) -> str:
+    """Go by the byte-order mark, else by the zero bytes that UTF-16 has, else take UTF-8."""
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    # In UTF-16 every other byte of ASCII text is zero. Asking for a third leaves room for other characters.
+    head = content[:_ENCODING_SAMPLE]
+    if head.count(0) <= len(head) / 3:
+        return "utf-8"
+    zero_comes_second = head[1::2].count(0) > head[::2].count(0)
+    if zero_comes_second:
+        return "utf-16-le"
+    return "utf-16-be"
+
+
+def refuse_newer(path: PathLike, stated: int, newest: int) -> None:
+    """Refuse a file whose format version is beyond the `newest` that we know."""
+    if stated > newest:
+        raise FileError(path, f"has format version {stated}, and this vnacal reads up to {newest}; upgrade vnacal")
+
+
 def quoted(text: str, length: int = 40) -> str:
     """Quote a piece of a file for a message."""
-    return repr(text if len(text) <= length else text[:length] + "...")
+    if len(text) > length:
+        text = text[:length] + "..."
+    return repr(text)
 
 
 def one_line(text: str) -> str:
     """Make a user's text safe for a comment line or a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+    if text.isprintable():
+        return text
+    return "".join(character if character.isprintable() else " " for character in text)
