@@ -19,8 +19,16 @@ ZERO_PHASE = "vnacal: magnitudes only, the phase is set to zero"
 ASK_FORMAT = "give --format ri, ma or db (format=...) for real and imaginary, magnitude and degrees, or dB and degrees"
 ASK_UNIT = "give --unit Hz, kHz, MHz or GHz (unit=...)"
 
+# The reference impedance in ohms, where neither the file nor the user states one.
+USUAL_Z0 = 50.0
 # SCPI analyzers send 9.91e37 for a point that they have not measured.
 NOT_MEASURED = 1e30
+# A number this large in the frequency column is taken for damage, in Hz.
+_FREQUENCY_LIMIT = 1e16
+# Reading a number and multiplying it each err by up to 1.1e-16 of its size. This is a little more than both.
+_SCALING_ERROR = 3e-16
+# A message lists this many parameters at most.
+_MOST_LISTED = 16
 
 
 @dataclass(frozen=True)
@@ -28,31 +36,48 @@ class ReadOptions:
     """What the user says about a file. `format`, `unit` and `z0` fill gaps: a file's own statement stands."""
 
     format: str | None = None
+    """One of `FORMATS`."""
     unit: str | None = None
+    """The unit of the frequencies, Hz to THz."""
     z0: float | None = None
+    """The reference impedance in ohms."""
     ports: tuple[int, ...] | None = None
+    """The file's ports to pick, in the order in which they are wanted."""
     zero_phase: bool = False
+    """Whether to accept magnitudes without phase."""
 
     def __post_init__(self) -> None:
-        for name, allowed in (("format", FORMATS), ("unit", tuple(HERTZ_PER_UNIT))):
-            if (value := getattr(self, name)) is not None:
-                if str(value).lower() not in allowed:
-                    raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
-                object.__setattr__(self, name, str(value).lower())
+        self._settle_word("format", FORMATS)
+        self._settle_word("unit", tuple(HERTZ_PER_UNIT))
         if self.z0 is not None and not 0 < self.z0 < math.inf:
             raise InputError(f"z0 must be a positive number of ohms, not {self.z0}")
-        if self.ports is not None and not (self.ports and len(set(self.ports)) == len(self.ports)):
+        if self.ports is not None and (not self.ports or len(set(self.ports)) < len(self.ports)):
             raise InputError(f"ports must name one or more different ports, not {self.ports}")
+
+    def _settle_word(self, name: str, allowed: tuple[str, ...]) -> None:
+        """Check a field against its allowed words, and store it in lower case."""
+        value = getattr(self, name)
+        if value is None:
+            return
+        word = str(value).lower()
+        if word not in allowed:
+            raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
+        object.__setattr__(self, name, word)
 
 
 def to_complex(first: Real, second: Real, form: str) -> Complex:
-    """Join two columns in one of the `FORMATS`."""
+    """Join two columns in one of the `FORMATS`: real and imaginary, magnitude and degrees, or dB and degrees."""
     if form == "ri":
         values = first.astype(complex)
         values.imag = second
         return values
+    magnitude = first
+    if form == "db":
+        # dB = 20 log₁₀ |S|
+        magnitude = 10 ** (first / 20)
+    # S = |S| exp(jφ)
     polar: Complex = np.exp(1j * np.radians(second))
-    polar *= 10 ** (first / 20) if form == "db" else first
+    polar *= magnitude
     return polar
 
 
@@ -71,14 +96,17 @@ def magnitudes_only(source: str, what: str, options: ReadOptions) -> tuple[str, 
 def to_hertz(column: Real, unit: str) -> Real:
     """Scale frequencies, removing the error of the multiplication, so that 1.1 GHz is 1100000000 Hz."""
     scaled = column * HERTZ_PER_UNIT[unit]
+    if unit == "hz":
+        return scaled
     whole = np.rint(scaled)
-    return scaled if unit == "hz" else np.where(np.abs(scaled - whole) <= 3e-16 * scaled, whole, scaled)
+    return np.where(np.abs(scaled - whole) <= _SCALING_ERROR * scaled, whole, scaled)
 
 
 def with_reference(data: SParameters, impedances: Complex) -> SParameters:
     """Attach impedances of shape (points, ports), as a plain `z0` where they are one real number."""
     first = complex(impedances.flat[0])
-    if first.imag == 0 and first.real > 0 and (impedances == first).all():
+    is_resistance = first.imag == 0 and first.real > 0
+    if is_resistance and (impedances == first).all():
         return replace(data, z0=first.real, impedances=None)
     return replace(data, z0=math.nan, impedances=impedances)
 
@@ -91,36 +119,62 @@ def gather(
     S11 and S21 alone are a one-path sweep, whose other two parameters are zero.
     """
     ports = list(options.ports or sorted({port for pair in parameters for port in pair}))
+    # Sij is the wave at port i while port j drives.
     wanted = [(i, j) for j in ports for i in ports]
     missing = [pair for pair in wanted if pair not in parameters]
-    if missing and not (len(ports) == 2 and missing == wanted[2:]):
-        have, lack = (", ".join(f"S{i}{j}" for i, j in pairs[:16]) for pairs in (sorted(parameters), missing))
+    is_one_path = len(ports) == 2 and missing == [(i, ports[1]) for i in ports]
+    if missing and not is_one_path:
         raise FileError(
-            source, f"has {have} but not {lack}. Export those too, or pick a port with --file-ports (ports=...)"
+            source,
+            f"has {_listed(sorted(parameters))} but not {_listed(missing)}. "
+            "Export those too, or pick a port with --file-ports (ports=...)",
         )
     zero = np.zeros_like(parameters[wanted[0]])
-    return np.stack([np.stack([parameters.get((i, j), zero) for j in ports], -1) for i in ports], -2), ports
+    rows = [np.stack([parameters.get((i, j), zero) for j in ports], axis=-1) for i in ports]
+    return np.stack(rows, axis=-2), ports
+
+
+def _listed(pairs: list[tuple[int, int]]) -> str:
+    return ", ".join(f"S{i}{j}" for i, j in pairs[:_MOST_LISTED])
 
 
 def checked(data: SParameters, lines: list[int]) -> SParameters:
     """Refuse what no sweep can hold, naming the line of the point. A sweep that runs downwards is turned round."""
+    _check_values(data, lines)
+    frequencies = data.frequencies
+    steps = np.diff(frequencies)
+    if len(steps) and (steps < 0).all():
+        return _reversed(data)
+    not_rising = steps <= 0
+    if not_rising.any():
+        point = int(not_rising.argmax()) + 1
+        # Many digits, so that two close frequencies do not look the same.
+        here = format_frequency(frequencies[point], digits=12)
+        before = format_frequency(frequencies[point - 1], digits=12)
+        raise FileError(data.source, f"frequencies must increase, but {here} follows {before}", lines[point])
+    return data
+
+
+def _check_values(data: SParameters, lines: list[int]) -> None:
     frequencies = data.frequencies
     if len(frequencies) > MAX_POINTS:
         raise FileError(data.source, f"has {len(frequencies):,} points; the limit is {MAX_POINTS:,}")
-    if (bad := ~((frequencies >= 0) & (frequencies < 1e16))).any():
-        raise FileError(data.source, f"{frequencies[bad][0]:g} Hz is not a frequency", lines[bad.argmax()])
-    if not (good := (np.abs(data.s.real) < NOT_MEASURED) & (np.abs(data.s.imag) < NOT_MEASURED)).all():
-        point = int(good.all(axis=(1, 2)).argmin())
+    # NaN fails every comparison, so these two tests are written for what is good.
+    is_frequency = (frequencies >= 0) & (frequencies < _FREQUENCY_LIMIT)
+    if not is_frequency.all():
+        point = int(is_frequency.argmin())
+        raise FileError(data.source, f"{frequencies[point]:g} Hz is not a frequency", lines[point])
+    is_measured = (np.abs(data.s.real) < NOT_MEASURED) & (np.abs(data.s.imag) < NOT_MEASURED)
+    if not is_measured.all():
+        point = int(is_measured.all(axis=(1, 2)).argmin())
         cause = f"the point at {format_frequency(frequencies[point])} is NaN, infinite or was not measured"
         raise FileError(data.source, cause, lines[point])
     if data.impedances is not None and not (np.isfinite(data.impedances) & (data.impedances != 0)).all():
         raise FileError(data.source, "a reference impedance is zero or not a number")
-    steps = np.diff(frequencies)
-    if len(steps) and (steps < 0).all():
-        impedances = None if data.impedances is None else data.impedances[::-1]
-        return replace(data, frequencies=frequencies[::-1], s=data.s[::-1], impedances=impedances)
-    if (steps <= 0).any():
-        point = int((steps <= 0).argmax()) + 1
-        here, before = (format_frequency(frequencies[index], 12) for index in (point, point - 1))
-        raise FileError(data.source, f"frequencies must increase, but {here} follows {before}", lines[point])
-    return data
+
+
+def _reversed(data: SParameters) -> SParameters:
+    impedances = data.impedances
+    if impedances is not None:
+        impedances = impedances[::-1]
+    return replace(data, frequencies=data.frequencies[::-1], s=data.s[::-1], impedances=impedances)

@@ -6,41 +6,55 @@ import re
 
 import numpy as np
 
+from vnacal.core.arrays import Complex, Real, TwoPort
 from vnacal.core.data import SParameters
 from vnacal.core.grid import MAX_POINTS
 from vnacal.errors import DataWarning, FileError, warn
-from vnacal.files.assemble import checked, to_complex
-from vnacal.files.columns import parse_columns
+from vnacal.files.assemble import USUAL_Z0, checked, to_complex
+from vnacal.files.columns import Columns, parse_columns
 from vnacal.files.text import PathLike, read_data_text
 
 SIGNATURE = re.compile(r"(?im)^[\s#]*Hz[\s;,]+ShortR\b")
+# The signature is looked for in this many characters.
+_HEAD_LENGTH = 100_000
+_REFLECTS = ("short", "open", "load")
 
 
 def read_standards(path: PathLike) -> dict[str, SParameters]:
     """Return short, open and load, and thru and isolation where the file has them in full."""
     source = str(path)
     text = read_data_text(path, MAX_POINTS)
-    if not SIGNATURE.search(text[:100_000]):
+    if not SIGNATURE.search(text[:_HEAD_LENGTH]):
         raise FileError(path, "is no NanoVNA-Saver calibration: it lacks the line '# Hz ShortR ShortI OpenR ...'")
-    columns = parse_columns(text, source, spare_headings=True)
     # The heading may name more columns than the rows have.
-    found = dict(zip(columns.names, columns.table.T, strict=False))
-    values = {
-        name[:-1]: to_complex(found[name], found[name[:-1] + "i"], "ri")
-        for name in found
-        if name.endswith("r") and name[:-1] + "i" in found
-    }
-    if not {"short", "open", "load"} <= set(values) or len(found) != 1 + 2 * len(values) or "hz" not in found:
-        raise columns.rows.error(0, "a row needs a frequency, then pairs of numbers for short, open and load at least")
-    matrices = {name: values[name].reshape(-1, 1, 1) for name in ("short", "open", "load")}
-    zero = np.zeros_like(values["load"])
-    if "through" in values and "thrurefl" not in values:
+    columns = parse_columns(text, source, spare_headings=True)
+    frequencies, readings = _readings(columns)
+
+    matrices = {name: readings[name].reshape(-1, 1, 1) for name in _REFLECTS}
+    if "through" in readings and "thrurefl" in readings:
+        matrices["thru"] = _one_path(readings["thrurefl"], readings["through"])
+        if "isolation" in readings:
+            # The file has no reflection for the isolation sweep, so the load's stands in.
+            matrices["isolation"] = _one_path(readings["load"], readings["isolation"])
+    elif "through" in readings:
         warn(f"{source} has no reflection of the thru (an older format), so only its SOL part is read", DataWarning)
-    elif "through" in values:
-        pairs = {"thru": ("thrurefl", "through"), "isolation": ("load", "isolation")}
-        for name, (s11, s21) in pairs.items():
-            if s21 in values:
-                matrices[name] = np.stack([values[s11], zero, values[s21], zero], axis=-1).reshape(-1, 2, 2)
-    return {
-        name: checked(SParameters(found["hz"], s, 50.0, source), columns.rows.numbers) for name, s in matrices.items()
-    }
+    lines = columns.rows.numbers
+    return {name: checked(SParameters(frequencies, s, USUAL_Z0, source), lines) for name, s in matrices.items()}
+
+
+def _readings(columns: Columns) -> tuple[Real, dict[str, Complex]]:
+    """Return the frequencies, and a reading such as `short` for each pair of columns such as ShortR and ShortI."""
+    found = dict(zip(columns.names, columns.table.T, strict=False))
+    stems = [name.removesuffix("r") for name in found if name.endswith("r")]
+    readings = {stem: to_complex(found[f"{stem}r"], found[f"{stem}i"], "ri") for stem in stems if f"{stem}i" in found}
+    has_reflects = all(name in readings for name in _REFLECTS)
+    frequency_and_pairs_only = "hz" in found and len(found) == 1 + 2 * len(readings)
+    if not has_reflects or not frequency_and_pairs_only:
+        raise columns.rows.error(0, "a row needs a frequency, then pairs of numbers for short, open and load at least")
+    return found["hz"], readings
+
+
+def _one_path(s11: Complex, s21: Complex) -> Complex:
+    """Return a two-port's matrix. A NanoVNA drives port 1 only, so S12 and S22 are zero."""
+    zero = np.zeros_like(s11)
+    return TwoPort(s11=s11, s21=s21, s12=zero, s22=zero).matrix()
