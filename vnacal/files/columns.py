@@ -10,12 +10,20 @@ from itertools import zip_longest
 from vnacal.core.arrays import Real
 from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files.assemble import ASK_UNIT, ReadOptions, to_hertz
-from vnacal.files.table import NUMBER_START, Rows, comment_text, data_cells, is_blank, is_data, is_number
+from vnacal.files.cells import comment_text, data_cells, is_blank
+from vnacal.files.table import NUMBER_START, Rows, is_data, is_number
 from vnacal.files.text import quoted
 
+# An analyzer's BEGIN and END around a block of data, or a spreadsheet's `sep=;`.
 _WRAPPER = re.compile(r"""(?i)[\s",;]*(begin|end)\b|sep=.$""")
 _UNIT = re.compile(r"(?i)(?<![a-z])([kmgt]?hz)(?![a-z])")
 _FREQUENCY = re.compile(r"(?i)freq|stimulus|^f\b|^f_|^[kmgt]?hz$")
+# The separator between the two digits of `S[1,1]` or `S(1, 1)`, with any quotes that a spreadsheet put there.
+_SEPARATOR_IN_BRACKETS = re.compile(r"""(?<=[\[(]\d)[\s"]*[,;\t][\s"]*(?=\d[\])])""")
+# Headings are read from this many characters of a line.
+_LONGEST_HEADINGS = 20_000
+# Frequencies without a unit are taken as Hz if they reach this. In kHz it would be 1 GHz, and in MHz 1 THz.
+_PLAUSIBLY_HERTZ = 1e6
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,7 @@ class Columns:
     names: list[str]
     """The headings in lower case; empty where the file has none."""
     comments: list[str]
+    """The comments and titles above the numbers, in their order."""
 
     @property
     def frequency_column(self) -> int:
@@ -37,13 +46,18 @@ class Columns:
     def frequencies(self, options: ReadOptions, usual_unit: str | None = None) -> Real:
         """Return hertz. `usual_unit` is the one that this kind of file is known to have."""
         column = self.table[:, self.frequency_column]
-        stated = _UNIT.search(self.names[self.frequency_column]) if self.names else None
-        unit = stated[1] if stated else options.unit or usual_unit
+        unit = self._stated_unit() or options.unit or usual_unit
         if unit is None:
-            if not column.max() >= 1e6:
+            if not column.max() >= _PLAUSIBLY_HERTZ:
                 raise self.rows.error(0, f"the file does not give the unit of its frequencies: {ASK_UNIT}")
             warn(f"{self.rows.source} gives no frequency unit; Hz was taken from their size ({ASK_UNIT})", DataWarning)
-        return to_hertz(column, unit or "hz")
+            unit = "hz"
+        return to_hertz(column, unit)
+
+    def _stated_unit(self) -> str | None:
+        if self.names and (match := _UNIT.search(self.names[self.frequency_column])):
+            return match[1]
+        return None
 
 
 def parse_columns(text: str, source: str, spare_headings: bool = False) -> Columns:
@@ -51,58 +65,89 @@ def parse_columns(text: str, source: str, spare_headings: bool = False) -> Colum
 
     They must match the columns one for one, unless the format has `spare_headings` at the end.
     """
-    rows, comments = Rows(source), []
-    names: list[str] = []
-    firm = False
-    for number, line in enumerate(text.split("\n"), 1):
-        line = line.strip()
-        if line and rows.lines and line[0] in NUMBER_START:
-            rows.add(line, number)
-        elif is_blank(line):
-            continue
-        elif wrapper := _WRAPPER.match(line):
-            if rows.lines and (wrapper[1] or "").lower() == "begin":
-                raise FileError(source, "holds more than one block of data; export one channel per file", number)
-        elif (comment := comment_text(line)) is None and is_data(line, expected=firm):
-            rows.add(line, number)
-        elif rows.lines:
-            if comment is None:
-                raise FileError(source, f"expected numbers, found {quoted(line)}", number)
-        else:
-            cells = _headings(line if comment is None else comment)
-            if firm and comment is None and len(cells) <= len(names) and any(map(_UNIT.fullmatch, cells)):
-                names = [f"{name} {unit}" for name, unit in zip_longest(names, cells, fillvalue="")]  # a row of units
-            elif len(cells) > 1 and any(map(_FREQUENCY.search, cells)) and (comment is None or not firm):
-                names, firm = cells, comment is None
-            else:
-                comments.append(line if comment is None else comment)
-    names = _without_text_columns(rows, names)
+    rows, head = _sort_lines(text, source)
+    names = _without_text_columns(rows, head.names)
     table = rows.table()
     rows.refuse_cut_end(text)
     if len(names) != table.shape[1] and not spare_headings:
-        if firm:
+        if head.has_plain_headings:
             raise rows.error(0, f"the row has {table.shape[1]} numbers under {len(names)} headings")
+        # A comment that does not fit the columns only happened to mention a frequency.
         names = []
-    return Columns(rows, table, names, comments)
+    return Columns(rows, table, names, head.comments)
 
 
-def _without_text_columns(rows: Rows, names: list[str]) -> list[str]:
-    """Remove the headed columns that have no number in any row, such as notes. Returns the remaining headings."""
-    if not (names and rows.lines) or all(map(is_number, data_cells(rows.lines[0]))):
-        return names
-    cells = [data_cells(line) for line in rows.lines]
-    if max(map(len, cells)) > len(names):
-        return names
-    kept = [n for n in range(len(names)) if any(n < len(row) and is_number(row[n]) for row in cells)]
-    if len(kept) in (0, len(names)):
-        return names
-    rows.lines = [";".join(row[n] if n < len(row) else "" for n in kept) + ";" for row in cells]
-    return [names[n] for n in kept]
+class _Head:
+    """The lines above the numbers: titles, comments and headings."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        # Headings on a line without a comment marker are certain, and no comment replaces them.
+        self.has_plain_headings = False
+        self.comments: list[str] = []
+
+    def take_comment(self, comment: str) -> None:
+        """Take a comment, which may hold the headings."""
+        cells = _heading_cells(comment)
+        if not self.has_plain_headings and _are_headings(cells):
+            self.names = cells
+        else:
+            self.comments.append(comment)
+
+    def take_plain(self, line: str) -> None:
+        """Take a line that is neither a comment nor numbers: units, headings or a title."""
+        cells = _heading_cells(line)
+        if self._are_units(cells):
+            self.names = [f"{name} {unit}" for name, unit in zip_longest(self.names, cells, fillvalue="")]
+        elif _are_headings(cells):
+            self.names = cells
+            self.has_plain_headings = True
+        else:
+            self.comments.append(line)
+
+    def _are_units(self, cells: list[str]) -> bool:
+        """Whether cells such as `MHz,dB,deg` go with the headings above them."""
+        return self.has_plain_headings and len(cells) <= len(self.names) and any(map(_UNIT.fullmatch, cells))
 
 
-def _headings(line: str) -> list[str]:
-    """Split a heading line. A comma within brackets, as in `S[1,1]`, separates nothing."""
-    line = re.sub(r"""(?<=[\[(]\d)[\s"]*[,;\t][\s"]*(?=\d[\])])""", "", line[:20000].lower().replace("\xa0", " "))
+def _sort_lines(text: str, source: str) -> tuple[Rows, _Head]:
+    rows = Rows(source)
+    head = _Head()
+    for number, line in enumerate(text.split("\n"), 1):
+        line = line.strip()
+        # Nearly every line is one more row, so that case is tested first.
+        if line and rows.lines and line[0] in NUMBER_START:
+            rows.add(line, number)
+        elif not is_blank(line):
+            _sort_line(line, number, rows, head)
+    return rows, head
+
+
+def _sort_line(line: str, number: int, rows: Rows, head: _Head) -> None:
+    below_first_row = bool(rows.lines)
+    if wrapper := _WRAPPER.match(line):
+        begins_block = (wrapper[1] or "").lower() == "begin"
+        if begins_block and below_first_row:
+            raise FileError(rows.source, "holds more than one block of data; export one channel per file", number)
+    elif (comment := comment_text(line)) is not None:
+        if not below_first_row:
+            head.take_comment(comment)
+    elif is_data(line, expected=head.has_plain_headings):
+        rows.add(line, number)
+    elif below_first_row:
+        raise FileError(rows.source, f"expected numbers, found {quoted(line)}", number)
+    else:
+        head.take_plain(line)
+
+
+def _are_headings(cells: list[str]) -> bool:
+    return len(cells) > 1 and any(map(_FREQUENCY.search, cells))
+
+
+def _heading_cells(line: str) -> list[str]:
+    """Split a heading line, in lower case. A comma within brackets separates nothing: `S[1,1]` becomes `s[11]`."""
+    line = line[:_LONGEST_HEADINGS].lower().replace("\xa0", " ")
+    line = _SEPARATOR_IN_BRACKETS.sub("", line)
     separator = next((mark for mark in ";\t," if mark in line), " ")
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -111,3 +156,23 @@ def _headings(line: str) -> list[str]:
     while cells and not cells[-1].strip():
         cells.pop()
     return [" ".join(cell.split()) for cell in cells]
+
+
+def _without_text_columns(rows: Rows, names: list[str]) -> list[str]:
+    """Remove the headed columns that have no number in any row, such as notes. Returns the remaining headings."""
+    if not names or not rows.lines:
+        return names
+    # Splitting every row is slow, and a first row of numbers alone proves that there is nothing to remove.
+    if all(map(is_number, data_cells(rows.lines[0]))):
+        return names
+    table = [data_cells(line) for line in rows.lines]
+    if max(map(len, table)) > len(names):
+        return names
+    for cells in table:
+        cells += [""] * (len(names) - len(cells))
+    kept = [column for column in range(len(names)) if any(is_number(cells[column]) for cells in table)]
+    if len(kept) in (0, len(names)):
+        return names
+    # Semicolons leave decimal commas intact.
+    rows.lines = [";".join(cells[column] for column in kept) + ";" for cells in table]
+    return [names[column] for column in kept]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,252 +14,248 @@ from vnacal.errors import FileError
 from vnacal.files.assemble import (
     ASK_FORMAT,
     ASK_UNIT,
-    FORMATS,
+    USUAL_Z0,
     ReadOptions,
     checked,
     to_complex,
     to_hertz,
     with_reference,
 )
-from vnacal.files.table import NUMBER_START, Rows, comment_text, is_blank, is_data, is_number, to_number
-from vnacal.files.text import quoted
+from vnacal.files.table import Rows, is_number, to_number
+from vnacal.files.touchstone_layout import Layout, OptionLine, parse_option_line, sort_lines
 from vnacal.units import HERTZ_PER_UNIT
+
+__all__ = ["named_ports", "parse_option_line", "parse_touchstone"]
 
 _MAX_PORTS = 99
 _SUFFIX = re.compile(r"(?i)\.[szygh](\d{1,3})p$")
-_KEYWORD = re.compile(r"\[([^\]]*)\]([^!]*)")
-_KEYWORDS = {
-    "version", "number of ports", "two-port data order", "number of frequencies", "number of noise frequencies",
-    "reference", "matrix format", "network data", "noise data", "begin information", "end information", "end",
-}  # fmt: skip
+# The numbers in a row: a frequency, then a pair for each parameter.
+_ONE_PORT_WIDTH = 3
+_TWO_PORT_WIDTH = 9
+_PORTS_BY_WIDTH = {_ONE_PORT_WIDTH: 1, _TWO_PORT_WIDTH: 2}
+# A frequency, the minimum noise figure, magnitude and angle of the optimum source, and the noise resistance.
+_NOISE_WIDTH = 5
+# The numbers of such a comment may go on in further comment lines.
 _PORT_IMPEDANCE = re.compile(r"(?im)^!\s*port impedance((?:[-+.\de \t]|\n!(?=[ \t]+[-+.\d]))+)")
 
 
-@dataclass(frozen=True)
-class OptionLine:
-    """The `#` line. What it leaves out has the default of the Touchstone specification, or the user's."""
+class _Meaning(NamedTuple):
+    """What a file's numbers mean: its option line with every gap filled."""
 
-    unit: str | None = None
-    parameter: str = "s"
-    format: str | None = None
-    z0: float | None = None
-
-
-def parse_option_line(line: str) -> OptionLine | None:
-    """Return the options, or None where the line is no option line but, say, a comment that starts with `#`."""
-    line = line.split("!")[0].strip('" \t').lower()
-    if not line.startswith("#"):
-        return None
-    line = re.sub(r"\br(?=\d)", "r ", line[1:])
-    words = iter(re.split(r'(?:[\s;"]|(?<!\d),|,(?!\d))+', line))
-    found: dict[str, str] = {}
-    for word in filter(None, words):
-        kind = (
-            "unit"
-            if word in HERTZ_PER_UNIT
-            else "format"
-            if word in FORMATS
-            else "parameter"
-            if word in [*"syzgh"]
-            else word
-        )
-        if kind == "r":
-            word = next(words, "")
-        if kind in found or not (kind in ("unit", "format", "parameter") or (kind == "r" and is_number(word))):
-            return None
-        found[kind] = word
-    if not found:
-        return None
-    z0 = to_number(found["r"]) if "r" in found else None
-    return OptionLine(found.get("unit"), found.get("parameter", "s"), found.get("format"), z0)
+    unit: str
+    parameter: str
+    format: str
+    z0: float
 
 
 def named_ports(source: str) -> int | None:
     """Return the number of ports that a name such as `x.s2p` states."""
     match = _SUFFIX.search(source)
-    return int(match[1]) if match else None
-
-
-@dataclass
-class _Layout:
-    """A file sorted into its parts."""
-
-    data: Rows
-    noise: Rows
-    reference: Rows
-    options: OptionLine | None = None
-    keywords: dict[str, tuple[str, int]] = field(default_factory=dict)
-    comments: list[str] = field(default_factory=list)
-
-    def count(self, keyword: str) -> int | None:
-        if keyword not in self.keywords:
-            return None
-        value, line = self.keywords[keyword]
-        if not re.fullmatch(r"[0-9]{1,9}", value):
-            raise FileError(self.data.source, f"[{keyword}] needs a whole number, not {quoted(value)}", line)
-        return int(value)
-
-    def choice(self, keyword: str, allowed: tuple[str, ...]) -> str | None:
-        if keyword not in self.keywords:
-            return None
-        value, line = self.keywords[keyword]
-        if value not in allowed:
-            raise FileError(self.data.source, f"[{keyword}] must be {' or '.join(allowed)}, not {quoted(value)}", line)
-        return value
-
-
-def _sort_lines(text: str, source: str) -> _Layout:
-    layout = _Layout(Rows(source), Rows(source), Rows(source))
-    target: Rows | None = layout.data
-    for number, line in enumerate(text.split("\n"), 1):
-        line = line.strip()
-        if not line:
-            continue
-        if target is not None and target.lines and line[0] in NUMBER_START:
-            target.lines.append(line)
-            target.numbers.append(number)
-        elif is_blank(line) or line.upper() in ("BEGIN", "END"):  # BEGIN and END wrap a FieldFox capture
-            continue
-        elif options := parse_option_line(line):
-            if layout.options not in (None, options) or (layout.options is None and layout.data.lines):
-                raise FileError(source, "an option line must come once, before the data", number)
-            layout.options = options
-        elif (comment := comment_text(line)) is not None:
-            if not layout.data.lines:
-                layout.comments.append(re.sub(r"^\d+!", "", comment))  # the capture's SCPI block header
-        elif (keyword := _KEYWORD.match(line)) and (layout.keywords or keyword[1].strip().lower() in _KEYWORDS):
-            name, value = " ".join(keyword[1].lower().split()), keyword[2].strip(" \t;,").lower()
-            if name not in _KEYWORDS and target is not None:
-                raise FileError(source, f"the keyword {quoted(keyword[1])} is not supported", number)
-            layout.keywords[name] = (value, number)
-            sections = {"reference": layout.reference, "noise data": layout.noise, "begin information": None}
-            if target is not None or name == "end information":
-                target = sections.get(name, layout.data)
-            if name == "reference" and value:
-                layout.reference.add(value, number)
-            if name == "end":
-                break
-        elif target is None:
-            continue
-        elif is_data(line, expected=layout.options is not None):
-            target.add(line, number)
-        elif layout.data.lines:
-            raise FileError(source, f"expected numbers, found {quoted(line)}", number)
-        else:
-            layout.comments.append(line)
-    return layout
+    if match is None:
+        return None
+    return int(match[1])
 
 
 def parse_touchstone(text: str, source: str, given: ReadOptions) -> SParameters:
     """Parse a file's text, with all its ports."""
-    layout = _sort_lines(text, source)
+    layout = sort_lines(text, source)
     values, widths = layout.data.parse()
     layout.data.refuse_cut_end(text)
-    options = layout.options
-    if options is None and not (given.format and given.unit):
-        asks = [ask for ask, known in ((ASK_FORMAT, given.format), (ASK_UNIT, given.unit)) if not known]
-        cause = "has no valid option line (such as '# GHz S RI R 50') to say what its numbers mean: "
-        raise FileError(source, cause + ", and ".join(asks), layout.data.numbers[0])
-    options = options or OptionLine()
-    unit, z0 = options.unit or given.unit or "ghz", given.z0 or 50.0
-    if options.z0 is not None:
-        z0 = options.z0
-    if not 0 < z0 < np.inf:
-        raise FileError(source, f"the reference impedance in the option line must be positive, not {z0:g}")
+    meaning = _meaning(layout, given)
+    ports = _port_count(layout, first_width=int(widths[0]))
 
-    ports = layout.count("number of ports") or named_ports(source) or {3: 1, 9: 2}.get(int(widths[0]))
-    if not ports or ports > _MAX_PORTS:
-        raise FileError(source, f"must state its ports, 1 to {_MAX_PORTS}, by a name such as .s4p or [Number of Ports]")
-    version_2 = "version" in layout.keywords
-    if ports == 2 and not version_2 and widths[0] == 9 and widths[-1] == 5:
+    # Version 1 gives each frequency of a one-port or two-port one line. Any other record may run over several.
+    wrapped = ports > 2 or layout.is_version_2
+    if ports == 2 and not layout.is_version_2:
         values, widths = _split_off_noise(layout, values, widths)
     rows, columns = _positions(layout, ports)
-    table, lines = _records(layout.data, values, widths, 1 + 2 * len(rows), wrapped=ports > 2 or version_2)
-    if layout.count("number of frequencies") not in (None, len(table)):
-        stated, line = layout.keywords["number of frequencies"]
-        raise FileError(source, f"states {stated} frequencies but has {len(table)}", line)
+    table, lines = _records(layout.data, values, widths, size=1 + 2 * len(rows), wrapped=wrapped)
+    _check_frequency_count(layout, len(table))
 
     matrix = np.empty((len(table), ports, ports), complex)
-    entries = to_complex(table[:, 1::2], table[:, 2::2], options.format or given.format or "ma")
-    if len(rows) < ports * ports:
+    entries = to_complex(table[:, 1::2], table[:, 2::2], meaning.format)
+    is_triangle = len(rows) < ports * ports
+    if is_triangle:
+        # The half that the file leaves out is the mirror image: Sji = Sij.
         matrix[:, columns, rows] = entries
     matrix[:, rows, columns] = entries
-    impedances = _impedances(layout, text, (len(table), ports), z0)
-    if options.parameter != "s":
-        matrix = _to_scattering(source, options.parameter, matrix, impedances if version_2 else None)
-    data = SParameters(to_hertz(table[:, 0], unit), matrix, z0, source, tuple(layout.comments))
+
+    impedances = _impedances(layout, text, (len(table), ports), meaning.z0)
+    if meaning.parameter != "s":
+        matrix = _to_scattering(layout, meaning.parameter, matrix, impedances)
+    data = SParameters(to_hertz(table[:, 0], meaning.unit), matrix, meaning.z0, source, tuple(layout.comments))
     if layout.noise.lines:
-        noise = layout.noise.table(5) * [HERTZ_PER_UNIT[unit], 1, 1, 1, 1 if version_2 else z0]
-        if ports != 2 or not np.isfinite(noise).all() or (np.diff(noise[:, 0]) <= 0).any():
-            raise layout.noise.error(0, "noise data needs a two-port, finite numbers and rising frequencies")
-        data = replace(data, noise=noise)
+        data = replace(data, noise=_noise(layout, meaning, ports))
     return checked(with_reference(data, impedances), lines)
 
 
-def _split_off_noise(layout: _Layout, values: Real, widths: np.ndarray) -> tuple[Real, np.ndarray]:
-    """Version 1 has no keyword for noise data: it begins where five-number rows go back in frequency."""
-    first = int((widths != 9).argmax())
-    if (widths[first:] != 5).any() or values[9 * first] > values[9 * (first - 1)]:
+def _meaning(layout: Layout, given: ReadOptions) -> _Meaning:
+    """The file's word stands, then the user's, then the specification's default of `# GHz S MA R 50`."""
+    stated = layout.options
+    if stated is None:
+        _require_format_and_unit(layout, given)
+        stated = OptionLine()
+    z0 = stated.z0
+    if z0 is None:
+        z0 = given.z0 or USUAL_Z0
+    if not 0 < z0 < np.inf:
+        raise FileError(layout.source, f"the reference impedance in the option line must be positive, not {z0:g}")
+    return _Meaning(
+        unit=stated.unit or given.unit or "ghz",
+        parameter=stated.parameter,
+        format=stated.format or given.format or "ma",
+        z0=z0,
+    )
+
+
+def _require_format_and_unit(layout: Layout, given: ReadOptions) -> None:
+    """Without an option line the defaults would be a guess, and a wrong format still gives plausible numbers."""
+    asks = []
+    if given.format is None:
+        asks.append(ASK_FORMAT)
+    if given.unit is None:
+        asks.append(ASK_UNIT)
+    if asks:
+        cause = "has no valid option line (such as '# GHz S RI R 50') to say what its numbers mean: "
+        raise layout.data.error(0, cause + ", and ".join(asks))
+
+
+def _port_count(layout: Layout, first_width: int) -> int:
+    """Go by the keyword, else the file's name, else the length of the first row."""
+    ports = layout.count("number of ports") or named_ports(layout.source) or _PORTS_BY_WIDTH.get(first_width)
+    if not ports or ports > _MAX_PORTS:
+        raise FileError(
+            layout.source, f"must state its ports, 1 to {_MAX_PORTS}, by a name such as .s4p or [Number of Ports]"
+        )
+    return ports
+
+
+def _split_off_noise(layout: Layout, values: Real, widths: np.ndarray) -> tuple[Real, np.ndarray]:
+    """Move a two-port's noise rows, if it has any, to `layout.noise`, and return the values and widths of the rest.
+
+    Version 1 has no keyword for noise data: it begins where five-number rows go back in frequency.
+    """
+    if widths[0] != _TWO_PORT_WIDTH or widths[-1] != _NOISE_WIDTH:
         return values, widths
-    layout.noise.lines, layout.noise.numbers = layout.data.lines[first:], layout.data.numbers[first:]
-    return values[: 9 * first], widths[:first]
+    first_row = int((widths != _TWO_PORT_WIDTH).argmax())
+    first_value = first_row * _TWO_PORT_WIDTH
+    if (widths[first_row:] != _NOISE_WIDTH).any():
+        return values, widths
+    frequency_still_rises = values[first_value] > values[first_value - _TWO_PORT_WIDTH]
+    if frequency_still_rises:
+        return values, widths
+    layout.noise.lines = layout.data.lines[first_row:]
+    layout.noise.numbers = layout.data.numbers[first_row:]
+    return values[:first_value], widths[:first_row]
 
 
-def _positions(layout: _Layout, ports: int) -> tuple[np.ndarray, np.ndarray]:
+def _noise(layout: Layout, meaning: _Meaning, ports: int) -> Real:
+    """Return the noise rows, with frequencies in Hz and the noise resistance in ohms."""
+    # Version 1 stores Rn / Z0, and version 2 stores Rn.
+    ohms_per_unit = meaning.z0
+    if layout.is_version_2:
+        ohms_per_unit = 1.0
+    noise: Real = layout.noise.table(_NOISE_WIDTH) * [HERTZ_PER_UNIT[meaning.unit], 1, 1, 1, ohms_per_unit]
+    if ports != 2 or not np.isfinite(noise).all() or (np.diff(noise[:, 0]) <= 0).any():
+        raise layout.noise.error(0, "noise data needs a two-port, finite numbers and rising frequencies")
+    return noise
+
+
+def _positions(layout: Layout, ports: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the matrix row and column of each pair of numbers in a record."""
     shape = layout.choice("matrix format", ("full", "lower", "upper"))
-    if shape in ("lower", "upper"):
-        return np.tril_indices(ports) if shape == "lower" else np.triu_indices(ports)
-    rows, columns = np.divmod(np.arange(ports * ports), ports)
+    if shape == "lower":
+        return np.tril_indices(ports)
+    if shape == "upper":
+        return np.triu_indices(ports)
     order = layout.choice("two-port data order", ("12_21", "21_12"))
-    if ports == 2 and order is None and "version" in layout.keywords:
-        raise FileError(layout.data.source, "lacks [Two-Port Data Order], so S21 cannot be told from S12")
-    return (columns, rows) if ports == 2 and order != "12_21" else (rows, columns)
+    if ports == 2 and order is None and layout.is_version_2:
+        raise FileError(layout.source, "lacks [Two-Port Data Order], so S21 cannot be told from S12")
+    # A matrix is listed row by row. Only a two-port goes column by column, S11 S21 S12 S22, unless it says otherwise.
+    rows, columns = np.divmod(np.arange(ports * ports), ports)
+    if ports == 2 and order != "12_21":
+        return columns, rows
+    return rows, columns
 
 
 def _records(rows: Rows, values: Real, widths: np.ndarray, size: int, wrapped: bool) -> tuple[Real, list[int]]:
-    """Return one row per frequency, and the line on which each begins."""
-    if not wrapped:
-        if (wrong := widths != size).any():
-            row = int(wrong.argmax())
-            kind = "one-port" if size == 3 else "two-port"
-            raise rows.error(row, f"a row of a {kind} file has {size} numbers, but this one has {widths[row]}")
-        return values.reshape(-1, size), rows.numbers[: len(widths)]
+    """Return one row of `size` numbers per frequency, and the line on which each begins."""
+    if wrapped:
+        lines = _first_lines(rows, widths, size)
+    else:
+        _check_widths(rows, widths, size)
+        lines = rows.numbers[: len(widths)]
+    return values.reshape(-1, size), lines
+
+
+def _check_widths(rows: Rows, widths: np.ndarray, size: int) -> None:
+    wrong = widths != size
+    if wrong.any():
+        row = int(wrong.argmax())
+        kind = "one-port" if size == _ONE_PORT_WIDTH else "two-port"
+        raise rows.error(row, f"a row of a {kind} file has {size} numbers, but this one has {widths[row]}")
+
+
+def _first_lines(rows: Rows, widths: np.ndarray, size: int) -> list[int]:
+    """Return the line on which each wrapped record begins. One that begins within a line shows a lost number."""
+    # Row k holds the numbers from starts[k] to ends[k] − 1, and number n belongs to record n // size.
     ends = np.cumsum(widths)
     starts = ends - widths
-    if (crossing := starts // size != (ends - 1) // size).any():
-        raise rows.error(int(crossing.argmax()), f"a frequency has {size} numbers, and must begin a new line")
-    if len(values) % size:
-        raise rows.error(len(widths) - 1, f"the last frequency has {len(values) % size} of its {size} numbers")
-    return values.reshape(-1, size), [rows.numbers[row] for row in np.flatnonzero(starts % size == 0)]
+    spans_two_records = starts // size != (ends - 1) // size
+    if spans_two_records.any():
+        raise rows.error(int(spans_two_records.argmax()), f"a frequency has {size} numbers, and must begin a new line")
+    left_over = ends[-1] % size
+    if left_over:
+        raise rows.error(len(widths) - 1, f"the last frequency has {left_over} of its {size} numbers")
+    return [rows.numbers[row] for row in np.flatnonzero(starts % size == 0)]
 
 
-def _impedances(layout: _Layout, text: str, shape: tuple[int, int], z0: float) -> Complex:
-    source = layout.data.source
+def _check_frequency_count(layout: Layout, points: int) -> None:
+    if layout.count("number of frequencies") not in (None, points):
+        stated, line = layout.keywords["number of frequencies"]
+        raise FileError(layout.source, f"states {stated} frequencies but has {points}", line)
+
+
+def _impedances(layout: Layout, text: str, shape: tuple[int, int], z0: float) -> Complex:
+    """Return the reference impedances in ohms. `shape` is (points, ports)."""
+    points, ports = shape
     if "reference" in layout.keywords:
-        stated = layout.reference.parse()[0]
-        if len(stated) != shape[1] or not (stated > 0).all():
-            raise layout.reference.error(0, f"[Reference] needs {shape[1]} positive impedances")
+        stated, _ = layout.reference.parse()
+        if len(stated) != ports or not (stated > 0).all():
+            raise layout.reference.error(0, f"[Reference] needs {ports} positive impedances")
         return np.broadcast_to(stated.astype(complex), shape)
     # HFSS leaves R out of the option line, and lists each port's impedance in a comment after every frequency.
-    if (layout.options is None or layout.options.z0 is None) and (listed := _PORT_IMPEDANCE.findall(text)):
+    states_r = layout.options is not None and layout.options.z0 is not None
+    if not states_r and (listed := _PORT_IMPEDANCE.findall(text)):
+        # Each impedance is a real and an imaginary part.
         cells = " ".join(listed).replace("!", " ").split()
-        if len(cells) != 2 * shape[0] * shape[1] or not all(map(is_number, cells)):
-            raise FileError(source, "its 'Port Impedance' comments do not give one value per port and frequency")
+        if len(cells) != 2 * points * ports or not all(map(is_number, cells)):
+            raise FileError(layout.source, "its 'Port Impedance' comments do not give one value per port and frequency")
         return np.array([to_number(cell) for cell in cells]).view(complex).reshape(shape)
     return np.broadcast_to(np.array(z0, complex), shape)
 
 
-def _to_scattering(source: str, parameter: str, matrix: Complex, impedances: Complex | None) -> Complex:
-    """S = (z + 1)⁻¹ (z − 1), and its negative for y. Version 1 stores normalised values; version 2 does not."""
-    if parameter not in "zy":
-        raise FileError(source, f"holds {parameter.upper()}-parameters; export S, Z or Y instead")
-    if impedances is not None:
-        scale = np.sqrt(impedances[:, :, None] * impedances[:, None, :])
-        matrix = matrix / scale if parameter == "z" else matrix * scale
-    unit = np.eye(matrix.shape[1])
+def _to_scattering(layout: Layout, parameter: str, matrix: Complex, impedances: Complex) -> Complex:
+    """Convert Z-parameters or Y-parameters."""
+    if parameter not in ("z", "y"):
+        raise FileError(layout.source, f"holds {parameter.upper()}-parameters; export S, Z or Y instead")
+    # Version 1 stores normalised values, and version 2 ohms or siemens.
+    if layout.is_version_2:
+        matrix = _normalised(parameter, matrix, impedances)
+    # S = (z + 1)⁻¹ (z − 1) = −(y + 1)⁻¹ (y − 1)
+    identity = np.eye(matrix.shape[1])
     try:
-        s: Complex = np.linalg.solve(matrix + unit, matrix - unit)
+        s: Complex = np.linalg.solve(matrix + identity, matrix - identity)
     except np.linalg.LinAlgError:
-        raise FileError(source, f"its {parameter.upper()}-parameters have no S-parameter form") from None
-    return s if parameter == "z" else -s
+        raise FileError(layout.source, f"its {parameter.upper()}-parameters have no S-parameter form") from None
+    if parameter == "y":
+        return -s
+    return s
+
+
+def _normalised(parameter: str, matrix: Complex, impedances: Complex) -> Complex:
+    # With Ri the reference impedance of port i: zij = Zij / √(Ri Rj), and yij = Yij √(Ri Rj).
+    scale: Complex = np.sqrt(impedances[:, :, None] * impedances[:, None, :])
+    if parameter == "z":
+        return matrix / scale
+    return matrix * scale

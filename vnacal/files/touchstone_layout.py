@@ -1,0 +1,187 @@
+"""Sort the lines of a Touchstone file into its option line, keywords, comments and rows of numbers."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+
+from vnacal.errors import FileError
+from vnacal.files.assemble import FORMATS
+from vnacal.files.cells import comment_text, is_blank
+from vnacal.files.table import NUMBER_START, Rows, is_data, is_number, to_number
+from vnacal.files.text import quoted
+from vnacal.units import HERTZ_PER_UNIT
+
+# What each word of an option line states. The words may come in any order.
+_OPTION_KINDS = {
+    **dict.fromkeys(HERTZ_PER_UNIT, "unit"),
+    **dict.fromkeys(FORMATS, "format"),
+    **dict.fromkeys(("s", "y", "z", "g", "h"), "parameter"),
+}
+# A comma separates words too, except between digits, as in `R 50,5`.
+_OPTION_SEPARATOR = re.compile(r'(?:[\s;"]|(?<!\d),|,(?!\d))+')
+# A line of version 2: `[Keyword] value ! comment`.
+_KEYWORD = re.compile(r"\[([^\]]*)\]([^!]*)")
+_KEYWORDS = {
+    "version", "number of ports", "two-port data order", "number of frequencies", "number of noise frequencies",
+    "reference", "matrix format", "network data", "noise data", "begin information", "end information", "end",
+}  # fmt: skip
+# A capture from a FieldFox is wrapped in these lines, and its first comment starts with the SCPI block's header.
+_CAPTURE_WRAPPER = ("BEGIN", "END")
+_CAPTURE_HEADER = re.compile(r"^\d+!")
+
+
+@dataclass(frozen=True)
+class OptionLine:
+    """The `#` line. What it leaves out has the default of the Touchstone specification, or the user's."""
+
+    unit: str | None = None
+    parameter: str = "s"
+    format: str | None = None
+    z0: float | None = None
+
+
+def parse_option_line(line: str) -> OptionLine | None:
+    """Return the options, or None where the line is no option line but, say, a comment that starts with `#`."""
+    line = line.split("!")[0].strip('" \t').lower()
+    if not line.startswith("#"):
+        return None
+    line = re.sub(r"\br(?=\d)", "r ", line[1:])  # R50 is R 50
+    words = filter(None, _OPTION_SEPARATOR.split(line))
+    found: dict[str, str] = {}
+    for word in words:
+        kind = _OPTION_KINDS.get(word, word)
+        if kind == "r":
+            word = next(words, "")
+            understood = is_number(word)
+        else:
+            understood = kind in ("unit", "format", "parameter")
+        if not understood or kind in found:
+            return None
+        found[kind] = word
+    if not found:
+        return None
+    z0 = None
+    if "r" in found:
+        z0 = to_number(found["r"])
+    return OptionLine(found.get("unit"), found.get("parameter", "s"), found.get("format"), z0)
+
+
+@dataclass
+class Layout:
+    """A file sorted into its parts."""
+
+    source: str
+    data: Rows
+    noise: Rows
+    reference: Rows
+    """The impedances under [Reference]."""
+    options: OptionLine | None = None
+    keywords: dict[str, tuple[str, int]] = field(default_factory=dict)
+    """By lower-case name: the value and the line number."""
+    comments: list[str] = field(default_factory=list)
+    """The comments and titles above the data."""
+
+    @property
+    def is_version_2(self) -> bool:
+        """Whether the file has [Version], which version 1 lacks."""
+        return "version" in self.keywords
+
+    def count(self, keyword: str) -> int | None:
+        """Return the whole number that a keyword states, or None without the keyword."""
+        if keyword not in self.keywords:
+            return None
+        value, line = self.keywords[keyword]
+        if not re.fullmatch(r"[0-9]{1,9}", value):
+            raise FileError(self.source, f"[{keyword}] needs a whole number, not {quoted(value)}", line)
+        return int(value)
+
+    def choice(self, keyword: str, allowed: tuple[str, ...]) -> str | None:
+        """Return the allowed word that a keyword states, or None without the keyword."""
+        if keyword not in self.keywords:
+            return None
+        value, line = self.keywords[keyword]
+        if value not in allowed:
+            raise FileError(self.source, f"[{keyword}] must be {' or '.join(allowed)}, not {quoted(value)}", line)
+        return value
+
+
+def sort_lines(text: str, source: str) -> Layout:
+    """Sort a file's lines, up to [End]. The rows of numbers stay text."""
+    sorter = _Sorter(source)
+    section = sorter.section
+    for number, line in enumerate(text.split("\n"), 1):
+        line = line.strip()
+        if not line:
+            continue
+        # Nearly every line is one more row of its section, so that case is tested first and calls nothing.
+        if section is not None and section.lines and line[0] in NUMBER_START:
+            section.lines.append(line)
+            section.numbers.append(number)
+            continue
+        sorter.take(line, number)
+        section = sorter.section
+        if "end" in sorter.layout.keywords:
+            break
+    return sorter.layout
+
+
+class _Sorter:
+    """Fills a `Layout` line by line."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.layout = Layout(source, data=Rows(source), noise=Rows(source), reference=Rows(source))
+        # Where rows of numbers go. None within [Begin Information], whose text is skipped.
+        self.section: Rows | None = self.layout.data
+
+    def take(self, line: str, number: int) -> None:
+        """Put a line where it belongs."""
+        if is_blank(line) or line.upper() in _CAPTURE_WRAPPER:
+            return
+        if options := parse_option_line(line):
+            self._take_options(options, number)
+        elif (comment := comment_text(line)) is not None:
+            if not self.layout.data.lines:
+                self.layout.comments.append(_CAPTURE_HEADER.sub("", comment))
+        elif keyword := self._match_keyword(line):
+            self._take_keyword(keyword, number)
+        elif self.section is not None:
+            self._take_row_or_title(self.section, line, number)
+
+    def _take_options(self, options: OptionLine, number: int) -> None:
+        if options == self.layout.options:
+            # An exact repeat contradicts nothing.
+            return
+        if self.layout.options is not None or self.layout.data.lines:
+            raise FileError(self.source, "an option line must come once, before the data", number)
+        self.layout.options = options
+
+    def _match_keyword(self, line: str) -> re.Match[str] | None:
+        """Until a known keyword has been seen, other text in square brackets is a title."""
+        keyword = _KEYWORD.match(line)
+        if keyword and (self.layout.keywords or keyword[1].strip().lower() in _KEYWORDS):
+            return keyword
+        return None
+
+    def _take_keyword(self, keyword: re.Match[str], number: int) -> None:
+        name = " ".join(keyword[1].lower().split())
+        value = keyword[2].strip(" \t;,").lower()
+        within_information = self.section is None
+        if name not in _KEYWORDS and not within_information:
+            raise FileError(self.source, f"the keyword {quoted(keyword[1])} is not supported", number)
+        self.layout.keywords[name] = (value, number)
+        if not within_information or name == "end information":
+            sections = {"reference": self.layout.reference, "noise data": self.layout.noise, "begin information": None}
+            self.section = sections.get(name, self.layout.data)
+        # The impedances may begin on the keyword's own line.
+        if name == "reference" and value:
+            self.layout.reference.add(value, number)
+
+    def _take_row_or_title(self, section: Rows, line: str, number: int) -> None:
+        if is_data(line, expected=self.layout.options is not None):
+            section.add(line, number)
+        elif self.layout.data.lines:
+            raise FileError(self.source, f"expected numbers, found {quoted(line)}", number)
+        else:
+            self.layout.comments.append(line)
