@@ -16,6 +16,8 @@ from vnacal.files.text import quoted
 
 # An analyzer's BEGIN and END around a block of data, or a spreadsheet's `sep=;`.
 _WRAPPER = re.compile(r"""(?i)[\s",;]*(begin|end)\b|sep=.$""")
+# A comment as `format_csv` writes it, where it ends in a comma.
+_QUOTED_COMMENT = re.compile(r'"# ([^"]*,)"')
 _UNIT = re.compile(r"(?i)(?<![a-z])([kmgt]?hz)(?![a-z])")
 _FREQUENCY = re.compile(r"(?i)freq|stimulus|^f\b|^f_|^[kmgt]?hz$")
 # The separator between the two digits of `S[1,1]` or `S(1, 1)`, with any quotes that a spreadsheet put there.
@@ -35,7 +37,7 @@ class Columns:
     names: list[str]
     """The headings in lower case; empty where the file has none."""
     comments: list[str]
-    """The comments and titles above the numbers, in their order."""
+    """The comments and titles above the numbers, in their order. A comment that holds the headings is left out."""
 
     @property
     def frequency_column(self) -> int:
@@ -74,6 +76,8 @@ def parse_columns(text: str, source: str, spare_headings: bool = False) -> Colum
             raise rows.error(0, f"the row has {table.shape[1]} numbers under {len(names)} headings")
         # A comment that does not fit the columns only happened to mention a frequency.
         names = []
+    if names and head.heading_comment is not None:
+        del head.comments[head.heading_comment]
     return Columns(rows, table, names, head.comments)
 
 
@@ -85,14 +89,16 @@ class _Head:
         # Headings on a line without a comment marker are certain, and no comment replaces them.
         self.has_plain_headings = False
         self.comments: list[str] = []
+        # Which of `comments` gave the headings. It stays among them until the columns show that it fits.
+        self.heading_comment: int | None = None
 
     def take_comment(self, comment: str) -> None:
         """Take a comment, which may hold the headings."""
         cells = _heading_cells(comment)
         if not self.has_plain_headings and _are_headings(cells):
             self.names = cells
-        else:
-            self.comments.append(comment)
+            self.heading_comment = len(self.comments)
+        self.comments.append(comment)
 
     def take_plain(self, line: str) -> None:
         """Take a line that is neither a comment nor numbers: units, headings or a title."""
@@ -102,6 +108,7 @@ class _Head:
         elif _are_headings(cells):
             self.names = cells
             self.has_plain_headings = True
+            self.heading_comment = None
         else:
             self.comments.append(line)
 
@@ -129,7 +136,7 @@ def _sort_line(line: str, number: int, rows: Rows, head: _Head) -> None:
         begins_block = (wrapper[1] or "").lower() == "begin"
         if begins_block and below_first_row:
             raise FileError(rows.source, "holds more than one block of data; export one channel per file", number)
-    elif (comment := comment_text(line)) is not None:
+    elif (comment := _comment(line)) is not None:
         if not below_first_row:
             head.take_comment(comment)
     elif is_data(line, expected=head.has_plain_headings):
@@ -138,6 +145,13 @@ def _sort_line(line: str, number: int, rows: Rows, head: _Head) -> None:
         raise FileError(rows.source, f"expected numbers, found {quoted(line)}", number)
     else:
         head.take_plain(line)
+
+
+def _comment(line: str) -> str | None:
+    """Return a comment's text. Commas at its end are a spreadsheet's empty cells, unless they are within its quotes."""
+    if match := _QUOTED_COMMENT.fullmatch(line):
+        return match[1]
+    return comment_text(line)
 
 
 def _are_headings(cells: list[str]) -> bool:
