@@ -203,7 +203,7 @@ def scattering(citi: Citi, options: ReadOptions) -> SParameters:
     if not parameters:
         raise FileError(citi.source, f"holds {_contents(citi)}, and no S-parameters")
     s, ports = gather(citi.source, parameters, options)
-    data = SParameters(citi.frequencies, s, options.z0 or USUAL_Z0, citi.source, comments)
+    data = SParameters(citi.frequencies, s, options.z0 or USUAL_Z0, citi.source, comments, named_ports=options.ports)
     return checked(_with_port_impedances(data, citi, ports, options), lines)
 
 

@@ -50,9 +50,13 @@ def export_data(columns: Columns, options: ReadOptions, usual_unit: str | None =
         parameters, marks = _join(source, parts, options)
     else:
         parameters, marks = _unlabelled(columns, options)
-    s, _ = gather(source, parameters, options)
+    s, ports = gather(source, parameters, options)
+    named_ports = None
+    if options.ports or parameter_pairs(columns.names):
+        named_ports = tuple(ports)
     z0 = _stated_impedance(columns.comments) or options.z0 or USUAL_Z0
-    data = SParameters(columns.frequencies(options, usual_unit), s, z0, source, (*columns.comments, *marks))
+    frequencies = columns.frequencies(options, usual_unit)
+    data = SParameters(frequencies, s, z0, source, (*columns.comments, *marks), named_ports=named_ports)
     return checked(data, columns.rows.numbers)
 
 
