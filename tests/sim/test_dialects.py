@@ -62,3 +62,46 @@ def test_quirks_of_the_replies():
     assert say(DirectLink("sim:znb"), "CALC1:PAR:CAT?") == b"'TRC1,S21,MATCH,S11'\n"
     assert say(DirectLink("sim:zva"), "BAD;:SYST:ERR?") == b'-113,"Undefined header;BAD\n"\n'
     assert re.match(rb"#9\d{9}1.0+E\+009\n1.01", say(DirectLink("sim:shockline"), "FORM:DATA ASC;:SENS1:FREQ:DATA?"))
+
+
+def powers(link):
+    return {key: value for key, value in link.simulator.state().items() if key.startswith("power")}
+
+
+def levels(*dbm):
+    """The keys that the state must have for these levels at ports 1 to 4."""
+    return {"power": dbm[0]} | {f"power {port}": level for port, level in enumerate(dbm, 1)}
+
+
+@pytest.mark.parametrize("model", ["pna", "e5080"])
+class TestPortPower:
+    def test_ports_start_coupled_and_follow_any_one_of_them(self, model):
+        link = DirectLink(f"sim:{model}")
+        assert say(link, "SOUR1:POW:COUP?") == b"1\n"
+        assert link.simulator.state()["ports coupled"] is True
+        assert powers(link) == levels(-5, -5, -5, -5)
+        say(link, "SOUR1:POW3 -20")
+        assert powers(link) == levels(-20, -20, -20, -20)
+
+    def test_uncoupled_ports_keep_their_own_levels(self, model):
+        link = DirectLink(f"sim:{model}")
+        say(link, "SOUR1:POW:COUP OFF;:SOUR1:POW -30;POW2 3;POW4 -12")
+        assert link.simulator.state()["ports coupled"] is False
+        assert powers(link) == levels(-30, 3, -5, -12)
+        replies = say(link, "SOUR1:POW?;POW2?;POW3?;POW4?;POW:COUP?").split(b";")
+        assert [float(reply) for reply in replies] == [-30, 3, -5, -12, 0]
+
+    @pytest.mark.parametrize("message", ["SOUR1:POW:COUP ON", "*RST"])
+    def test_coupling_again_gives_every_port_the_highest_level(self, model, message):
+        link = DirectLink(f"sim:{model}")
+        say(link, "SOUR1:POW:COUP OFF;:SOUR1:POW1 -30;POW2 3")
+        say(link, message)
+        assert link.simulator.state()["ports coupled"] is True
+        assert powers(link) == levels(3, 3, 3, 3)
+
+    @pytest.mark.parametrize("message", ["SOUR1:POW5 0", "SOUR1:POW0 0", "SOUR1:POW5?", "SOUR1:POW2 11"])
+    def test_a_missing_port_or_an_impossible_level_is_refused(self, model, message):
+        link = DirectLink(f"sim:{model}")
+        assert say(link, message) == b""
+        assert say(link, "SYST:ERR?").startswith(b"-222")
+        assert powers(link) == levels(-5, -5, -5, -5)

@@ -53,11 +53,10 @@ class Pna(_Keysight):
         state, on = self.state, self.on
         traces = {"CH1_S11_1": (1, ("S", 1, 1)), "gain": (2, ("S", 2, 1))}
         state |= {"traces": traces, "selected": "", "window": {1: "CH1_S11_1", 2: "gain"}, "cal set": "Users_Set"}
-        state |= {"mode": "CONT", "power": -5.0}
+        state |= {"mode": "CONT"}
         self.cal_sets: dict[str, CalSet] = {}
         self.sized_format("FORMat[:DATA]", "REAL,32", "ASC,+0")
-        on("SOURce<c>:POWer#", lambda port, level: state.update(power=self.within(-60, 10)(level)))
-        on("SOURce<c>:POWer#?", lambda port: self.show(state["power"]))
+        self._power_commands()
         self.setting("SENSe<c>:AVERage:MODE", "averaging mode", self.words("POINt", "SWEEP"), "SWEEP")
         self.setting("SENSe<c>:SWEep:GROups:COUNt", "group", self.within(1, 2e6, whole=True), 1)
         self.setting("TRIGger[:SEQuence]:SOURce", "trigger", self.words("IMMediate", "MANual", "EXTernal"), "MAN")
@@ -79,6 +78,40 @@ class Pna(_Keysight):
         on("SYSTem:ERRor:COUNt?", lambda: f"+{len(self.errors)}")
         self._data_commands()
         self._cal_set_commands()
+
+    def _power_commands(self) -> None:
+        self.state["ports coupled"] = True
+        self._store_power(self._ports(), -5.0)
+        self.on("SOURce<c>:POWer#", self._set_power)
+        self.on("SOURce<c>:POWer#?", lambda port: self.show(self.state[f"power {self.port(port)}"]))
+        self.on("SOURce<c>:POWer:COUPle", self._set_coupling)
+        self.on("SOURce<c>:POWer:COUPle?", lambda: int(self.state["ports coupled"]))
+
+    def _ports(self) -> range:
+        return range(1, self.hardware.ports + 1)
+
+    def _store_power(self, ports: Iterable[int], dbm: float) -> None:
+        for port in ports:
+            self.state[f"power {port}"] = dbm
+        # Scripts that know of one level only read it under the plain key.
+        self.state["power"] = self.state["power 1"]
+
+    def _set_power(self, suffix: int, level: Argument) -> None:
+        """While the ports are coupled, a level set at any of them goes to all."""
+        port = self.port(suffix)
+        dbm = self.within(-60, 10)(level)
+        if self.state["ports coupled"]:
+            self._store_power(self._ports(), dbm)
+        else:
+            self._store_power([port], dbm)
+
+    def _set_coupling(self, switch: Argument) -> None:
+        self.state["ports coupled"] = scpi.boolean(switch)
+        if self.state["ports coupled"]:
+            # Keysight's help says that coupled ports have one level, but not whose level they take.
+            # The highest is assumed, as that is the most dangerous to a connected device.
+            highest = max(self.state[f"power {port}"] for port in self._ports())
+            self._store_power(self._ports(), highest)
 
     def _data_commands(self) -> None:
         def read(tap: Argument) -> bytes:
@@ -111,6 +144,7 @@ class Pna(_Keysight):
         super().preset()
         self.state |= {"traces": {"CH1_S11_1": (1, ("S", 1, 1))}, "window": {1: "CH1_S11_1"}, "selected": ""}
         self.state |= {"cal set": "", "format": "ASC", "trigger": "IMM", "mode": "CONT"}
+        self._set_coupling("ON")
 
     def set_correction(self, argument: Argument) -> None:
         self._selected()
