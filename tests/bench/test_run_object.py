@@ -77,7 +77,9 @@ def test_state_is_kept_on_disk_and_shared_with_calibrate(vna):
             (True, False),
         ]
     asked = []
-    vnacal.calibrate(setup(), lambda step: asked.append(step.number) or vna.attach(step.standard), analyzer=vna)
+    vnacal.calibrate(
+        setup(), lambda step: asked.append(step.number) or vna.attach(step.standard), analyzer=vna, announce=len
+    )
     assert asked == [1, 2, 3, 4, 5, 6]
 
 

@@ -120,8 +120,8 @@ def test_a_failure_stands_until_the_same_test_is_passed():
     for other_test in (
         lambda: cal.verify("raw_short.s1p", "short.s1p", tolerance=0.01),
         lambda: cal.verify(taken("open", 1), "open.s1p", tolerance=0.01),
-        lambda: cal.verify(taken("open", 2)[:20], "open.s1p", tolerance=0.01),
-        lambda: cal.verify(taken("open", 2)[::2], "open.s1p", tolerance=0.01),
+        lambda: cal.verify(taken("open", 2)[:20], "open.s1p", port=2, tolerance=0.01),
+        lambda: cal.verify(taken("open", 2)[::2], "open.s1p", port=2, tolerance=0.01),
         lambda: cal.verify("raw_short.s1p", "open.s1p", tolerance=3),
         lambda: cal.verify("raw_open.s1p", "open.s1p", influences=FIXTURES / "v1/influences.toml"),
     ):
@@ -159,7 +159,7 @@ def test_the_commands_store_their_verifications(cal, cli):
 
 def test_a_file_that_cannot_take_the_verification(cal, cli, monkeypatch):
     before = cal.save("a.vcal").read_bytes()
-    monkeypatch.setattr(os, "access", lambda *_: False)
+    monkeypatch.setattr(os, "access", lambda path, mode: mode != os.W_OK)
     status, out, error = cli("verify", "raw_open.s1p", "open.s1p", "--cal", "a.vcal", "--tolerance", 0.01)
     assert (status, Path("a.vcal").read_bytes()) == (0, before)
     assert "PASS" in out and "not stored with the calibration: a.vcal: is read-only" in error

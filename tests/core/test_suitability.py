@@ -190,9 +190,9 @@ class TestCorrecting:
         sweep = taken("dut")
         sweep.z0 = 75
         assert right(cal.correct(sweep))
-        for sweep in (taken("dut"), taken("dut")[1:5]):
+        for sweep, words in ((taken("dut"), "renormalised after it was measured"), (taken("dut")[1:5], "75 ohm")):
             sweep.renormalize(75)
-            with refused("renormalised after it was measured"):
+            with refused(words):
                 cal.correct(sweep)
         sweeps = reflects(1)
         for sweep in sweeps.values():

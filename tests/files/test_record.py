@@ -49,7 +49,8 @@ def nudged(sweep):
         (lambda sweep: sweep.s22, ((4,), "measured")),
         (lambda sweep: sweep.flipped().s22[5:30], ((3,), "measured")),
         (lambda sweep: sweep[1:5], ((3, 4), "unconfirmed")),
-        (lambda sweep: sweep[1:5].s22, (None, None)),
+        (lambda sweep: sweep[1:5].s22, ((4,), "measured")),
+        (lambda sweep: sweep.s21[1:5], (None, None)),
         (nudged, ((3, 4), "unconfirmed")),
         (lambda sweep: nudged(sweep.flipped()), ((4, 3), "unconfirmed")),
     ],
@@ -59,6 +60,17 @@ def test_the_record_follows_the_numbers_and_not_the_comment(change, expected):
     changed = change(sweep.copy())
     changed.comments = sweep.comments
     assert ports(changed) == expected
+
+
+def test_a_slice_keeps_its_ports_although_scikit_rf_drops_its_comments(tmp_path):
+    for sweep in (taken("dut", (3, 4)), vnacal.read(vnacal.write(tmp_path / "whole.s2p", taken("dut", (3, 4))))):
+        assert ports(sweep["1-2ghz"].s22) == ((4,), "measured")
+        assert ports(sweep["1-2ghz"].flipped()) == ((4, 3), "unconfirmed")
+    assert ports(vnacal.write(tmp_path / "part.s2p", sweep[:3])) == ((3, 4), "unconfirmed")
+
+
+def test_two_reflections_joined_by_scikit_rf():
+    assert ports(skrf.network.two_port_reflect(taken("open", 2), taken("open", 1))) == ((2, 1), "unconfirmed")
 
 
 def test_picking_ports(tmp_path):

@@ -22,7 +22,7 @@ from vnacal.core.instrument import Identity, Sweep
 from vnacal.core.ports import join_ports, port_numbers
 from vnacal.core.record import DRIVER_Z0, Quantity, SweepRecord
 from vnacal.errors import InputError, InstrumentError, InstrumentWarning, UnsupportedError, warn
-from vnacal.files.network import to_network
+from vnacal.files.network import name_ports, to_network
 from vnacal.files.stamp import record_comment
 from vnacal.files.text import PathLike
 from vnacal.units import timestamp
@@ -359,7 +359,7 @@ class BaseAnalyzer(Analyzer):
         data = SParameters(grid, to_matrix(values), DRIVER_Z0)
         what = "sweep" if quantity == "S" else quantity
         sentence = f"Uncorrected {what} of port {join_ports(ports)}, measured by vnacal at {timestamp()}"
-        return to_network(replace(data, comments=(sentence, record_comment(data, record))))
+        return name_ports(to_network(replace(data, comments=(sentence, record_comment(data, record)))), ports)
 
     def __enter__(self) -> Self:
         return self

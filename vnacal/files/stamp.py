@@ -32,6 +32,17 @@ def stamped(data: SParameters, record: SweepRecord) -> SParameters:
     return replace(data, comments=(*kept, record_comment(data, record)))
 
 
+def with_ports_if_lost(data: SParameters, ports: tuple[int, ...]) -> SParameters:
+    """Give a sweep ports that are known in another way, unless its numbers confirm those of its record."""
+    # Usually both agree, which shows without parsing.
+    if any(f'"ports": {list(ports)}' in line for line in data.comments):
+        return data
+    record = record_of(data)
+    if record.port_evidence == "measured":
+        return data
+    return stamped(data, replace(record, ports=ports, port_evidence="measured" if data.ports == 1 else "unconfirmed"))
+
+
 def record_comment(data: SParameters, record: SweepRecord) -> str:
     """Return the comment line for a sweep's record."""
     stored = record_to_json(replace(record, impedances=_impedances(data)))
