@@ -82,12 +82,15 @@ class AnalyzerContract:
         One that the instrument takes as it is, and that is not the one on its front panel.
     tolerance : float
         How far a corrected value may lie from the truth, given the bench's noise.
+    port_count : int
+        1 for a one-port analyzer, which is spared the two-port tests.
     both_ports_drive : bool
         False for an analyzer that measures only S11 and S21.
     """
 
     sweep = Sweep(100e6, 900e6, 21)
     tolerance = 1e-9
+    port_count = 2
     both_ports_drive = True
 
     @pytest.fixture
@@ -104,7 +107,16 @@ class AnalyzerContract:
         bench.attach(self._network(s), ports)
         return analyzer.measure(ports, forward_only=not self.both_ports_drive)
 
+    @property
+    def _last_source(self) -> int:
+        return 2 if self.port_count > 1 and self.both_ports_drive else 1
+
+    def _one_port_calibration(self, bench: Bench, analyzer: Analyzer, port: int) -> Calibration:
+        return sol("ideal", {name: self._measured(bench, analyzer, value, [port]) for name, value in _REFLECTS.items()})
+
     def _standards(self, bench: Bench, analyzer: Analyzer) -> dict[str, Network]:
+        if self.port_count == 1:
+            pytest.skip("the analyzer has one port")
         sweeps = {name: self._measured(bench, analyzer, value * np.eye(2)) for name, value in _REFLECTS.items()}
         return sweeps | {"thru": self._measured(bench, analyzer, _FLUSH)}
 
@@ -122,8 +134,8 @@ class AnalyzerContract:
         assert analyzer.measurement_time(1) > 0
 
     def test_one_port_is_recovered(self, bench: Bench, analyzer: Analyzer) -> None:
-        port = 2 if self.both_ports_drive else 1
-        cal = sol("ideal", {name: self._measured(bench, analyzer, value, [port]) for name, value in _REFLECTS.items()})
+        port = self._last_source
+        cal = self._one_port_calibration(bench, analyzer, port)
         assert cal.ports == (port,)
         self._assert_is(cal.correct(self._measured(bench, analyzer, 0.3 - 0.4j, [port])), 0.3 - 0.4j)
 
@@ -142,8 +154,9 @@ class AnalyzerContract:
         self._assert_is(cal.correct(self._measured(bench, analyzer, _DEVICE, (2, 1))), _DEVICE)
 
     def test_a_sweep_knows_what_it_is(self, analyzer: Analyzer) -> None:
-        record = sweep_record(analyzer.measure((1, 2), forward_only=True))
-        assert (record.ports, record.port_evidence, record.driven) == ((1, 2), "measured", (1,))
+        ports = (1, 2)[: self.port_count]
+        record = sweep_record(analyzer.measure(ports, forward_only=True))
+        assert (record.ports, record.port_evidence, record.driven) == (ports, "measured", (1,))
         assert (record.quantity, record.axis, record.correction) == ("S", "frequency", "raw")
         assert record.instrument == analyzer.identity
         assert record.powers.get(1) == analyzer.adopt().power_at(1)
@@ -173,7 +186,7 @@ class AnalyzerContract:
                 pytest.skip("the analyzer has no power in dBm")
             assert analyzer.configure(self.sweep).power_at(1) == usual
             lowered = analyzer.configure(replace(self.sweep, power=usual - 10)).power_at(1)
-            cal = self._calibration(bench, analyzer)
+            cal = self._one_port_calibration(bench, analyzer, 1)
         assert lowered == usual - 10
         with bench.connect() as analyzer:
             assert analyzer.adopt().power_at(1) == lowered, "closing must not raise the power again"

@@ -23,6 +23,15 @@ class TestAOnePathAnalyzer(TestAPlainAnalyzer):
     both_ports_drive = False
 
 
+class TestAOnePortAnalyzer(AnalyzerContract):
+    port_count = 1
+
+    @pytest.fixture
+    def bench(self, monkeypatch):
+        monkeypatch.setattr(Plain, "count_ports", lambda self: 1)
+        return Instrument()
+
+
 class Stale(Plain):
     last = None
 
