@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from vnacal.core.arrays import Real
 from vnacal.core.grid import describe_bands
 from vnacal.core.instrument import Sweep
 from vnacal.errors import CalibrationError, KitError
@@ -15,32 +16,69 @@ from vnacal.quality.solvable import refuse_alike, separation
 from vnacal.solving.definitions import defined_reflects, usual_reflects
 from vnacal.units import format_range
 
+_POINTS = 2001
+# A port has three error terms, so a calibration needs three reflection standards.
+_REFLECTS_NEEDED = 3
+# A coaxial kit that states no upper frequency is checked up to this one.
 _UNRATED_TOP = 50e9
+# In multiples of its cutoff, a waveguide is checked from the first, and up to the second if the kit states no limit.
+# The next mode, TE20, sets in at twice the cutoff.
+_GUIDE_BOTTOM = 1.2
+_GUIDE_TOP = 2
 # Characterised standards can read a little above 1.
 _ACTIVE = 1.01
 
 
 def check_kit(kit: Kit, low: float | None, high: float | None) -> tuple[str, list[str]]:
     """Return the band, by default all that the kit covers, and what is wrong in it."""
-    spans = [kit.span(name) for name, standard in kit.standards.items() if standard.type != "thru"] or [(0, math.inf)]
-    cutoff = kit.waveguide.cutoff if kit.waveguide else 0.0
-    # A calibration needs three standards, so the band runs between the third lowest start and third highest end.
-    starts, ends = sorted(span[0] for span in spans)[:3], sorted(span[1] for span in spans)[-3:]
-    low = max(starts[-1], 1.2 * cutoff) if low is None else low
-    high = (ends[0] if ends[0] < math.inf else 2 * cutoff or _UNRATED_TOP) if high is None else high
-    frequencies, problems = Sweep(low, high, 2001).frequencies(), []
+    usual_low, usual_high = _usual_band(kit)
+    if low is None:
+        low = usual_low
+    if high is None:
+        high = usual_high
+    frequencies = Sweep(low, high, _POINTS).frequencies()
     kit.require_range(frequencies)
+    return format_range(low, high), _gains(kit, frequencies) + _too_few_or_alike(kit, frequencies)
+
+
+def _usual_band(kit: Kit) -> tuple[float, float]:
+    """The band runs from the third lowest start of a reflection standard to the third highest end."""
+    spans = [kit.span(name) for name, standard in kit.standards.items() if standard.type != "thru"]
+    starts = sorted(start for start, _ in spans)
+    ends = sorted((end for _, end in spans), reverse=True)
+    low = max(starts[:_REFLECTS_NEEDED], default=0.0)
+    high = min(ends[:_REFLECTS_NEEDED], default=math.inf)
+    unrated_top = _UNRATED_TOP
+    if kit.waveguide:
+        low = max(low, _GUIDE_BOTTOM * kit.waveguide.cutoff)
+        unrated_top = _GUIDE_TOP * kit.waveguide.cutoff
+    if high == math.inf:
+        return low, unrated_top
+    return low, high
+
+
+def _gains(kit: Kit, frequencies: Real) -> list[str]:
+    """Name each standard that gives back more than it gets."""
+    problems = []
     for name in kit.standards:
         grid = frequencies[kit.covers(name, frequencies)]
-        gain = np.linalg.norm(kit.matrix(name, grid), 2, axis=(1, 2)) if len(grid) else grid
-        if (gain > _ACTIVE).any():
-            problems.append(f"{name} has gain, up to {gain.max():.3g}, at {describe_bands(grid, gain > _ACTIVE)}")
+        if not grid.size:
+            continue
+        # The largest singular value of S is the most by which any incident waves can grow.
+        gain = np.linalg.norm(kit.matrix(name, grid), 2, axis=(1, 2))
+        if (active := gain > _ACTIVE).any():
+            problems.append(f"{name} has gain, up to {gain.max():.3g}, at {describe_bands(grid, active)}")
+    return problems
+
+
+def _too_few_or_alike(kit: Kit, frequencies: Real) -> list[str]:
+    """Return what a calibration with the usual standards would refuse or warn of."""
+    port = 1
     names = usual_reflects(kit, frequencies)
     try:
-        reflects = defined_reflects(kit, names, 1, frequencies)
+        reflects = defined_reflects(kit, names, port, frequencies)
         apart = separation(reflects)
-        refuse_alike(frequencies, 1, reflects, apart)
-        problems += [item.message for item in conditioning(frequencies, 1, reflects, apart)]
+        refuse_alike(frequencies, port, reflects, apart)
+        return [finding.message for finding in conditioning(frequencies, port, reflects, apart)]
     except (CalibrationError, KitError) as error:
-        problems.append(str(error))
-    return format_range(low, high), problems
+        return [str(error)]
