@@ -14,12 +14,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from vnacal.core.arrays import Complex, Real, TwoPort, constant
+from vnacal.kit.parameters import COEFFICIENTS
+
+USUAL_HEIGHT_WIDTH_RATIO = 0.5
+"""Serves where a guide states none. Only its loss depends on the ratio."""
 
 _ETA = 376.730313  # impedance of free space, ohms
+_TWO_OMEGA_AT_1_GHZ = 4e9 * np.pi
 
 
 @dataclass(frozen=True)
@@ -36,20 +42,33 @@ class Circuit:
     resistance: float = 0.0
     series_first: bool = False
     cutoff: float = 0.0
-    height_width_ratio: float = 0.5
+    """Of a waveguide. Zero makes the offset coaxial."""
+    height_width_ratio: float = USUAL_HEIGHT_WIDTH_RATIO
 
     def parameter(self, name: str) -> float:
         """Return `delay`, `loss`, `offset_z0`, `resistance`, `c0` to `c3` or `l0` to `l3`."""
-        return float((*getattr(self, name[0]), 0, 0, 0, 0)[int(name[1])] if len(name) == 2 else getattr(self, name))
+        if name not in COEFFICIENTS:
+            return float(getattr(self, name))
+        letter, order = COEFFICIENTS[name]
+        polynomial = getattr(self, letter)
+        if order >= len(polynomial):
+            return 0.0
+        return float(polynomial[order])
 
     def with_parameters(self, values: Mapping[str, float]) -> Circuit:
         """Return a copy with some parameters replaced."""
-        changes: dict[str, object] = {name: float(value) for name, value in values.items() if len(name) > 2}
-        for letter in {name[0] for name in values if len(name) == 2}:
-            count = max(len(getattr(self, letter)), *(int(name[1]) + 1 for name in values if name[:-1] == letter))
-            names = [f"{letter}{order}" for order in range(count)]
-            changes[letter] = tuple(float(values.get(name, self.parameter(name))) for name in names)
-        return replace(self, **changes)  # type: ignore[arg-type]
+        changes: dict[str, Any] = {}
+        for name, value in values.items():
+            if name not in COEFFICIENTS:
+                changes[name] = float(value)
+                continue
+            letter, order = COEFFICIENTS[name]
+            polynomial = list(changes.get(letter, getattr(self, letter)))
+            while len(polynomial) <= order:
+                polynomial.append(0.0)
+            polynomial[order] = float(value)
+            changes[letter] = tuple(polynomial)
+        return replace(self, **changes)
 
     def matrix(self, frequencies: Real) -> Complex:
         """Return the S-matrix, of shape (points, ports, ports)."""
@@ -62,23 +81,36 @@ class Circuit:
         voltage, current = self._termination(frequencies)
         if not self.delay:
             reflection = (voltage - self.z0 * current) / (voltage + self.z0 * current)
-            return reflection if isinstance(reflection, np.ndarray) else constant(reflection, len(frequencies))
-        impedance, backward = self._line(frequencies, 2)
-        scaled = impedance * current
-        forward = voltage + scaled
-        backward *= voltage - scaled
-        port_voltage = forward + backward
-        port_voltage *= impedance
-        port_current = np.subtract(forward, backward, out=backward)
-        if frequencies[0] == 0:
-            at_dc = frequencies == 0
-            dc_voltage, port_current[at_dc] = (np.ravel(value)[0] for value in (voltage, current))
-            port_voltage[at_dc] = dc_voltage + self._dc_resistance() * port_current[0]
+            if isinstance(reflection, np.ndarray):
+                return reflection
+            return constant(reflection, len(frequencies))
+        port_voltage, port_current = self._through_offset(voltage, current, frequencies)
+        # Γ = (V − Zref I) / (V + Zref I), in place, as new arrays take much of the time on a long sweep.
         port_current *= self.z0
         result: Complex = port_voltage - port_current
         port_voltage += port_current
         result /= port_voltage
         return result
+
+    def _through_offset(
+        self, voltage: Complex | complex, current: Complex | complex, frequencies: Real
+    ) -> tuple[Complex, Complex]:
+        """Carry the termination's voltage and current to the port. Only their ratio, Zin, has a meaning there."""
+        impedance, round_trip = self._line(frequencies, passes=2)
+        # The waves at the termination are V ± Zc I. At the port, the backward one lags by the round trip.
+        drop = impedance * current
+        forward = voltage + drop
+        backward = np.multiply(round_trip, voltage - drop, out=round_trip)
+        # Zin = Zc (forward + backward) / (forward − backward)
+        port_voltage = forward + backward
+        port_voltage *= impedance
+        port_current = np.subtract(forward, backward, out=backward)
+        if frequencies[0] == 0:
+            # At DC the line is a resistance in series with the termination.
+            at_dc = frequencies == 0
+            port_current[at_dc] = np.ravel(current)[0]
+            port_voltage[at_dc] = np.ravel(voltage)[0] + self._dc_resistance() * port_current[0]
+        return port_voltage, port_current
 
     def two_port(self, frequencies: Real) -> TwoPort:
         """S11 = ρ (1 − p²) / N and S21 = p (1 − ρ²) / N, where N = 1 − ρ²p².
@@ -86,50 +118,61 @@ class Circuit:
         ρ = (Zc − Zref) / (Zc + Zref) is the step into the line, and p = exp(−γl) one passage along it.
         """
         if not self.delay:
-            s11, s21 = constant(0, len(frequencies)), constant(1, len(frequencies))
-        else:
-            impedance, passage = self._line(frequencies, 1)
-            step = (impedance - self.z0) / (impedance + self.z0)
-            scale = 1 / (1 - (step * passage) ** 2)
-            s11, s21 = step * (1 - passage**2) * scale, passage * (1 - step**2) * scale
-            at_dc = frequencies == 0
-            s11[at_dc] = self._dc_resistance() / (self._dc_resistance() + 2 * self.z0)
-            s21[at_dc] = 1 - s11[at_dc]
+            s11 = constant(0, len(frequencies))
+            s21 = constant(1, len(frequencies))
+            return TwoPort(s11, s21, s21, s11)
+        impedance, passage = self._line(frequencies, passes=1)
+        step = (impedance - self.z0) / (impedance + self.z0)
+        scale = 1 / (1 - (step * passage) ** 2)
+        s11 = step * (1 - passage**2) * scale
+        s21 = passage * (1 - step**2) * scale
+        # At DC the line is a series resistance: S11 = R / (R + 2 Zref), and S21 = 1 − S11.
+        at_dc = frequencies == 0
+        s11[at_dc] = self._dc_resistance() / (self._dc_resistance() + 2 * self.z0)
+        s21[at_dc] = 1 - s11[at_dc]
         return TwoPort(s11, s21, s21, s11)
 
     def _dc_resistance(self) -> float:
         """Towards f = 0, Zc grows and γl shrinks as √f. Their product, a series resistance, is all that is left."""
-        return self.loss**2 * self.delay / (4e9 * np.pi * self.offset_z0)
+        return self.loss**2 * self.delay / (_TWO_OMEGA_AT_1_GHZ * self.offset_z0)
 
     def _line(self, frequencies: Real, passes: int) -> tuple[Complex | float, Complex]:
-        """Return Zc and exp(−passes γl)."""
+        """Return Zc and exp(−passes γl), by the equations at the top of this file."""
         delay = passes * self.delay
         exponent = np.empty(len(frequencies), complex)
         impedance: Complex | float = self.offset_z0
         if self.cutoff:
             ratio = self.cutoff / frequencies
-            dispersion = np.sqrt(1 - ratio**2)
+            dispersion = np.sqrt(1 - ratio**2)  # s
             walls = (1 + 2 * self.height_width_ratio * ratio**2) / (np.sqrt(ratio) * dispersion)
             exponent.real = -self.loss * delay / _ETA * walls
             exponent.imag = -2 * np.pi * delay * frequencies * dispersion
         else:
+            # q. DC gets a stand-in that can be divided by, and the callers put the limit in its place.
             root = np.sqrt(np.where(frequencies == 0, 1.0, frequencies) * 1e-9)
-            exponent.real = attenuation = -self.loss * delay / (2 * self.offset_z0) * root
-            exponent.imag = attenuation - 2 * np.pi * delay * frequencies
+            skin_effect = -self.loss * delay / (2 * self.offset_z0) * root  # −a
+            exponent.real = skin_effect
+            exponent.imag = skin_effect - 2 * np.pi * delay * frequencies
             if self.loss:
-                impedance = self.offset_z0 + (1 - 1j) * (self.loss / (4e9 * np.pi) / root)
+                # A q / (2ω), where ω is q² times its value at 1 GHz.
+                impedance = self.offset_z0 + (1 - 1j) * (self.loss / _TWO_OMEGA_AT_1_GHZ / root)
         return impedance, np.exp(exponent, out=exponent)
 
     def _termination(self, frequencies: Real) -> tuple[Complex | complex, Complex | complex]:
-        """Return a voltage and the current that it drives. A load is C across R and L, or L before C across R."""
-        admittance, reactance = _times_j_omega(self.c, frequencies), _times_j_omega(self.l, frequencies)
+        """Return a voltage and the current that it drives. A short is a load without resistance."""
+        admittance = _times_j_omega(self.c, frequencies)
+        reactance = _times_j_omega(self.l, frequencies)
         if self.type == "open":
             return 1.0, admittance
         if self.series_first:
+            # L before C across R. With 1 A in R, C adds jωC R, and all of that current passes L.
             current = 1 + admittance * self.resistance
             return self.resistance + reactance * current, current
+        # C across R and L in series, with 1 A in those two.
         voltage = self.resistance + reactance
-        return voltage, 1 + admittance * voltage if any(self.c) else 1.0
+        if not any(self.c):
+            return voltage, 1.0
+        return voltage, 1 + admittance * voltage
 
 
 def _times_j_omega(coefficients: tuple[float, ...], frequencies: Real) -> Complex | complex:

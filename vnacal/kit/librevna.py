@@ -12,55 +12,23 @@ from vnacal.core.arrays import frozen
 from vnacal.core.grid import grid_fault
 from vnacal.errors import DataWarning, FileError, InputError, warn
 from vnacal.files.text import MAX_SETTINGS_BYTES, PathLike, open_limited, read_settings_text
-from vnacal.kit.conventions import CONVENTIONS, scaled
-from vnacal.kit.dat import standard_name
+from vnacal.kit.conventions import KEYSIGHT, scaled
+from vnacal.kit.names import standard_name
+from vnacal.kit.parameters import POLYNOMIAL_OF_TYPE, coefficient_names
 from vnacal.kit.schema import Kit
-from vnacal.kit.standard import Standard, Table
+from vnacal.kit.standard import Standard, port_count
+from vnacal.kit.table import Table
 
 _TYPES = {"open": "open", "short": "short", "load": "load", "through": "thru"}
+_Z0 = 50.0
+# R&S uses the same suffix for a binary format, whose files begin with these bytes.
 _ROHDE_SCHWARZ = b"\xff\xff\x01\x00\x10\x00"
 
 
 def read_calkit(path: PathLike) -> Kit:
     """Import a kit. What cannot be used is named in a warning, and in the kit's notes."""
-    with open_limited(path, MAX_SETTINGS_BYTES) as stream:
-        if stream.read(6) == _ROHDE_SCHWARZ:
-            raise FileError(
-                path,
-                "is a binary R&S .calkit, whose format is not published. Type the kit's data sheet into a kit file "
-                'with units = "rohde-schwarz" (template: configs/kit-rohde-schwarz.toml), or use its Touchstone files',
-            )
-    try:
-        document = json.loads(read_settings_text(path))
-    except (ValueError, RecursionError) as error:
-        raise FileError(
-            path, f"is not valid JSON: {getattr(error, 'msg', error)}", getattr(error, "lineno", None)
-        ) from None
-    if isinstance(document, dict) and "SOLT" in document:
-        raise FileError(path, "is in LibreVNA's older format. Open it in a current LibreVNA and save it again")
-    if not isinstance(document, dict) or not isinstance(document.get("standards"), list):
-        raise FileError(path, "is not a LibreVNA kit: it has no list of standards")
-    standards: dict[str, Standard] = {}
-    notes = []
-    for number, entry in enumerate(document["standards"], 1):
-        try:
-            kind, values = str(entry["type"]), entry["params"]
-            label = str(values.get("name", ""))
-            if kind.lower() not in _TYPES:
-                notes.append(
-                    f"Left out: {kind} {label!r}, a standard for TRL. Solve TRL in scikit-rf and use from_skrf."
-                )
-                continue
-            standard = _standard(_TYPES[kind.lower()], values).changed(label=label)
-        except (KeyError, TypeError, AttributeError, ValueError, ArithmeticError) as error:
-            cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
-            raise FileError(path, f"standard {number}: {cause}") from None
-        if standard.type == "thru" and standard.delay and (standard.loss or standard.offset_z0 != 50):
-            notes.append(f"Through {label!r} follows Keysight's offset model here; LibreVNA models it as matched.")
-        rivals = sum(isinstance(other, dict) and other.get("type") == kind for other in document["standards"])
-        standards[standard_name(f"{standard.type} {label}" if rivals > 1 else standard.type, None, standards)] = (
-            standard
-        )
+    document = _read_document(path)
+    standards, notes = _standards(path, document["standards"])
     if not standards:
         raise FileError(path, " ".join(["has no standard that can be used.", *notes]))
     for note in notes:
@@ -75,23 +43,87 @@ def read_calkit(path: PathLike) -> Kit:
     )
 
 
-def _standard(kind: str, values: dict[str, Any]) -> Standard:
+def _read_document(path: PathLike) -> dict[str, Any]:
+    """Return the file's JSON, which has a list of standards."""
+    with open_limited(path, MAX_SETTINGS_BYTES) as stream:
+        if stream.read(len(_ROHDE_SCHWARZ)) == _ROHDE_SCHWARZ:
+            raise FileError(
+                path,
+                "is a binary R&S .calkit, whose format is not published. Type the kit's data sheet into a kit file "
+                'with units = "rohde-schwarz" (template: configs/kit-rohde-schwarz.toml), or use its Touchstone files',
+            )
+    try:
+        document = json.loads(read_settings_text(path))
+    except json.JSONDecodeError as error:
+        raise FileError(path, f"is not valid JSON: {error.msg}", error.lineno) from None
+    except (ValueError, RecursionError) as error:
+        raise FileError(path, f"is not valid JSON: {error}") from None
+    if isinstance(document, dict) and "SOLT" in document:
+        raise FileError(path, "is in LibreVNA's older format. Open it in a current LibreVNA and save it again")
+    if not isinstance(document, dict) or not isinstance(document.get("standards"), list):
+        raise FileError(path, "is not a LibreVNA kit: it has no list of standards")
+    return document
+
+
+def _standards(path: PathLike, entries: list[Any]) -> tuple[dict[str, Standard], list[str]]:
+    """Return the standards that can be used, and notes on what is left out or modelled otherwise."""
+    standards: dict[str, Standard] = {}
+    notes = []
+    for number, entry in enumerate(entries, 1):
+        # An entry may be any JSON at all, so each way of failing on it is the file's fault.
+        try:
+            kind = str(entry["type"])
+            label = str(entry["params"].get("name", ""))
+            if kind.lower() not in _TYPES:
+                notes.append(
+                    f"Left out: {kind} {label!r}, a standard for TRL. Solve TRL in scikit-rf and use from_skrf."
+                )
+                continue
+            standard = _standard(_TYPES[kind.lower()], label, entry["params"])
+        except KeyError as error:
+            raise FileError(path, f"standard {number}: {error} is missing") from None
+        except (TypeError, AttributeError, ValueError, ArithmeticError) as error:
+            raise FileError(path, f"standard {number}: {error}") from None
+        if _is_mismatched_thru(standard):
+            notes.append(f"Through {label!r} follows Keysight's offset model here; LibreVNA models it as matched.")
+        # The only standard of its type is named by the type alone.
+        of_this_type = [other for other in entries if isinstance(other, dict) and other.get("type") == kind]
+        title = f"{standard.type} {label}" if len(of_this_type) > 1 else standard.type
+        standards[standard_name(title, None, standards)] = standard
+    return standards, notes
+
+
+def _is_mismatched_thru(standard: Standard) -> bool:
+    """In the offset model, loss too moves a line's impedance away from the system's."""
+    if standard.type != "thru" or not standard.delay:
+        return False
+    return bool(standard.loss) or standard.offset_z0 != _Z0
+
+
+def _standard(kind: str, label: str, values: dict[str, Any]) -> Standard:
     if "touchstone" in values:
-        return Standard(type=kind, data=_table(values["touchstone"]["datapoints"], 2 if kind == "thru" else 1))
-
-    def number(name: str, exponent: int = 0) -> float:
-        if isinstance(values[name], bool) or not isinstance(values[name], int | float):
-            raise InputError(f"{name} needs a number, not {values[name]!r:.40}")
-        return scaled(values[name], exponent)
-
-    fields: dict[str, Any] = {"delay": number("delay", -12), "loss": number("loss", 9), "offset_z0": number("Z0")}
-    if letter := {"open": "c", "short": "l"}.get(kind):
-        exponents = getattr(CONVENTIONS["keysight"], letter)
-        fields[letter] = [number(f"{letter.upper()}{order}", exponents[order]) for order in range(4)]
+        return Standard(type=kind, label=label, data=_table(values["touchstone"]["datapoints"], port_count(kind)))
+    fields: dict[str, Any] = {
+        "delay": _number(values, "delay", KEYSIGHT.delay_exponent),
+        "loss": _number(values, "loss", KEYSIGHT.loss_exponent),
+        "offset_z0": _number(values, "Z0"),
+    }
+    if letter := POLYNOMIAL_OF_TYPE.get(kind):
+        coefficients = zip(coefficient_names(letter), KEYSIGHT.exponents[letter], strict=True)
+        fields[letter] = [_number(values, name.upper(), exponent) for name, exponent in coefficients]
     if kind == "load":
-        fields |= {"resistance": number("resistance"), "c": number("Cparallel"), "l": number("Lseries")}
+        fields["resistance"] = _number(values, "resistance")
+        fields["c"] = _number(values, "Cparallel")
+        fields["l"] = _number(values, "Lseries")
         fields["series_first"] = not values.get("Cfirst", True)
-    return Standard(type=kind, **fields)
+    return Standard(type=kind, label=label, **fields)
+
+
+def _number(values: dict[str, Any], name: str, exponent: int = 0) -> float:
+    value = values[name]
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"{name} needs a number, not {value!r:.40}")
+    return scaled(value, exponent)
 
 
 def _table(points: list[dict[str, Any]], ports: int) -> Table:
@@ -102,4 +134,4 @@ def _table(points: list[dict[str, Any]], ports: int) -> Table:
     if s.shape[1] != ports**2 or not np.isfinite(s).all():
         raise InputError(f"its data must have {ports**2} finite S-parameter(s) at each point")
     # LibreVNA keeps the matrix row by row: S11, S12, S21, S22.
-    return Table(frozen(frequencies), frozen(s.reshape(-1, ports, ports)), 50.0)
+    return Table(frozen(frequencies), frozen(s.reshape(-1, ports, ports)), _Z0)

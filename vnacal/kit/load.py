@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-from vnacal.errors import FileError, InputError, KitError
+from vnacal.errors import Error, FileError, InputError, KitError
 from vnacal.files.settings import suggest
 from vnacal.files.text import PathLike
-from vnacal.kit.dat import read_dat_kit
+from vnacal.kit.dat import DAT_SUFFIXES, read_dat_kit
+from vnacal.kit.librevna import read_calkit
 from vnacal.kit.schema import Kit
 from vnacal.kit.toml_file import read_kit
 
@@ -34,20 +35,48 @@ def library_name(name: PathLike) -> str | None:
     """Return the built-in kit that is meant, whatever the letter case, punctuation or maker's name."""
     if not isinstance(name, str):
         return None
-    key = re.sub(r"^(keysight|agilent|hp)", "", re.sub(r"[\s_/-]", "", name.lower()))
-    return _ALIASES.get(key) or next((known for known in library_names() if known.lower() == key), None)
+    key = re.sub(r"[\s_/-]", "", name.lower())
+    key = re.sub(r"^(keysight|agilent|hp)", "", key)
+    known = {each.lower(): each for each in library_names()} | _ALIASES
+    return known.get(key)
 
 
 def load_kit(kit: PathLike, *, sex: str | None = None, connector: str | None = None) -> Kit:
-    """Load a built-in kit, or a kit file: our TOML, Keysight `.xkt` or `.dat`, or LibreVNA `.calkit`.
+    """Load a built-in kit or a kit file.
 
-    `sex` is that of the standards themselves: a male open goes on a female test port. A kit with both sexes, or
-    with several connectors, can be shown and converted as it is, but cannot be used until one is chosen.
+    A kit with both sexes, or with several connectors, can be shown and converted as it is, but cannot be used until
+    one is chosen.
+
+    Parameters
+    ----------
+    kit : str or path
+        The name of a built-in kit, whatever the letter case, punctuation or maker's name. Or a file: our `.toml`,
+        Keysight's `.xkt` or `.dat`, or LibreVNA's `.calkit`.
+    sex : {"male", "female"}, optional
+        Of the standards themselves: a male open goes on a female test port.
+    connector : str, optional
+        The connector to keep, of a kit that has several.
+
+    Returns
+    -------
+    Kit
+        In SI units. What an imported file has that cannot be used is named in a `DataWarning` and in its `notes`.
+
+    Raises
+    ------
+    InputError
+        If `kit` is neither a name nor a path.
+    FileError
+        If the file cannot be read, or is no valid kit.
+    KitError
+        If there is no such built-in kit, or the kit has no such sex or connector.
     """
     if not isinstance(kit, str | os.PathLike):
         raise InputError(f"a kit is a library name or the path of a file, not {type(kit).__name__}")
-    name = library_name(kit)
-    return (read_kit(_LIBRARY / f"{name}.toml") if name else _read_file(Path(kit))).select(sex, connector)
+    path = Path(kit)
+    if name := library_name(kit):
+        path = _LIBRARY / f"{name}.toml"
+    return _read_file(path).select(sex, connector)
 
 
 def _read_file(path: Path) -> Kit:
@@ -55,26 +84,30 @@ def _read_file(path: Path) -> Kit:
     if suffix == ".toml":
         return read_kit(path)
     if suffix == ".xkt":
-        from vnacal.kit.xkt import read_xkt
+        from vnacal.kit.xkt import read_xkt  # the XML parser is loaded only for this
 
         return read_xkt(path)
     if suffix == ".calkit":
-        from vnacal.kit.librevna import read_calkit
-
         return read_calkit(path)
-    if suffix in (".dat", ".cti"):
+    if suffix in DAT_SUFFIXES:
         try:
             return read_dat_kit([path])
         except InputError as error:
             raise FileError(path, str(error)) from None
+    raise _refusal(path)
+
+
+def _refusal(path: Path) -> Error:
+    """Say why something is no kit that we read, and what to do instead."""
+    suffix = path.suffix.lower()
     if suffix in (".ckx", ".ckt", ".ck1", ".xml"):
-        raise FileError(path, "is an older Keysight kit format. Open it in Keysight's kit editor and save it as .xkt")
+        return FileError(path, "is an older Keysight kit format. Open it in Keysight's kit editor and save it as .xkt")
     if suffix == ".cal":
-        raise FileError(path, "holds measurements, not a kit. Give a NanoVNA-Saver .cal to `vnacal solve` as the data")
+        return FileError(path, "holds measurements, not a kit. Give a NanoVNA-Saver .cal to `vnacal solve` as the data")
     if suffix or os.path.lexists(path):
-        raise FileError(path, "is no kit format that we read: .toml, .xkt, .dat or .calkit. Templates are in configs/")
+        return FileError(path, "is no kit format that we read: .toml, .xkt, .dat or .calkit. Templates are in configs/")
     hint = suggest(str(path), library_names()) or f"; the built-in kits are {', '.join(library_names())}"
-    raise KitError(f"there is no built-in kit {str(path)!r}{hint}")
+    return KitError(f"there is no built-in kit {str(path)!r}{hint}")
 
 
 def kits_for(kit: Kits, count: int, sexes: Sequence[str] = (), connectors: Sequence[str] = ()) -> tuple[Kit, ...]:

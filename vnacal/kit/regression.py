@@ -21,25 +21,43 @@ from scipy.optimize import least_squares
 from vnacal.core.arrays import Complex, Real
 from vnacal.core.phase import advance, group_delay
 from vnacal.kit.circuit import Circuit
+from vnacal.kit.parameters import COEFFICIENTS
 
-# The priors' standard deviations. Terminations are given as time constants: at 50 ohm an open is expected to have
-# 60 ± 50 fF and a short 0 ± 30 pH, which spans the published kits.
+# Terminations are given as time constants, C Z0 or L / Z0. At 50 ohm an open is expected to have 60 ± 50 fF and a
+# short 0 ± 30 pH, which spans the published kits.
 _OPEN_TIME = 3e-12
-_PRIOR_TIME = {"c0": 2.5e-12, "l0": 0.6e-12}
+# The priors' standard deviations, in seconds, in Ω/s, and for the offset's impedance as a share of the system's.
+_PRIOR_OPEN_TIME = 2.5e-12
+_PRIOR_SHORT_TIME = 0.6e-12
 _PRIOR_LOAD_TIME = 20e-12
 _PRIOR_LOAD_DELAY = 100e-12
 _PRIOR_LOSS = 20e9
+_PRIOR_WAVEGUIDE_LOSS = 200e9
 _PRIOR_IMPEDANCE = 0.1
+
+# A load reflects too little for its phase to show the delay reliably, so its fit also starts from each of these.
+_LOAD_DELAYS = (1e-12, 10e-12, 30e-12, 80e-12)
+# A band that starts below this share of its top is near enough to DC to show the whole turns of the phase.
+_NEAR_DC = 0.25
+
+# The step of the central differences, in the scaled unknowns.
 _STEP = 1e-5
+# The noise of an S-parameter that is assumed until there is a residual, and the least that is ever assumed.
+_FIRST_NOISE = 1e-3
+_LEAST_NOISE = 1e-15
+# The fit is repeated, up to so many times, while the noise falls to this share of its last value or below.
+_MOST_ROUNDS = 8
+_STILL_FALLING = 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A fitted circuit. `estimator` maps a change of the weighted data to the change of the parameters."""
+    """A fitted circuit."""
 
     circuit: Circuit
     covariance: Real
     estimator: Real
+    """Maps a change of the weighted data, as `real_parts` lists it, to the change of the parameters."""
     noise: float
     """The standard deviation of a weighted residual that the covariance rests on."""
 
@@ -49,69 +67,123 @@ def real_parts(values: Complex) -> Real:
     return np.ascontiguousarray(values).view(float).ravel()
 
 
+def fit_passive(
+    circuit: Circuit, names: Sequence[str], frequencies: Real, data: Complex, weights: Real, *, stated_noise: bool
+) -> Solution:
+    """Find the best fit whose loss is not negative. The arguments are those of `Regression`."""
+    regression = Regression(circuit, names, frequencies, data, weights, stated_noise=stated_noise)
+    solution = regression.solve()
+    if solution.circuit.loss >= 0:
+        return solution
+    # Noise can ask for gain. The best passive fit then has no loss, and the loss is as uncertain as before.
+    lossless = replace(circuit, loss=0.0)
+    if rest := [name for name in names if name != "loss"]:
+        lossless = Regression(lossless, rest, frequencies, data, weights, stated_noise=stated_noise).solve().circuit
+    return regression.at(lossless)
+
+
 class Regression:
-    """The free parameters `names` of a circuit, against data of shape (points, ports, ports)."""
+    """The free parameters `names` of a circuit, against data of shape (points, ports, ports).
 
-    def __init__(self, circuit: Circuit, names: Sequence[str], frequencies: Real, data: Complex, weights: Real) -> None:
-        self.circuit, self.names, self.frequencies = circuit, list(names), frequencies
-        self.data, self.weights = data, weights[:, None, None]
+    With `stated_noise` the weights are inverse standard uncertainties; otherwise only their ratios count.
+    The solver's unknowns x stand for the SI parameters `centre + basis @ x`.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        names: Sequence[str],
+        frequencies: Real,
+        data: Complex,
+        weights: Real,
+        *,
+        stated_noise: bool,
+    ) -> None:
+        self.circuit = circuit
+        self.names = list(names)
+        self.frequencies = frequencies
+        self.data = data
+        self.weights = weights[:, None, None]
+        self.stated_noise = stated_noise
         self.starts = self._starts()
-        self.basis, self.centre, self.prior = self._scaling()
-
-    def _scaling(self) -> tuple[Real, Real, Real]:
-        """Return the matrix from unknowns to SI parameters, the priors' centre in SI, and their weights."""
-        z0, load = self.circuit.z0, self.circuit.type == "load"
-        radian = 1 / (2 * np.pi * self.frequencies[-1])
-        length = max(abs(self.starts[0].delay), radian)
-        sizes = {
-            "delay": radian,
-            "loss": 50 / length,
-            "offset_z0": z0,
-            "resistance": z0,
-            "c": radian / z0,
-            "l": radian * z0,
-        }
-        spreads = {"loss": _PRIOR_LOSS * (10 if self.circuit.cutoff else 1), "offset_z0": _PRIOR_IMPEDANCE * z0}
-        if load:
-            spreads |= {"delay": _PRIOR_LOAD_DELAY, "c0": _PRIOR_LOAD_TIME / z0, "l0": _PRIOR_LOAD_TIME * z0}
-        elif "delay" in self.names:
-            spreads |= {"c0": _PRIOR_TIME["c0"] / z0, "l0": _PRIOR_TIME["l0"] * z0}
-        basis = np.zeros((len(self.names),) * 2)
-        for column, name in enumerate(self.names):
-            if len(name) > 2:
-                basis[column, column] = sizes[name]
-                continue
-            order = int(name[1])
-            powers = Legendre.basis(order, self.frequencies[[0, -1]]).convert(kind=Polynomial).coef
-            basis[column - order : column + 1, column] = sizes[name[0]] * powers
-        expected = {"offset_z0": z0, "resistance": z0, "c0": 0.0 if load else _OPEN_TIME / z0}
-        centre = np.array([expected.get(name, 0.0) for name in self.names])
-        prior = np.array([basis[n, n] / spreads.get(name, np.inf) for n, name in enumerate(self.names)])
-        return basis, centre, prior
+        self.basis = self._basis()
+        self.centre, spreads = self._priors()
+        self.prior = np.diag(self.basis) / spreads  # standard deviations of the prior, per unit of each unknown
 
     def _starts(self) -> list[Circuit]:
         """The slope of the phase gives the delay roughly, and its value gives it but for whole turns."""
         circuit = self.circuit
         if "delay" not in self.names:
             return [circuit]
+        # Over this axis the phase is a straight line, in waveguide too.
         axis = np.sqrt(self.frequencies**2 - circuit.cutoff**2)
         passes = 1 if circuit.type == "thru" else 2
-        response = self.data[:, -1, 0] * (-1 if circuit.type == "short" else 1)
+        response = self.data[:, -1, 0]  # S21 of a thru, or else the reflection
+        if circuit.type == "short":
+            response = -response
         slope = group_delay(axis, response)
         if circuit.type == "load":
-            return [replace(circuit, delay=delay) for delay in (1e-12, 10e-12, 30e-12, 80e-12, abs(slope) / 2)]
-        middle = axis.mean()
+            return [replace(circuit, delay=delay) for delay in (*_LOAD_DELAYS, abs(slope) / passes)]
+        # What is left of the phase once the slope is taken out, in turns, corrects the delay at the band's middle.
         left = np.angle((response * advance(axis, slope)).sum()) / (2 * np.pi)
         # Near DC a whole turn more or less is out of the question; in a narrow band it is not.
-        turns = (0,) if axis[0] < 0.25 * axis[-1] else (0, 1, -1)
-        delays = [(slope + (turn - left) / middle) / passes for turn in turns]
+        turns = (0,) if axis[0] < _NEAR_DC * axis[-1] else (0, 1, -1)
+        delays = [(slope + (turn - left) / axis.mean()) / passes for turn in turns]
         starts = [replace(circuit, delay=delay) for delay in delays]
         if circuit.type == "open":
+            # Part of the apparent delay may be the capacitance's, C Z0.
             starts += [replace(circuit, delay=delay - _OPEN_TIME, c=(_OPEN_TIME / circuit.z0,)) for delay in delays]
         return starts
 
+    def _basis(self) -> Real:
+        """Return the upper triangular matrix from the unknowns to SI parameters."""
+        z0 = self.circuit.z0
+        radian = 1 / (2 * np.pi * self.frequencies[-1])  # the time in which the highest frequency turns by that much
+        length = max(abs(self.starts[0].delay), radian)
+        sizes = {
+            "delay": radian,
+            "loss": 50 / length,  # one neper on the round trip, at 1 GHz and 50 ohm
+            "offset_z0": z0,
+            "resistance": z0,
+            "c": radian / z0,
+            "l": radian * z0,
+        }
+        basis = np.zeros((len(self.names), len(self.names)))
+        for column, name in enumerate(self.names):
+            if name not in COEFFICIENTS:
+                basis[column, column] = sizes[name]
+                continue
+            # A Legendre polynomial also has lower powers of f, whose coefficients come just before this one.
+            letter, order = COEFFICIENTS[name]
+            powers = Legendre.basis(order, self.frequencies[[0, -1]]).convert(kind=Polynomial).coef
+            basis[column - order : column + 1, column] = sizes[letter] * powers
+        return basis
+
+    def _priors(self) -> tuple[Real, Real]:
+        """Return what each parameter is expected to be, and within what. The spread is infinite without a prior."""
+        z0 = self.circuit.z0
+        expected = {"offset_z0": z0, "resistance": z0, "c0": _OPEN_TIME / z0}
+        spreads = {"loss": _PRIOR_LOSS, "offset_z0": _PRIOR_IMPEDANCE * z0}
+        if self.circuit.cutoff:
+            spreads["loss"] = _PRIOR_WAVEGUIDE_LOSS
+        if self.circuit.type == "load":
+            expected["c0"] = 0.0
+            spreads |= {"delay": _PRIOR_LOAD_DELAY, "c0": _PRIOR_LOAD_TIME / z0, "l0": _PRIOR_LOAD_TIME * z0}
+        elif "delay" in self.names:
+            # With the delay fixed, the data alone decides C0 and L0.
+            spreads |= {"c0": _PRIOR_OPEN_TIME / z0, "l0": _PRIOR_SHORT_TIME * z0}
+        return (
+            np.array([expected.get(name, 0.0) for name in self.names]),
+            np.array([spreads.get(name, np.inf) for name in self.names]),
+        )
+
     def _circuit(self, unknowns: Real) -> Circuit:
         return self.circuit.with_parameters(dict(zip(self.names, self.centre + self.basis @ unknowns, strict=True)))
+
+    def _unknowns(self, circuit: Circuit) -> Real:
+        values = np.array([circuit.parameter(name) for name in self.names])
+        unknowns: Real = solve_triangular(self.basis, values - self.centre)
+        return unknowns
 
     def _misfit(self, unknowns: Real) -> Real:
         return real_parts((self._circuit(unknowns).matrix(self.frequencies) - self.data) * self.weights)
@@ -120,12 +192,9 @@ class Regression:
         steps = _STEP * np.eye(len(unknowns))
         return np.column_stack([self._misfit(unknowns + h) - self._misfit(unknowns - h) for h in steps]) / (2 * _STEP)
 
-    def _unknowns(self, circuit: Circuit) -> Real:
-        values = np.array([circuit.parameter(name) for name in self.names])
-        unknowns: Real = solve_triangular(self.basis, values - self.centre)
-        return unknowns
-
     def _descend(self, unknowns: Real, noise: float) -> tuple[Real, float]:
+        """Return the minimum that Levenberg-Marquardt reaches from `unknowns`, and its cost."""
+        # Each prior is one more residual, scaled so that its standard deviation counts as much as the data's noise.
         prior = noise * self.prior
 
         def misfit(x: Real) -> Real:
@@ -148,29 +217,36 @@ class Regression:
         return result.x, float(result.cost)
 
     def _scatter(self, unknowns: Real) -> float:
+        """Return the standard deviation of a weighted residual: s² = Σ r² / (residuals − unknowns)."""
         misfit = self._misfit(unknowns)
-        return max(float(np.sqrt(misfit @ misfit / (len(misfit) - len(unknowns)))), 1e-15 * float(self.weights.max()))
+        scatter = float(np.sqrt(misfit @ misfit / (len(misfit) - len(unknowns))))
+        return max(scatter, _LEAST_NOISE * float(self.weights.max()))
 
-    def solve(self, stated_noise: bool) -> Solution:
-        """Find the best fit. With `stated_noise` the weights are inverse standard uncertainties."""
-        noise = 1e-3 * float(self.weights.mean())
+    def solve(self) -> Solution:
+        """Find the best fit."""
+        noise = _FIRST_NOISE * float(self.weights.mean())
         with np.errstate(all="ignore"):
             trials = [self._descend(self._unknowns(start), noise) for start in self.starts]
-            unknowns = min(trials, key=lambda trial: np.nan_to_num(trial[1], nan=np.inf))[0]
+            costs = np.nan_to_num([cost for _, cost in trials], nan=np.inf)
+            unknowns, _ = trials[costs.argmin()]
             # The priors weigh in proportion to the noise, so on exact data they fade away in a few rounds.
-            for _ in range(8):
-                previous, noise = noise, self._scatter(unknowns)
-                unknowns = self._descend(unknowns, noise)[0]
-                if noise > 0.9 * previous:
+            for _ in range(_MOST_ROUNDS):
+                previous = noise
+                noise = self._scatter(unknowns)
+                unknowns, _ = self._descend(unknowns, noise)
+                if noise > _STILL_FALLING * previous:
                     break
-        return self.at(self._circuit(unknowns), stated_noise)
+        return self.at(self._circuit(unknowns))
 
-    def at(self, circuit: Circuit, stated_noise: bool) -> Solution:
+    def at(self, circuit: Circuit) -> Solution:
         """Linearise about a circuit. Stated uncertainties stand unless the residuals are clearly larger."""
         unknowns = self._unknowns(circuit)
         noise = self._scatter(unknowns)
-        if stated_noise and noise < 1 + 3 / np.sqrt(4 * self.data.size):
+        # If the stated uncertainties are right, the scatter of N real residuals is 1 ± 1 / √(2N). Allow three of those.
+        residuals = 2 * self.data.size
+        if self.stated_noise and noise < 1 + 3 / np.sqrt(2 * residuals):
             noise = 1.0
+        # V = s² (JᵀJ)⁻¹ = s² J⁺ J⁺ᵀ, where J has a row for each residual and then one for each prior.
         jacobian = self._jacobian(unknowns)
         inverse = self.basis @ np.linalg.pinv(np.vstack([jacobian, np.diag(noise * self.prior)]), rcond=1e-15)
-        return Solution(circuit, noise**2 * inverse @ inverse.T, inverse[:, : len(jacobian)], noise)
+        return Solution(circuit, noise**2 * inverse @ inverse.T, inverse[:, :residuals], noise)

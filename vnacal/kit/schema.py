@@ -1,181 +1,189 @@
-"""A calibration kit: named standards in one system impedance."""
+"""A calibration kit: choose its standards, find them by name, and compute their responses."""
 
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import ItemsView, Iterator, Mapping
-from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Self, get_args
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import AfterValidator, Field, PlainSerializer, model_validator
 
 from vnacal.core.arrays import Complex, Mask, Real
 from vnacal.core.data import SParameters
 from vnacal.core.grid import describe_bands, grid_fault, locate, outside
 from vnacal.errors import InputError, KitError
 from vnacal.files.network import Data, to_network
-from vnacal.files.settings import FieldError, Frequency, Model, Positive, suggest
+from vnacal.files.settings import suggest
 from vnacal.files.text import PathLike
-from vnacal.kit.circuit import Circuit
-from vnacal.kit.standard import Sex, Standard, StandardType, Table, check_range
+from vnacal.kit.circuit import USUAL_HEIGHT_WIDTH_RATIO, Circuit
+from vnacal.kit.contents import KitContents, Waveguide
+from vnacal.kit.names import RESERVED_NAMES, plain_name, sexless_name
+from vnacal.kit.standard import TYPES, Standard, port_count
+from vnacal.kit.table import Table
+from vnacal.kit.toml_writer import save_kit
 from vnacal.units import format_frequency, format_range
 
 if TYPE_CHECKING:
     from skrf import Network
 
-TYPES: tuple[str, ...] = get_args(StandardType)
-_SYNONYMS = {"match": "load", "through": "thru"}
-RESERVED_NAMES = ("isolation", "switch", "switch_forward", "switch_reverse")
+__all__ = ["RESERVED_NAMES", "TYPES", "Kit", "Waveguide", "plain_name", "sexless_name"]
+
+_TYPED_SEXES = {"m": "male", "male": "male", "f": "female", "female": "female"}
 
 
-@lru_cache(maxsize=1024)
-def plain_name(text: str) -> str:
-    """Reduce a name to lower-case words joined by `_`, so that `Offset Short` is `offset_short`."""
-    return "_".join(_SYNONYMS.get(word, word) for word in re.findall(r"[^\W_]+", text.lower()))
+class Kit(KitContents):
+    """Named standards in one system impedance. Numbers are SI, and a kit never changes.
 
+    Parameters
+    ----------
+    name : str
+        What messages and reports call the kit.
+    standards : mapping of str to Standard or dict
+        At least one. Names must differ by more than letter case and punctuation.
+    z0 : float, default 50
+        The system impedance in ohms, to which all responses are referred. Waveguide kits usually say 1.
+    description, serial : str, optional
+        For listings and reports.
+    connector : str, optional
+        Of all standards that do not state their own.
+    sex : {"male", "female"}, optional
+        Of all reflection standards that do not state their own.
+    min_frequency, max_frequency : float or str, optional
+        The range for which the kit is rated, in Hz or as text like "18 GHz".
+    waveguide : Waveguide, optional
+        The guide in which the offsets lie. Without it they are coaxial.
+    source : str, optional
+        Where the figures come from.
+    notes : sequence of str, optional
+        Doubts and omissions. `vnacal kit show` prints them.
 
-@lru_cache(maxsize=1024)
-def sexless_name(name: str) -> str:
-    """Return `open` for `open_male`."""
-    return re.sub(r"_(fe)?male$", "", plain_name(name))
-
-
-class _Standards(Mapping[str, Standard]):
-    """A mapping that cannot be changed, so that a kit is frozen throughout."""
-
-    def __init__(self, standards: Mapping[str, Standard]) -> None:
-        self._standards = dict(standards)
-        self.meanings: dict[str, list[str]] = {}
-        """What `Kit.candidates` has worked out. Each kit has a mapping of its own."""
-
-    def __getitem__(self, name: str) -> Standard:
-        return self._standards[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._standards)
-
-    def items(self) -> ItemsView[str, Standard]:
-        return self._standards.items()
-
-    def __len__(self) -> int:
-        return len(self._standards)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._standards.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._standards)
-
-
-class Waveguide(Model):
-    """The rectangular guide in which a kit's offsets lie."""
-
-    cutoff: Annotated[Frequency, Field(gt=0)]
-    height_width_ratio: Annotated[Positive, Field(le=1)] | None = None
-    """Needed where an offset has loss."""
-
-
-class KitFields(Model):
-    """What a kit has both in a file and in memory."""
-
-    name: str
-    z0: Positive = 50.0
-    """The system impedance in ohms, to which all responses are referred. Waveguide kits usually say 1."""
-    description: str = ""
-    connector: str = ""
-    sex: Sex | None = None
-    """Of all reflection standards, where they do not state their own."""
-    serial: str = ""
-    min_frequency: Frequency | None = None
-    max_frequency: Frequency | None = None
-    waveguide: Waveguide | None = None
-    source: str = ""
-    """Where the figures come from."""
-    notes: tuple[str, ...] = ()
-    """Doubts and omissions. `kit show` prints them."""
-
-
-class Kit(KitFields):
-    """Named standards. Numbers are SI."""
-
-    standards: Annotated[Mapping[str, Standard], AfterValidator(_Standards), PlainSerializer(dict)]
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        check_range(self.min_frequency, self.max_frequency)
-        if not self.standards:
-            raise FieldError("standards", "a kit needs at least one")
-        names = [plain_name(name) for name in self.standards]
-        for (name, standard), plain in zip(self.standards.items(), names, strict=True):
-            place = f"standards.{name}"
-            if not plain or plain in RESERVED_NAMES or names.count(plain) > 1:
-                raise FieldError(place, "this name is reserved, has no letter or digit, or is too like another")
-            if standard.data and standard.data.z0 != self.z0 and not self.waveguide:
-                raise FieldError(f"{place}.data", f"is referred to {standard.data.z0:g} ohm, the kit to {self.z0:g}")
-            if self.sex and standard.type != "thru" and standard.sex not in (None, self.sex):
-                raise FieldError(f"{place}.sex", f"contradicts the kit's sex, {self.sex}")
-            if self.waveguide and standard.loss and standard.delay and not self.waveguide.height_width_ratio:
-                raise FieldError("waveguide.height_width_ratio", f"is required, because {name} has loss")
-        return self
+    Raises
+    ------
+    InputError
+        If a field is unknown or invalid, a standard's name cannot be used, or a standard contradicts the kit.
+    """
 
     @classmethod
     def from_data(cls, *, name: str = "Characterised standards", **standards: Data) -> Kit:
-        """Make a kit of characterised standards, each a Network or a file.
+        """Make a kit of characterised standards.
 
-        The keywords are `open`, `short`, `load` and `thru`, or names with one of these words, like `offset_short`.
+        Parameters
+        ----------
+        name : str, optional
+            The kit's name.
+        **standards : Network or path
+            The response of each standard. The keywords are `open`, `short`, `load` and `thru`, or names with one of
+            these words, like `offset_short` or `short2`.
+
+        Returns
+        -------
+        Kit
+            In the reference impedance of the data.
+
+        Raises
+        ------
+        KitError
+            If a keyword names no type, or data is NaN or infinite.
+        InputError
+            If data has the wrong number of ports, or the impedances differ.
+        FileError
+            If a file cannot be read.
         """
         built = {}
+        impedances = []
         for key, value in standards.items():
-            types = [word for word in plain_name(key).split("_") if word.rstrip("0123456789") in TYPES]
-            if not types:
-                raise KitError(f"the name {key!r} must contain the standard's type: {', '.join(TYPES)}")
+            kind = _type_in_name(key)
             if value is not None:
-                built[key] = Standard(type=types[0].rstrip("0123456789"), data=Table.of(value, f"standard {key!r}"))
-        z0 = next((standard.data.z0 for standard in built.values() if standard.data), 50.0)
-        return cls(name=name, z0=z0, standards=built)
+                table = Table.of(value, f"standard {key!r}")
+                built[key] = Standard(type=kind, data=table)
+                impedances.append(table.z0)
+        return cls(name=name, z0=next(iter(impedances), 50.0), standards=built)
 
     def select(self, sex: str | None = None, connector: str | None = None) -> Kit:
-        """Keep the reflection standards of one sex, which is that of the standards themselves, and one connector."""
+        """Keep the standards that fit one test port.
+
+        Parameters
+        ----------
+        sex : {"male", "female", "m", "f"}, optional
+            Of the reflection standards themselves: a male open goes on a female test port. Thrus of any sex stay.
+        connector : str, optional
+            One of the kit's connectors, whatever the letter case and punctuation. A flush thru always stays.
+
+        Returns
+        -------
+        Kit
+            A kit of those standards, or this one if nothing is asked.
+
+        Raises
+        ------
+        KitError
+            If the kit has no such sex or connector.
+        """
         kit = self
         if connector is not None:
-            known = {plain_name(value): value for value in map(self.connector_of, self.standards) if value}
-            if plain_name(connector) not in known:
-                raise KitError(f"kit {self.name} has no connector {connector!r}; it has {sorted(known.values())}")
-            connector = known[plain_name(connector)]
-            kept = {n: s for n, s in kit.standards.items() if s.flush or self.connector_of(n) == connector}
-            kit = kit.changed(connector=connector, standards=kept)
+            kit = _with_connector(kit, connector)
         if sex is not None:
-            wanted = {"m": "male", "male": "male", "f": "female", "female": "female"}.get(str(sex).lower())
-            if wanted is None:
-                raise KitError(f"sex must be 'male' or 'female' (of the standards themselves), not {sex!r}")
-            if self.waveguide:
-                raise KitError(f"kit {self.name} is waveguide, which has no sex")
-            if kit.sexes and wanted not in kit.sexes:
-                raise KitError(f"kit {self.name} has no {wanted} standards")
-            kept = {n: s for n, s in kit.standards.items() if s.type == "thru" or s.sex in (None, wanted)}
-            kit = kit.changed(sex=wanted, standards=kept)
+            kit = _with_sex(kit, sex)
         return kit
 
     @property
     def sexes(self) -> set[str]:
-        """The sexes that its reflection standards have."""
+        """The sexes that its reflection standards have.
+
+        Returns
+        -------
+        set of str
+            "male", "female", both or neither.
+        """
         return {sex for name in self.standards if (sex := self.sex_of(name))}
 
     def sex_of(self, name: str) -> str | None:
-        """The sex of a reflection standard, where it is known."""
+        """Return the sex of a reflection standard: its own, or else the kit's.
+
+        Parameters
+        ----------
+        name : str
+            A key of `standards`.
+
+        Returns
+        -------
+        {"male", "female"} or None
+            None for a thru, and where it is not known.
+        """
         standard = self.standards[name]
-        return None if standard.type == "thru" or isinstance(standard.sex, tuple) else standard.sex or self.sex
+        if standard.type == "thru" or isinstance(standard.sex, tuple):
+            return None
+        return standard.sex or self.sex
 
     def connector_of(self, name: str) -> str:
-        """The connector of a standard, where it is known."""
+        """Return the connector of a standard: its own, or else the kit's.
+
+        Parameters
+        ----------
+        name : str
+            A key of `standards`.
+
+        Returns
+        -------
+        str
+            Empty where it is not known.
+        """
         return self.standards[name].connector or self.connector
 
     def require_one_connector(self, names: list[str]) -> None:
-        """Refuse standards that cannot all fit one test port."""
+        """Refuse standards that cannot all fit one test port.
+
+        Parameters
+        ----------
+        names : list of str
+            Keys of `standards`. Thrus among them do not count.
+
+        Raises
+        ------
+        KitError
+            If they are of both sexes, or have different connectors.
+        """
         if len({sex for name in names if (sex := self.sex_of(name))}) > 1:
             raise KitError(
                 f"kit {self.name} has male and female standards. State the sex of the standards themselves, "
@@ -189,8 +197,27 @@ class Kit(KitFields):
             )
 
     def candidates(self, key: str) -> list[str]:
-        """Return the standards that a key may mean: by name, by name less its sex, or by type."""
-        plain, meanings = plain_name(key), getattr(self.standards, "meanings", {})
+        """Return the standards that a key may mean.
+
+        Parameters
+        ----------
+        key : str
+            A standard's name, its name less its sex, or its type. They are tried in that order, whatever the letter
+            case and punctuation. A type means its optional standards only if it has no others.
+
+        Returns
+        -------
+        list of str
+            Keys of `standards`, in the kit's order. It may be empty.
+
+        Raises
+        ------
+        KitError
+            If a sex or a connector must be selected first.
+        """
+        plain = plain_name(key)
+        # Every solve asks again, so answers are kept. A copy that skipped validation has a plain dict, and keeps none.
+        meanings = getattr(self.standards, "meanings", {})
         if plain not in meanings:
             meanings[plain] = self._candidates(plain)
         return list(meanings[plain])
@@ -207,27 +234,68 @@ class Kit(KitFields):
         return usual
 
     def find(self, key: str) -> str:
-        """Return the name of the one standard that a key means."""
+        """Return the name of the one standard that a key means.
+
+        Parameters
+        ----------
+        key : str
+            A name or a type, as `candidates` takes it.
+
+        Returns
+        -------
+        str
+            A key of `standards`.
+
+        Raises
+        ------
+        KitError
+            If the key means no standard, or several.
+        """
         found = self.candidates(key)
         if not found:
-            hint = (
-                suggest(key, [*self.standards, *map(sexless_name, self.standards)])
-                or f"; it has {', '.join(self.standards)}"
-            )
+            known = [*self.standards, *map(sexless_name, self.standards)]
+            hint = suggest(key, known) or f"; it has {', '.join(self.standards)}"
             raise KitError(f"kit {self.name} has no standard {key!r}{hint}")
         if len(found) > 1:
             raise KitError(f"{key!r} could be {' or '.join(found)} in kit {self.name}; use those names")
         return found[0]
 
     def span(self, name: str) -> tuple[float, float]:
-        """Return the lowest and the highest frequency at which a standard is defined."""
+        """Return the range in which a standard is defined: within its own band, its data and the kit's rating.
+
+        Parameters
+        ----------
+        name : str
+            A key of `standards`.
+
+        Returns
+        -------
+        low, high : float
+            In Hz. Where nothing limits them, they are 0 and infinity.
+        """
         standard = self.standards[name]
-        ends = standard.data.frequencies[[0, -1]] if standard.data else (0.0, math.inf)
-        low = max(self.min_frequency or 0.0, standard.min_frequency or 0.0, ends[0])
-        return low, min(self.max_frequency or math.inf, standard.max_frequency or math.inf, ends[1])
+        low = max(self.min_frequency or 0.0, standard.min_frequency or 0.0)
+        high = min(self.max_frequency or math.inf, standard.max_frequency or math.inf)
+        if standard.data:
+            low = max(low, standard.data.frequencies[0])
+            high = min(high, standard.data.frequencies[-1])
+        return low, high
 
     def covers(self, name: str, frequencies: Real) -> Mask:
-        """Mark the frequencies at which a standard is defined."""
+        """Mark the frequencies at which a standard is defined.
+
+        Parameters
+        ----------
+        name : str
+            A key of `standards`.
+        frequencies : ndarray of float, shape (points,)
+            In Hz, increasing.
+
+        Returns
+        -------
+        ndarray of bool, shape (points,)
+            True within the standard's `span`.
+        """
         standard = self.standards[name]
         low, high = self.span(name)
         if low <= frequencies[0] and frequencies[-1] <= high:
@@ -235,48 +303,106 @@ class Kit(KitFields):
         beyond = outside(frequencies, low, high)
         if standard.data and beyond.any():
             # The end of a table and the end of a sweep may differ by their files' rounding.
-            stated = outside(frequencies, standard.min_frequency or 0, standard.max_frequency or math.inf)
-            beyond &= stated | ~locate(standard.data.frequencies, frequencies)[1]
+            _, tabulated = locate(standard.data.frequencies, frequencies)
+            beyond_own_band = outside(frequencies, standard.min_frequency or 0, standard.max_frequency or math.inf)
+            beyond &= beyond_own_band | ~tabulated
         return ~beyond
 
     def describe_span(self, name: str) -> str:
-        """Return a standard's range as text."""
+        """Return a standard's range as text.
+
+        Parameters
+        ----------
+        name : str
+            A key of `standards`.
+
+        Returns
+        -------
+        str
+            Such as "10 MHz to 18 GHz" or "2 GHz upwards".
+        """
         low, high = self.span(name)
-        return f"{format_frequency(low)} upwards" if high == math.inf else format_range(low, high)
+        if high == math.inf:
+            return f"{format_frequency(low)} upwards"
+        return format_range(low, high)
 
     def require_range(self, frequencies: Real) -> None:
-        """Refuse frequencies for which the kit is not rated."""
+        """Refuse frequencies for which the kit is not rated.
+
+        Parameters
+        ----------
+        frequencies : ndarray of float, shape (points,)
+            In Hz, increasing.
+
+        Raises
+        ------
+        KitError
+            If one lies outside the kit's range, or at or below a waveguide's cutoff.
+        """
         if self.waveguide and (below := frequencies <= self.waveguide.cutoff).any():
             raise KitError(
                 f"the waveguide of kit {self.name} is cut off up to {format_frequency(self.waveguide.cutoff)}, "
                 f"but the sweep has {describe_bands(frequencies, below)}"
             )
-        low, high = self.min_frequency or 0.0, self.max_frequency or math.inf
-        if (frequencies[0] < low or frequencies[-1] > high) and outside(frequencies, low, high).any():
+        low = self.min_frequency or 0.0
+        high = self.max_frequency or math.inf
+        if low <= frequencies[0] and frequencies[-1] <= high:
+            return
+        if (beyond := outside(frequencies, low, high)).any():
             rated = f"from {format_frequency(low)}" if high == math.inf else f"for {format_range(low, high)}"
-            beyond = describe_bands(frequencies, outside(frequencies, low, high))
-            raise KitError(f"kit {self.name} is rated {rated}, but the sweep has {beyond}")
+            raise KitError(f"kit {self.name} is rated {rated}, but the sweep has {describe_bands(frequencies, beyond)}")
 
     def circuit(self, name: str) -> Circuit:
-        """Return the model of a standard that has one."""
-        standard, guide = self.standards[name], self.waveguide
-        resistance = self.z0 if standard.resistance is None else standard.resistance
+        """Return the model of a standard that has one.
+
+        Parameters
+        ----------
+        name : str
+            A key of `standards`.
+
+        Returns
+        -------
+        Circuit
+            The standard's figures in SI units, with the defaults filled in.
+        """
+        standard = self.standards[name]
+        resistance = 0.0
+        if standard.type == "load":
+            resistance = self.z0 if standard.resistance is None else standard.resistance
+        cutoff = 0.0
+        ratio = None
+        if self.waveguide:
+            cutoff = self.waveguide.cutoff
+            ratio = self.waveguide.height_width_ratio
         return Circuit(
-            standard.type,
-            self.z0,
-            standard.offset_z0 or self.z0,
-            standard.delay or 0.0,
-            standard.loss or 0.0,
-            standard.c or (),
-            standard.l or (),
-            resistance if standard.type == "load" else 0.0,
-            bool(standard.series_first),
-            guide.cutoff if guide else 0.0,
-            (guide and guide.height_width_ratio) or 0.5,
+            type=standard.type,
+            z0=self.z0,
+            offset_z0=standard.offset_z0 or self.z0,
+            delay=standard.delay or 0.0,
+            loss=standard.loss or 0.0,
+            c=standard.c or (),
+            l=standard.l or (),
+            resistance=resistance,
+            series_first=bool(standard.series_first),
+            cutoff=cutoff,
+            height_width_ratio=ratio or USUAL_HEIGHT_WIDTH_RATIO,
         )
 
     def require_defined(self, name: str, frequencies: Real) -> None:
-        """Refuse frequencies at which a standard is not defined."""
+        """Refuse frequencies at which a standard is not defined.
+
+        Parameters
+        ----------
+        name : str
+            A key of `standards`.
+        frequencies : ndarray of float, shape (points,)
+            In Hz, increasing.
+
+        Raises
+        ------
+        KitError
+            If one lies outside the kit's range or the standard's `span`.
+        """
         self.require_range(frequencies)
         if not (covered := self.covers(name, frequencies)).all():
             raise KitError(
@@ -285,33 +411,140 @@ class Kit(KitFields):
             )
 
     def matrix(self, name: str, frequencies: Real) -> Complex:
-        """Return a standard's S-matrix on a valid grid."""
+        """Return a standard's S-matrix. Unlike `response`, this takes an exact name and a valid grid.
+
+        Parameters
+        ----------
+        name : str
+            A key of `standards`.
+        frequencies : ndarray of float, shape (points,)
+            In Hz, increasing.
+
+        Returns
+        -------
+        ndarray of complex, shape (points, ports, ports)
+            Referred to the kit's `z0`.
+
+        Raises
+        ------
+        KitError
+            If the standard is not defined at one of the frequencies.
+        """
         self.require_defined(name, frequencies)
-        table = self.standards[name].data
-        return table.at(frequencies, name) if table else self.circuit(name).matrix(frequencies)
+        if table := self.standards[name].data:
+            return table.at(frequencies, name)
+        return self.circuit(name).matrix(frequencies)
 
     def response(self, standard: str, frequencies: ArrayLike) -> Network:
-        """Return a standard's S-parameters at frequencies in Hz. The bands of a split standard are joined."""
-        try:
-            grid = np.atleast_1d(np.array(getattr(frequencies, "f", frequencies), float))
-        except (TypeError, ValueError):
-            raise InputError("frequencies must be numbers, in Hz") from None
-        if fault := grid_fault(grid):
-            raise InputError(f"the list of frequencies cannot be used: {fault}")
+        """Return a standard's S-parameters. The bands of a split standard are joined.
+
+        Parameters
+        ----------
+        standard : str
+            A name or a type, as `candidates` takes it.
+        frequencies : float, array_like of shape (points,) or skrf.Frequency
+            In Hz, increasing.
+
+        Returns
+        -------
+        Network
+            A one-port, or a two-port for a thru, referred to the kit's `z0`.
+
+        Raises
+        ------
+        InputError
+            If the frequencies are no numbers, are negative or do not increase.
+        KitError
+            If the name means no standard or several, or the standard is not defined at one of the frequencies.
+        """
+        grid = _as_grid(frequencies)
         bands = self.candidates(standard)
-        if len({self.span(name) for name in bands}) < 2:
+        is_split = len({self.span(name) for name in bands}) > 1
+        if not is_split:
             bands = [self.find(standard)]
-        ports = 2 if self.standards[bands[0]].type == "thru" else 1
-        s, left = np.empty((len(grid), ports, ports), complex), np.ones(len(grid), bool)
+        ports = port_count(self.standards[bands[0]].type)
+        s = np.empty((len(grid), ports, ports), complex)
+        remaining = np.ones(len(grid), bool)
         for name in bands:
-            part = left if name == bands[-1] else left & self.covers(name, grid)
+            # The last band gets all that remains, so that a frequency which no band covers is refused.
+            part = remaining if name == bands[-1] else remaining & self.covers(name, grid)
             if part.any():
                 s[part] = self.matrix(name, grid[part])
-            left = left & ~part
+            remaining = remaining & ~part
         return to_network(SParameters(grid, s, self.z0, plain_name(standard)))
 
     def save(self, path: PathLike, *, units: str = "keysight", overwrite: bool = False) -> Path:
-        """Write a kit file in a vendor's units, with a Touchstone file beside it for each data-based standard."""
-        from vnacal.kit.toml_file import save_kit
+        """Write a kit file, with a Touchstone file beside it for each data-based standard.
 
-        return save_kit(self, path, units, overwrite)
+        Parameters
+        ----------
+        path : str or path
+            The TOML file to write.
+        units : {"keysight", "rohde-schwarz", "anritsu", "si"}, default "keysight"
+            Whose conventions the numbers follow. In SI units the kit reads back bit for bit.
+        overwrite : bool, default False
+            Whether to replace existing files.
+
+        Returns
+        -------
+        Path
+            Of the kit file.
+
+        Raises
+        ------
+        InputError
+            If the units are unknown.
+        KitError
+            If they cannot express a waveguide's loss.
+        FileError
+            If a file is in the way or cannot be written.
+        """
+        return save_kit(self, path, units, overwrite=overwrite)
+
+
+def _with_connector(kit: Kit, typed: str) -> Kit:
+    known = {plain_name(value): value for value in map(kit.connector_of, kit.standards) if value}
+    if plain_name(typed) not in known:
+        raise KitError(f"kit {kit.name} has no connector {typed!r}; it has {sorted(known.values())}")
+    connector = known[plain_name(typed)]
+    kept = {
+        name: standard
+        for name, standard in kit.standards.items()
+        if standard.flush or kit.connector_of(name) == connector
+    }
+    return kit.changed(connector=connector, standards=kept)
+
+
+def _with_sex(kit: Kit, typed: str) -> Kit:
+    sex = _TYPED_SEXES.get(str(typed).lower())
+    if sex is None:
+        raise KitError(f"sex must be 'male' or 'female' (of the standards themselves), not {typed!r}")
+    if kit.waveguide:
+        raise KitError(f"kit {kit.name} is waveguide, which has no sex")
+    if kit.sexes and sex not in kit.sexes:
+        raise KitError(f"kit {kit.name} has no {sex} standards")
+    kept = {
+        name: standard
+        for name, standard in kit.standards.items()
+        if standard.type == "thru" or standard.sex in (None, sex)
+    }
+    return kit.changed(sex=sex, standards=kept)
+
+
+def _type_in_name(name: str) -> str:
+    """Return `short` for `offset_short` or `short2`."""
+    for word in plain_name(name).split("_"):
+        if (kind := word.rstrip("0123456789")) in TYPES:
+            return kind
+    raise KitError(f"the name {name!r} must contain the standard's type: {', '.join(TYPES)}")
+
+
+def _as_grid(frequencies: ArrayLike) -> Real:
+    hertz = getattr(frequencies, "f", frequencies)  # scikit-rf's Frequency and Network keep theirs in `f`
+    try:
+        grid = np.atleast_1d(np.array(hertz, float))
+    except (TypeError, ValueError):
+        raise InputError("frequencies must be numbers, in Hz") from None
+    if fault := grid_fault(grid):
+        raise InputError(f"the list of frequencies cannot be used: {fault}")
+    return grid
