@@ -158,3 +158,15 @@ def test_kit_fit_from_raw_data_writes_a_usable_kit(cli, tmp_path):
 def test_bad_arguments(options, message):
     with pytest.raises(vnacal.Error, match=message):
         vnacal.fit_standard("open", KIT.response("open", F), **options)
+
+
+@pytest.mark.parametrize("connections", [1, 4])
+def test_the_uncertainty_of_a_plain_capacitance(connections):
+    """Γ turns by 2 ω Z0 / (1 + (ω C Z0)²) per farad, so u(C) = u / √(n Σ turn²) for n connections."""
+    omega = 2 * np.pi * F
+    measured = network(((1 - 50j * omega * 50e-15) / (1 + 50j * omega * 50e-15)).reshape(-1, 1, 1), F)
+    turn = 2 * omega * 50 / (1 + (omega * 50e-15 * 50) ** 2)
+    expected = 1e-3 / np.sqrt(connections * np.sum(turn**2))
+    fit = vnacal.fit_standard("open", [measured] * connections, delay=0, order=0, uncertainty=1e-3)
+    assert fit.uncertainties["c0"] == pytest.approx(expected, rel=1e-6, abs=0)
+    assert np.ravel(fit.effective(5e9, k=3)) == pytest.approx([50e-15, 3 * expected], rel=1e-6, abs=0)

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -96,3 +97,23 @@ def test_dat_keeps_its_uncertainty(cli, tmp_path):
     assert kit.response("short", [1e9]).s[0, 0, 0] == -0.98 + 0.17j
     stated = kit.standards["short_1_male"].uncertainty
     assert (stated.k, stated.at, stated.reflection) == (2, (0, 1e9, 2e9), (0.001, 0.002, 0.004))
+
+
+def test_a_dat_thru_has_its_uncertainty_in_magnitude_and_degrees(tmp_path):
+    arrays = {"S[1,1] RI": "0,0", "S[2,1] RI": "0,0.5", "S[1,2] RI": "0,0.5", "S[2,2] RI": "0,0"}
+    arrays |= {"U[1,1] MAG": "0.001", "U[2,1] MAG": "0.004", "U[1,2] MAG": "0.01", "U[2,2] MAG": "0.002"}
+    lines = ["CITIFILE A.01.01", "NAME DATA", "#PNA COVERAGEFACTOR 2", "VAR Freq MAG 1"]
+    lines += [f"DATA {name}" for name in arrays] + ["VAR_LIST_BEGIN", "1000000000", "VAR_LIST_END"]
+    lines += [f"BEGIN\n{value}\nEND" for value in arrays.values()]
+    (tmp_path / "thru.dat").write_text("\n".join(lines) + "\n", "utf-8")
+    stated = vnacal.load_kit(tmp_path / "thru.dat").standards["thru"].uncertainty
+    assert (stated.reflection, stated.magnitude) == ((0.002,), (0.01,))
+    assert stated.phase == pytest.approx([1.146], abs=1e-3)  # 0.01 across 0.5 is 0.02 radians
+
+
+def test_xkt_export_keeps_an_adapters_ends_in_order(cli, tmp_path):
+    adapter = {"type": "thru", "delay": 1e-10, "sex": ["male", "female"], "connector": "Type N to 3.5 mm"}
+    path = one_port_kit(thru=adapter).save(tmp_path / "kit.toml")
+    assert cli("kit", "convert", path, "-o", tmp_path / "kit.xkt")[0] == 0
+    ends = re.findall("<PortConnectorIDs>(.*)<", (tmp_path / "kit.xkt").read_text("utf-8"))
+    assert ends == ["Type N Male", "3.5 mm Female"]

@@ -250,3 +250,36 @@ def test_templates_load_only_once_filled_in(tmp_path, vendor):
     filled = re.sub(r'(?m)^(\w+) = "FILL IN"', lambda m: f"{m[1]} = {values[m[1]]}", template.read_text("utf-8"))
     (tmp_path / "kit.toml").write_text(filled, "utf-8")
     assert vnacal.load_kit(tmp_path / "kit.toml").circuit("open").delay == pytest.approx(30e-12, rel=1e-3)
+
+
+@pytest.mark.parametrize("ratio", [0.25, 10.16 / 22.86])
+def test_waveguide_loss_follows_the_shape_of_the_guide(ratio):
+    """Pozar's TE10 attenuation: α = Rs (2 b π² + a³ k²) / (a³ b β k η)."""
+    light, eta, conductivity = 299_792_458, 376.730313, 3.5e7
+    width, length, f = 22.86e-3, 0.1, np.linspace(8.2e9, 12.4e9, 5)
+    height, cutoff, k = ratio * width, light / (2 * width), 2 * np.pi * f / light
+
+    def surface_resistance(hertz):
+        return np.sqrt(np.pi * hertz * eta / light / conductivity)
+
+    beta = np.sqrt(k**2 - (np.pi / width) ** 2)
+    alpha = surface_resistance(f) * (2 * height * np.pi**2 + width**3 * k**2) / (width**3 * height * beta * k * eta)
+    thru = {"type": "thru", "delay": length / light, "loss": float(surface_resistance(cutoff) * light / height)}
+    guide = vnacal.Waveguide(cutoff=cutoff, height_width_ratio=ratio)
+    kit = vnacal.Kit(name="guide", z0=1, waveguide=guide, standards={"thru": thru})
+    assert -np.log(abs(kit.response("thru", f).s[:, 1, 0])) == pytest.approx(alpha * length, rel=1e-9)
+
+
+def test_anritsu_loss_holds_at_its_own_frequency(load):
+    with pytest.warns(vnacal.DataWarning, match="Anritsu's loss"):
+        kit = load('length = 50\nloss = 0.002\nloss_frequency = "16 GHz"', "anritsu", kind="thru")
+    assert kit.response("thru", [4e9, 16e9]).s_db[:, 1, 0] == pytest.approx([-0.05, -0.1], rel=1e-3)
+
+
+def test_a_band_of_uncertainty_includes_its_upper_edge():
+    stated = vnacal.StandardUncertainty(k=1, up_to=["8 GHz", "18 GHz"], phase=[0.6, 1.2])
+    assert stated.sample("phase", np.array([0, 8e9, 8.001e9, 18e9]), "the open").tolist() == [0.6, 0.6, 1.2, 1.2]
+
+
+def test_the_schema_leaves_out_the_lists_of_parameters(cli):
+    assert "Parameters\\n" not in cli("kit", "schema")[1]
