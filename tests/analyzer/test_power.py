@@ -91,7 +91,7 @@ def test_a_device_measured_at_another_power_on_one_port():
     cal = calibrated("vectorstar", {1: -30, 2: -15})
     with vnacal.connect("sim:vectorstar") as vna:
         vna.configure(replace(SWEEP, power={1: -20, 2: -15}))
-        with pytest.warns(vnacal.CalibrationWarning, match="power on port 1 is -20.00 dBm, not -30.00"):
+        with pytest.warns(vnacal.CalibrationWarning, match=r"power on port 1 is -20.00 dBm, not -30.00"):
             cal.correct(vna.measure())
 
 
@@ -136,5 +136,5 @@ def test_a_run_is_not_resumed_with_one_of_its_ports_at_another_power(tmp_path):
 
     assert not run({1: -30})
     assert run({1: -30, 3: 0})
-    with pytest.raises(vnacal.InstrumentError, match="power on port 1 is -20.00 dBm, not -30.00"):
+    with pytest.raises(vnacal.InstrumentError, match=r"power on port 1 is -20.00 dBm, not -30.00"):
         run({1: -20})

@@ -111,7 +111,7 @@ def test_every_function_tells(make, words):
 @doubted
 def test_a_fitted_kit_tells(cli, make, words):
     make().save("a.vcal")
-    assert cli("kit", "fit", "--open", "raw_open.s1p", "--cal", "a.vcal", "--port", 2, "-o", "kit.toml")[0] == 1
+    assert cli("kit", "fit", "--open", "raw_open.s1p", "--cal", "a.vcal", "--port", 2, "-o", "kit.toml")[0] == 0
     assert words in " ".join(vnacal.load_kit("kit.toml").notes)
 
 

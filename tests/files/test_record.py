@@ -115,7 +115,7 @@ def test_version_1_comments():
 def test_a_newer_comment_is_refused():
     sweep = taken("dut")
     sweep.comments = sweep.comments.replace("vnacal sweep 2", "vnacal sweep 3")
-    with pytest.raises(vnacal.FileError, match="version 3.*upgrade vnacal"):
+    with pytest.raises(vnacal.FileError, match=r"version 3.*upgrade vnacal"):
         vnacal.sweep_record(sweep)
 
 
@@ -131,3 +131,10 @@ def test_a_damaged_comment_is_reported_and_never_crashes():
             piece = random.choice(["", "1e999", "null", "[]", '"', "-", "NaN", "{}"])
             sweep.comments = whole[:place] + piece + whole[place + random.integers(6) :]
             assert vnacal.sweep_record(sweep).impedances == (50, 50)
+
+
+@pytest.mark.parametrize("word", ["unit", "format", "parameter"])
+def test_a_comment_of_one_word_is_no_option_line(tmp_path, word):
+    (tmp_path / "a.s1p").write_text(f"# {word}\n# MHz S RI R 50\n1 0.5 0.25\n", "utf-8")
+    data = vnacal.read(tmp_path / "a.s1p")
+    assert (data.f[0], data.s[0, 0, 0]) == (1e6, 0.5 + 0.25j)

@@ -60,7 +60,7 @@ def fit(
     reference = load_calibration(cal) if cal else None
 
     fits = fitting.fit_files(sweeps, settings, cal=reference, port=port, band=_band(start, stop), tolerance=tolerance)
-    fitted = fitting.make_kit(fits, sweeps, name=name or output.stem, sex=sex, data_based=data_based)
+    fitted = fitting.make_kit(fits, sweeps, cal=reference, name=name or output.stem, sex=sex, data_based=data_based)
 
     for kind, result in fits.items():
         say("\n".join(describe_fit(fitted.kit, kind, result, units)))

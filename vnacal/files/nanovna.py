@@ -12,11 +12,9 @@ from vnacal.core.grid import MAX_POINTS
 from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files.assemble import USUAL_Z0, checked, to_complex
 from vnacal.files.columns import Columns, parse_columns
-from vnacal.files.text import PathLike, read_data_text
+from vnacal.files.text import HEAD_LENGTH, PathLike, read_data_text
 
 SIGNATURE = re.compile(r"(?im)^[\s#]*Hz[\s;,]+ShortR\b")
-# The signature is looked for in this many characters.
-_HEAD_LENGTH = 100_000
 _REFLECTS = ("short", "open", "load")
 
 
@@ -24,7 +22,7 @@ def read_standards(path: PathLike) -> dict[str, SParameters]:
     """Return short, open and load, and thru and isolation where the file has them in full."""
     source = str(path)
     text = read_data_text(path, MAX_POINTS)
-    if not SIGNATURE.search(text[:_HEAD_LENGTH]):
+    if not SIGNATURE.search(text[:HEAD_LENGTH]):
         raise FileError(path, "is no NanoVNA-Saver calibration: it lacks the line '# Hz ShortR ShortI OpenR ...'")
     # The heading may name more columns than the rows have.
     columns = parse_columns(text, source, spare_headings=True)

@@ -17,7 +17,7 @@ from vnacal.files.assemble import ReadOptions, with_reference
 from vnacal.files.columns import parse_columns
 from vnacal.files.csv_export import export_data
 from vnacal.files.stamp import record_of, stamped
-from vnacal.files.text import PathLike, read_data_text
+from vnacal.files.text import HEAD_LENGTH, PathLike, read_data_text
 from vnacal.files.touchstone import named_ports, parse_option_line, parse_touchstone
 
 # Formats that spend several rows on a point may have this many.
@@ -41,7 +41,7 @@ def parse_data(text: str, source: str, options: ReadOptions | None = None) -> SP
     """Parse the text of any supported data file."""
     options = options or ReadOptions()
     # A name such as .s2p is nearly always right, so only the very start is searched for another format's signature.
-    head = text[:1000] if named_ports(source) else text[:100_000]
+    head = text[:1000] if named_ports(source) else text[:HEAD_LENGTH]
     with np.errstate(all="ignore"):
         if citi.SIGNATURE.search(head):
             return _with_named_ports(citi.scattering(citi.parse_package(text, source), options))

@@ -17,6 +17,8 @@ PathLike: TypeAlias = "str | os.PathLike[str]"
 
 MAX_DATA_BYTES = 256 * 2**20
 MAX_SETTINGS_BYTES = 16 * 2**20
+HEAD_LENGTH = 100_000
+"""A format is told from this many characters, so that a long file is not searched through."""
 _CHUNK = 2**20
 # Comments and blank lines are limited too: a file may have this many lines for each row that it may have.
 _LINES_PER_ROW = 3

@@ -55,7 +55,7 @@ def parse_option_line(line: str) -> OptionLine | None:
             word = next(words, "")
             understood = is_number(word)
         else:
-            understood = kind in ("unit", "format", "parameter")
+            understood = word in _OPTION_KINDS
         if not understood or kind in found:
             return None
         found[kind] = word

@@ -5,25 +5,23 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from vnacal.calibration import Calibration
+from vnacal.calibration.correction import apply
 from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 from vnacal.core.grid import outside
 from vnacal.errors import FileError, InputError
-from vnacal.files.network import as_data
 from vnacal.files.output import refuse_existing, write_file
 from vnacal.kit.conventions import KEYSIGHT, SI, Offset, convention
 from vnacal.kit.fit import COVERAGE, Fit, fit_standard
 from vnacal.kit.schema import Kit
 from vnacal.kit.slips import check_loss, check_offset
-from vnacal.quality.verification import read_with_covariance
+from vnacal.quality.reference import read_with_covariance
 from vnacal.report import plots
-
-if TYPE_CHECKING:
-    from vnacal.calibration import Calibration
 
 # A fixed loss is judged before the delay is known, so it is judged as if it were that of this offset.
 _USUAL_OFFSET = Offset(delay=30e-12, z0=50, is_thru=False)
@@ -92,7 +90,7 @@ def _read(
     if cal is None:
         data, covariance = read_with_covariance(path, "the standard")
     else:
-        data = as_data(cal.correct(path, port=port))
+        data = apply(cal, path, port=port).announced().data
         covariance = None
     inside = ~outside(data.frequencies, *band)
     uncertainty = None
@@ -107,7 +105,13 @@ def _read(
 
 
 def make_kit(
-    fits: dict[str, Fit], sweeps: Mapping[str, Sequence[Path]], *, name: str, sex: str | None, data_based: bool
+    fits: dict[str, Fit],
+    sweeps: Mapping[str, Sequence[Path]],
+    *,
+    cal: Calibration | None,
+    name: str,
+    sex: str | None,
+    data_based: bool,
 ) -> FittedKit:
     """Gather fits in a kit that names their files. With `data_based`, data replaces a model that is not adequate."""
     impedances = {fit.z0 for fit in fits.values()}
@@ -121,6 +125,9 @@ def make_kit(
         else:
             standards[kind] = fit.standard
             notes += fit.notes
+    # The kit inherits the errors of the calibration that it was measured through.
+    if cal is not None:
+        notes += [f"WARNING: measured with calibration {cal.id}. {objection}" for objection in cal.objections]
     files = ", ".join(path.name for paths in sweeps.values() for path in paths)
     kit = Kit(
         name=name,

@@ -33,7 +33,7 @@ class KitCheck(NamedTuple):
 def check_each_sex(kit: Kit, start: float | None, stop: float | None) -> Iterator[KitCheck]:
     """Check a kit between two frequencies in Hz, by default over its whole range. Each sex must calibrate alone."""
     # This brings in the solvers, which converting and exporting start more quickly without.
-    from vnacal.methods.kit_check import check_kit
+    from vnacal.solving.kit_check import check_kit
 
     if not kit.sexes:
         yield KitCheck(None, *check_kit(kit, start, stop))

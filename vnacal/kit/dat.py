@@ -16,7 +16,7 @@ from vnacal.files import citi
 from vnacal.files.assemble import ReadOptions
 from vnacal.files.read import MAX_ROWS, parse_data
 from vnacal.files.table import is_number, to_number
-from vnacal.files.text import PathLike, read_data_text
+from vnacal.files.text import HEAD_LENGTH, PathLike, read_data_text
 from vnacal.kit.names import plain_name, standard_name
 from vnacal.kit.schema import Kit
 from vnacal.kit.standard import SEXES, Standard, port_count
@@ -27,8 +27,6 @@ Definition: TypeAlias = tuple[Table, StandardUncertainty | None]
 
 DAT_SUFFIXES = (".dat", ".cti")
 
-# How many characters at the start of a file are searched for the sign of CITI.
-_HEAD = 100_000
 # The arrays that each figure of our uncertainty comes from. Of a thru's two, the larger counts at each point.
 _U_ARRAYS = {"reflection": ("U[1,1]", "U[2,2]"), "magnitude": ("U[2,1]", "U[1,2]")}
 # Keeps the uncertainty of phase finite where a thru passes nothing.
@@ -38,7 +36,7 @@ _LEAST_TRANSMISSION = 1e-9
 def read_definition(path: PathLike, z0: float) -> Definition:
     """Return a file's S-parameters, and their uncertainty where the file has one. `z0` serves if it states none."""
     text = read_data_text(path, MAX_ROWS)
-    if not citi.SIGNATURE.search(text[:_HEAD]):
+    if not citi.SIGNATURE.search(text[:HEAD_LENGTH]):
         return Table.of(parse_data(text, os.fspath(path), ReadOptions(z0=z0)), "the standard"), None
     return _definition(citi.parse_package(text, os.fspath(path)), z0)
 

@@ -18,6 +18,7 @@ from vnacal.calibration.summary import verdict
 from vnacal.core.arrays import Complex, Real, parameter_names, spread
 from vnacal.core.correct import Readings
 from vnacal.core.ports import first_ports
+from vnacal.kit.conventions import ELEMENTS
 from vnacal.quality.budget import K_COMPLEX, Budget
 from vnacal.quality.verification import Verification
 from vnacal.units import frequency_unit
@@ -238,7 +239,7 @@ def fits(fitted: dict[str, Fit]) -> Figure:
             left.plot(x, _db(fit.measured[:, 1, 0]), color=_RAW, linewidth=0.8)
             left.plot(x, _db((fit.measured - fit.residual)[:, 1, 0]), color=_BLUE)
             continue
-        symbol, unit, scale = ("C", "fF", 1e15) if fit.standard.type == "open" else ("L", "pH", 1e12)
+        symbol, _, unit, scale = ELEMENTS["c" if fit.standard.type == "open" else "l"]
         value, expanded = fit.effective()
         _axis(left, fit.frequencies, f"{name}: effective {symbol}, with k = 2", unit)
         left.fill_between(

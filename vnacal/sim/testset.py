@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vnacal.core.ports import port_numbers
 from vnacal.core.arrays import Complex, Real, TwoPort
 from vnacal.core.data import SParameters
 from vnacal.core.grid import outside
+from vnacal.core.ports import port_numbers
 from vnacal.errors import InputError
 from vnacal.files.network import Data, to_network
 from vnacal.files.read import is_data_name
