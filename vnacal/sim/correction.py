@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -23,11 +24,16 @@ class CalSet:
     terms: dict[Key, Complex] = field(default_factory=dict)
 
     @classmethod
-    def ideal(cls, frequencies: Real, ports: list[int], isolation: bool = True) -> CalSet:
-        """Terms that change nothing."""
-        keys = [(role, i, j) for i in ports for j in ports for role in (REFLECTION if i == j else TRANSMISSION)]
-        kept = [key for key in keys if isolation or key[0] != "isolation"]
-        return cls(frequencies, {key: np.full(len(frequencies), complex("tracking" in key[0])) for key in kept})
+    def ideal(cls, frequencies: Real, ports: list[int], *, isolation: bool = True) -> CalSet:
+        """Terms that change nothing: tracking is 1, and all others are 0."""
+        terms: dict[Key, Complex] = {}
+        for source, receiver in itertools.product(ports, ports):
+            for role in _roles(source, receiver):
+                if role.endswith("tracking"):
+                    terms[role, source, receiver] = np.ones(len(frequencies), complex)
+                elif isolation or role != "isolation":
+                    terms[role, source, receiver] = np.zeros(len(frequencies), complex)
+        return cls(frequencies, terms)
 
     @property
     def ports(self) -> list[int]:
@@ -36,30 +42,45 @@ class CalSet:
 
     def at(self, key: Key, frequencies: Real) -> Complex:
         """Interpolate a term plainly, as analyzers do. A missing one is zero."""
-        return np.interp(frequencies, self.frequencies, self.terms.get(key, np.zeros(len(self.frequencies), complex)))
+        term = self.terms.get(key, np.zeros(len(self.frequencies), complex))
+        return np.interp(frequencies, self.frequencies, term)
 
     def apply(self, frequencies: Real, raw: Callable[[int, int], Complex], receiver: int, source: int) -> Complex:
-        """Return one corrected parameter. `raw` takes the receiving and the driving port."""
-        if not {receiver, source} <= set(self.ports):
+        """Return one parameter corrected by the 12-term model. `raw` takes the receiving and the driving port."""
+        if receiver not in self.ports or source not in self.ports:
             return raw(receiver, source)
 
         def term(role: str, driving: int, receiving: int) -> Complex:
             return self.at((role, driving, receiving), frequencies)
 
         def reflection(port: int) -> Complex:
+            # N11 = (M11 − ED1) / ER1, where M is the raw reading.
             return (raw(port, port) - term("directivity", port, port)) / term("reflection tracking", port, port)
 
         def transmission(to: int, driving: int) -> Complex:
+            # N21 = (M21 − EX) / ET, with the terms of the driving port's direction.
             return (raw(to, driving) - term("isolation", driving, to)) / term("transmission tracking", driving, to)
 
-        p = source
-        near = 1 + reflection(p) * term("source match", p, p)
-        if len(self.ports) == 1:
-            return reflection(p) / near
-        q = next(port for port in self.ports if port != p)
-        far = 1 + reflection(q) * term("source match", q, q)
-        round_trip = transmission(q, p) * transmission(p, q) * term("load match", p, q)
-        denominator = near * far - round_trip * term("load match", q, p)
+        # The equations call the driving port 1 and the other one 2. ELF is the load match while 1 drives, and ELR
+        # while 2 does.
+        near = 1 + reflection(source) * term("source match", source, source)
+        if self.ports == [source]:
+            # S11 = N11 / (1 + N11·ES1)
+            return reflection(source) / near
+
+        other = next(port for port in self.ports if port != source)
+        far = 1 + reflection(other) * term("source match", other, other)
+        round_trip = transmission(other, source) * transmission(source, other) * term("load match", source, other)
+        # D = (1 + N11·ES1)(1 + N22·ES2) − N21·N12·ELF·ELR
+        denominator = near * far - round_trip * term("load match", other, source)
         if receiver == source:
-            return (reflection(p) * far - round_trip) / denominator
-        return transmission(q, p) * (far - reflection(q) * term("load match", p, q)) / denominator
+            # S11 = (N11·(1 + N22·ES2) − N21·N12·ELF) / D
+            return (reflection(source) * far - round_trip) / denominator
+        # S21 = N21·(1 + N22·(ES2 − ELF)) / D
+        return transmission(other, source) * (far - reflection(other) * term("load match", source, other)) / denominator
+
+
+def _roles(source: int, receiver: int) -> tuple[str, ...]:
+    if source == receiver:
+        return REFLECTION
+    return TRANSMISSION

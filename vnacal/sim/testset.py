@@ -6,83 +6,54 @@ It works on waves and error boxes, not on the twelve terms, so that it tests the
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from vnacal.core.arrays import Complex, Real, TwoPort
-from vnacal.core.data import SParameters
-from vnacal.core.grid import outside
+from vnacal.core.arrays import Complex, Real
 from vnacal.core.ports import port_numbers
 from vnacal.errors import InputError
-from vnacal.files.network import Data, to_network
+from vnacal.files.network import Data
 from vnacal.files.read import is_data_name
 from vnacal.kit.load import Kits, kits_for
 from vnacal.kit.schema import Kit, plain_name
 from vnacal.kit.standard import Table
+from vnacal.sim import devices
+from vnacal.sim.devices import Response, turn
 
-if TYPE_CHECKING:
-    from skrf import Network
-
-Response: TypeAlias = Callable[[Real], Complex]
-"""From frequencies to an S-matrix."""
 Attachable: TypeAlias = "Data | Response | None"
 DEFAULT_NOISE = 1e-4
 DEFAULT_LEAKAGE = 1e-5
 
-
-def _turn(frequencies: Real, delay: float, phase: float = 0.0) -> Complex:
-    factor: Complex = np.exp(1j * (phase - 2 * np.pi * delay * frequencies))
-    return factor
-
-
-def _example(frequencies: Real) -> Complex:
-    """A band-pass around 8 GHz before a weak isolator: mismatched, asymmetric and non-reciprocal."""
-    detuning = 1j * (frequencies**2 - 8e9**2) / (5e9 * np.maximum(frequencies, 1.0))
-    passed = 1 / (1 + detuning)
-    return TwoPort(
-        (0.08 - 0.9 * detuning) * passed * _turn(frequencies, 60e-12),
-        0.85 * passed * _turn(frequencies, 140e-12),
-        0.2 * passed * _turn(frequencies, 170e-12, 1.0),
-        (0.2j - 0.3 * detuning) * passed * _turn(frequencies, 110e-12),
-    ).matrix()
+_BUILT_IN = {"dut": devices.example, "adapter": devices.adapter}
+_PAIRS = ((1, 2), (3, 4))  # where a two-port goes if no ports are named
+_MOST_PORTS = 4
+_LEAKAGE_DELAY = 0.4e-9  # seconds
+_IDLE_SWITCH_TERM = 0.1  # of a port that only leakage reaches
 
 
-def example_device(frequencies: ArrayLike) -> Network:
-    """Return the true response of the device that a simulator starts with, which `attach("dut")` brings back."""
-    grid = np.array(frequencies, float)
-    return to_network(SParameters(grid, _example(grid), 50.0, "dut"))
+class _Device(NamedTuple):
+    response: Response
+    is_two_port: bool
 
 
-def _adapter(frequencies: Real) -> Complex:
-    """A slightly lossy and mismatched 77 ps line, to serve as an unknown thru."""
-    passed = 0.995 * _turn(frequencies, 77e-12) * np.exp(-0.002 * np.sqrt(frequencies / 1e9))
-    return TwoPort(0.004 * (1 - passed**2), passed, passed, -0.003 * (1 - passed**2)).matrix()
+class _Draws(NamedTuple):
+    """The random numbers, each from 0 to 1, that make one port differ from another. Phases are in turns."""
 
-
-def _bare_port(frequencies: Real) -> Complex:
-    """An open connector: a little fringing, and a little radiation."""
-    return (_turn(frequencies, 5e-12) / (1 + (frequencies / 2e11) ** 2)).reshape(-1, 1, 1)
-
-
-def _tabulated(table: Table) -> Response:
-    def response(frequencies: Real) -> Complex:
-        if outside(frequencies, *table.frequencies[[0, -1]]).any():
-            raise InputError("the sweep goes beyond the data of the attached device")
-        return table.at(frequencies, "attached device")
-
-    return response
-
-
-def _standard(kit: Kit, name: str) -> Response:
-    """A real standard goes on reflecting outside the band for which it is defined."""
-    table = kit.standards[name].data
-    if table is None:
-        return kit.circuit(name).matrix
-    return lambda frequencies: table.at(np.clip(frequencies, *table.frequencies[[0, -1]]), name)
+    cable_delay: float
+    cable_loss: float
+    directivity_phase: float
+    match_phase: float
+    ripple_phase: float
+    outward_gain: float
+    outward_phase: float
+    inward_gain: float
+    inward_delay: float
+    inward_phase: float
+    switch_delay: float
+    switch_phase: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,105 +61,196 @@ class Box:
     """One port over frequency: from the receivers to the test port and back."""
 
     directivity: Complex
+    """The box's reflection on the side of the receivers."""
     match: Complex
+    """Its reflection on the side of the device."""
     outward: Complex
+    """Its transmission towards the device."""
     inward: Complex
+    """Its transmission from the device."""
     switch: Complex
     """What the port reflects back into its box while another one drives."""
+
+    def incident(self, reflection: Complex) -> Complex:
+        """Return the wave that reaches a device of this reflection while the port drives."""
+        # The wave bounces between the device and the port's match: a = outward / (1 − match·Γ).
+        return self.outward / (1 - self.match * reflection)
+
+    def reading(self, reflection: Complex, incident: Complex) -> Complex:
+        """Return the wave at the port's own receiver while it drives."""
+        return self.directivity + self.inward * reflection * incident
 
 
 class TestSet:
     """The test ports, and what is connected to them. The seed decides the errors and the noise."""
 
-    __test__ = False
+    __test__ = False  # despite its name, this is nothing for pytest to collect
 
     def __init__(self, kit: Kits | None, ports: int, noise: float, leakage: float, seed: int) -> None:
         if not (0 <= noise < 1 and 0 <= leakage < 1):
             raise InputError(f"noise and leakage must be from 0 to below 1, not {noise} and {leakage}")
-        self.kits, self.ports, self.noise, self.leakage = kits_for(kit or "ideal", 2), ports, noise, leakage
-        self._draws = np.random.default_rng(seed).uniform(size=(4, 12))
+        self.kits = kits_for(kit or "ideal", 2)
+        self.ports = ports
+        self.port_numbers = range(1, ports + 1)
+        self.noise = noise
+        self.leakage = leakage
+        # The errors and the noise each have a generator of their own.
+        draws = np.random.default_rng(seed).uniform(size=(_MOST_PORTS, len(_Draws._fields)))
+        self._draws = [_Draws(*row) for row in draws]
         self._random = np.random.default_rng([seed, 1])
         self._attached: dict[tuple[int, ...], Response] = {}
         self.attach("dut")
 
+    # Connecting
+
     def attach(self, what: Attachable, ports: int | Sequence[int] | None = None) -> None:
         """Connect something; see `Simulator.attach`."""
-        chosen = None if ports is None else port_numbers(ports)
-        if chosen and max(chosen) > self.ports:
-            raise InputError(f"the simulated analyzer has {self.ports} ports, not {max(chosen)}")
+        chosen = self._chosen(ports)
         # The first kit serves the odd ports and the second the even ones.
-        responses = {
-            port: self._response(what, self.kits[(port - 1) % 2]) for port in chosen or range(1, self.ports + 1)
-        }
-        first = next(iter(responses.values()))
-        if first[1] == 2:
-            if chosen and len(chosen) == 1:
-                raise InputError("a two-port device needs a pair of ports")
-            placed = dict.fromkeys([chosen] if chosen else [(1, 2), (3, 4)][: self.ports // 2], first[0])
+        by_port = {port: self._device(what, self.kits[(port - 1) % 2]) for port in chosen}
+        first = by_port[chosen[0]]
+        placed: dict[tuple[int, ...], Response]
+        if not first.is_two_port:
+            placed = {(port,): device.response for port, device in by_port.items()}
+        elif ports is None:
+            placed = {pair: first.response for pair in _PAIRS if max(pair) <= self.ports}
+        elif len(chosen) == 1:
+            raise InputError("a two-port device needs a pair of ports")
         else:
-            placed = {(port,): response for port, (response, _) in responses.items()}
-        kept = {key: value for key, value in self._attached.items() if not set(key) & set(responses)}
+            placed = {chosen: first.response}
+        # A two-port that loses one of its ports is taken off altogether.
+        kept = {place: response for place, response in self._attached.items() if set(place).isdisjoint(chosen)}
         self._attached = kept | placed
 
-    def _response(self, what: Attachable, kit: Kit) -> tuple[Response, int]:
-        """Return a response and its number of ports."""
+    def _chosen(self, ports: int | Sequence[int] | None) -> tuple[int, ...]:
+        if ports is None:
+            return tuple(self.port_numbers)
+        chosen = port_numbers(ports)
+        if max(chosen) > self.ports:
+            raise InputError(f"the simulated analyzer has {self.ports} ports, not {max(chosen)}")
+        return chosen
+
+    def _device(self, what: Attachable, kit: Kit) -> _Device:
         if what is None:
-            return _bare_port, 1
+            return _Device(devices.bare_port, is_two_port=False)
         if callable(what):
-            return what, what(np.array([1e9])).shape[1]
-        if isinstance(what, str) and not (is_data_name(what) and os.path.lexists(what)):
-            key = "load" if plain_name(what) == "isolation" else what
-            kit = next((each for each in (kit, *self.kits) if each.candidates(key)), kit)
-            if not kit.candidates(key) and (special := {"dut": _example, "adapter": _adapter}.get(plain_name(key))):
-                return special, 2
-            name = kit.candidates(key)[-1] if key != what and kit.candidates(key) else kit.find(key)
-            return _standard(kit, name), 2 if kit.standards[name].type == "thru" else 1
+            # One frequency is enough to learn the size of its matrix.
+            port_count = what(np.array([1e9])).shape[1]
+            return _Device(what, is_two_port=port_count == 2)
+        if isinstance(what, str) and not _is_data_file(what):
+            return self._named_device(what, kit)
         table = Table.of(what, "the attached device")
-        if table.s.shape[1] > 2:
+        port_count = table.s.shape[1]
+        if port_count > 2:
             raise InputError("only one-port and two-port devices can be attached")
-        return _tabulated(table), table.s.shape[1]
+        return _Device(devices.tabulated(table), is_two_port=port_count == 2)
+
+    def _named_device(self, name: str, own_kit: Kit) -> _Device:
+        """A kit's standard comes before a built-in device of the same name."""
+        is_isolation = plain_name(name) == "isolation"
+        if is_isolation:
+            name = "load"
+        kit = self._kit_with(name, own_kit)
+        candidates = kit.candidates(name)
+        if not candidates and plain_name(name) in _BUILT_IN:
+            return _Device(_BUILT_IN[plain_name(name)], is_two_port=True)
+        if is_isolation and candidates:
+            # Any load will do, so a kit with several is not ambiguous here.
+            return _standard(kit, candidates[-1])
+        return _standard(kit, kit.find(name))
+
+    def _kit_with(self, name: str, own_kit: Kit) -> Kit:
+        """Return the port's own kit, unless only the other one has the standard."""
+        for kit in (own_kit, *self.kits):
+            if kit.candidates(name):
+                return kit
+        return own_kit
+
+    # Waves
 
     def box(self, port: int, frequencies: Real) -> Box:
         """Errors that grow with frequency and ripple with the cable, as a real test port's do."""
-        u, growth = self._draws[port - 1], frequencies / (frequencies + 20e9)
-        delay, phases = (0.3 + 0.5 * u[0]) * 1e-9, 2 * np.pi * u
-        cable = _turn(frequencies, delay) * np.exp(-(0.02 + 0.03 * u[1]) * np.sqrt(frequencies / 1e9))
+        draw = self._draws[port - 1]
+        # From 0 at DC through a half at 20 GHz towards 1.
+        growth = frequencies / (frequencies + 20e9)
+        # One way through a cable of 0.3 to 0.8 ns, which loses 0.02 to 0.05 Np at 1 GHz and more with √f.
+        delay = (0.3 + 0.5 * draw.cable_delay) * 1e-9
+        loss = 0.02 + 0.03 * draw.cable_loss
+        cable = turn(frequencies, delay) * np.exp(-loss * np.sqrt(frequencies / 1e9))
+
+        def turned(delay: float, turns: float) -> Complex:
+            return turn(frequencies, delay, phase=2 * np.pi * turns)
+
+        def rotation(turns: float) -> complex:
+            return complex(np.exp(1j * (2 * np.pi * turns)))
+
+        # Directivity and match are each a near reflection, plus one that has been through the cable and back.
         return Box(
-            (0.02 + 0.1 * growth) * _turn(frequencies, 0.1e-9, phases[2]) + 0.03 * growth * cable**2,
-            (0.04 + 0.15 * growth) * _turn(frequencies, 0.15e-9, phases[3]) + 0.05 * cable**2 * np.exp(1j * phases[4]),
-            (0.8 + 0.3 * u[5]) * cable * np.exp(1j * phases[6]),
-            (0.8 + 0.3 * u[7]) * cable * _turn(frequencies, 0.1e-9 * u[8], phases[9]),
-            (0.05 + 0.2 * growth) * _turn(frequencies, (0.2 + 0.3 * u[10]) * 1e-9, phases[11]),
+            directivity=(0.02 + 0.1 * growth) * turned(0.1e-9, draw.directivity_phase) + 0.03 * growth * cable**2,
+            match=(0.04 + 0.15 * growth) * turned(0.15e-9, draw.match_phase)
+            + 0.05 * cable**2 * rotation(draw.ripple_phase),
+            outward=(0.8 + 0.3 * draw.outward_gain) * cable * rotation(draw.outward_phase),
+            inward=(0.8 + 0.3 * draw.inward_gain) * cable * turned(0.1e-9 * draw.inward_delay, draw.inward_phase),
+            switch=(0.05 + 0.2 * growth) * turned((0.2 + 0.3 * draw.switch_delay) * 1e-9, draw.switch_phase),
         )
 
     def drive(self, source: int, frequencies: Real, averages: int = 1) -> tuple[dict[int, Complex], dict[int, Complex]]:
         """Return, by port, the received wave b and the returning wave a, relative to the source's wave."""
-        ports, response = next(((p, r) for p, r in self._attached.items() if source in p), ((source,), _bare_port))
-        s, near = response(frequencies), self.box(source, frequencies)
-        zero = np.zeros(len(frequencies), complex)
-        received, switches = dict.fromkeys(range(1, self.ports + 1), zero), {}
-        i = ports.index(source)
-        if len(ports) == 1:
-            seen = s[:, 0, 0]
-            incident = near.outward / (1 - near.match * seen)
-        else:
-            j, far = 1 - i, self.box(ports[1 - i], frequencies)
-            loop = 1 / (1 - far.directivity * far.switch)
-            load = far.match + far.inward * far.outward * far.switch * loop
-            passed = s[:, j, i] / (1 - s[:, j, j] * load)
-            seen = s[:, i, i] + s[:, i, j] * load * passed
-            incident = near.outward / (1 - near.match * seen)
-            received[ports[j]], switches[ports[j]] = incident * passed * far.inward * loop, far.switch
-        received[source] = near.directivity + near.inward * seen * incident
+        waves, switch_terms = self._ideal_waves(source, frequencies)
+        nothing = np.zeros(len(frequencies), complex)
+        received = {}
         returning = {}
-        for port, wave in received.items():
+        # The order of the draws is part of what a seed stands for: port by port, a before b.
+        for port in self.port_numbers:
+            wave = waves.get(port, nothing)
             if port != source:
-                wave = wave + self.leakage * _turn(frequencies, 0.4e-9, port + 2.5 * source)
-                returning[port] = switches.get(port, 0.1) * wave + self._noise(len(wave), averages)
+                # The phase gives each path a leakage of its own.
+                wave = wave + self.leakage * turn(frequencies, _LEAKAGE_DELAY, phase=port + 2.5 * source)
+                returning[port] = switch_terms.get(port, _IDLE_SWITCH_TERM) * wave + self._noise(len(wave), averages)
             received[port] = wave + self._noise(len(wave), averages)
         return received, returning
+
+    def _ideal_waves(self, source: int, frequencies: Real) -> tuple[dict[int, Complex], dict[int, Complex]]:
+        """Return b without leakage or noise at the ports that the device reaches, and the far one's switch term."""
+        ports, response = self._attached_at(source)
+        s = response(frequencies)
+        near = self.box(source, frequencies)
+        if ports == (source,):
+            reflection = s[:, 0, 0]
+            return {source: near.reading(reflection, near.incident(reflection))}, {}
+
+        # The source is at the device's port i. The equations call that 1, and port j 2.
+        i = ports.index(source)
+        j = 1 - i
+        far = self.box(ports[j], frequencies)
+        # Behind the far box, the wave bounces between the box and the switch.
+        bounces = 1 / (1 - far.directivity * far.switch)
+        # The load that the device sees: ΓL = match + inward·outward·switch / (1 − directivity·switch).
+        load = far.match + far.inward * far.outward * far.switch * bounces
+        # b2/a1 = S21 / (1 − S22·ΓL), and Γin = S11 + S12·ΓL·b2/a1.
+        passed = s[:, j, i] / (1 - s[:, j, j] * load)
+        reflection = s[:, i, i] + s[:, i, j] * load * passed
+        incident = near.incident(reflection)
+        waves = {source: near.reading(reflection, incident), ports[j]: incident * passed * far.inward * bounces}
+        return waves, {ports[j]: far.switch}
+
+    def _attached_at(self, port: int) -> tuple[tuple[int, ...], Response]:
+        """Return all the ports of the device at a port, and its response."""
+        for ports, response in self._attached.items():
+            if port in ports:
+                return ports, response
+        return (port,), devices.bare_port
 
     def _noise(self, points: int, averages: int) -> Complex | float:
         if not self.noise:
             return 0.0
+        # The mean of n readings has 1/√n of the noise. Each pair of draws is a real and an imaginary part.
         return self._random.normal(0, self.noise / np.sqrt(averages), 2 * points).view(complex)
+
+
+def _is_data_file(name: str) -> bool:
+    return is_data_name(name) and os.path.lexists(name)
+
+
+def _standard(kit: Kit, name: str) -> _Device:
+    return _Device(devices.standard(kit, name), is_two_port=kit.standards[name].type == "thru")
