@@ -26,7 +26,7 @@ class DirectLink(Link):
     def send(self, message: bytes, timeout: float) -> None:
         buffer = bytearray(message)
         while (single := scpi.take_message(buffer)) is not None:
-            reply = self.simulator._answer(single)
+            reply = self.simulator.answer(single)
             self._waiting += reply.content if reply.delay < timeout else b""
 
     def receive(self, most: int, timeout: float, line: bool) -> bytes:

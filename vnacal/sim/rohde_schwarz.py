@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import copy
-import re
 from collections.abc import Iterable
 
 from vnacal.sim import scpi
-from vnacal.sim.correction import REFLECTION, CalSet
-from vnacal.sim.instrument import Instrument, Quantity
+from vnacal.sim.correction import REFLECTION, CalSet, Key
+from vnacal.sim.instrument import S11, S21, Instrument, Quantity
 from vnacal.sim.scpi import Argument, ScpiError
 
+# TOSM, which is the vendor's name for SOLT, has no isolation terms.
 _ROLES = {
     "DIRECTIVITY": "directivity",
     "SRCMATCH": "source match",
@@ -18,176 +18,239 @@ _ROLES = {
     "LOADMATCH": "load match",
     "TRANSTRACK": "transmission tracking",
 }
+_PORTS_OF_METHOD = {"TOSM": 2, "FOP": 1}
+# A wave is A or B, its port, D and the driving port. The forward switch term is A2D1/B2D1, and the raw S21 B2D1/A1D1.
+_RATIOS = {
+    "a/b": r"A(?P<receiver>\d)D(?!(?P=receiver))(?P<source>\d)/B(?P=receiver)D(?P=source)",
+    "b/a": r"B(?P<receiver>\d)D(?P<source>\d)/A(?P=source)D(?P=source)",
+}
+_SPELLINGS = {
+    "S": "S{receiver}{source}",
+    "a/b": "A{receiver}D{source}/B{receiver}D{source}",
+    "b/a": "B{receiver}D{source}/A{source}D{source}",
+}
+# The stages that simulate a fixture at a port: their keys in the state, and their keywords.
+_FIXTURE_STAGES = {"embedding": "EMBedding", "de-embedding": "DEEMbedding"}
+_OFFSET_DELAY = 30e-12  # seconds, one way, at each port that has an offset
+_LONGEST_INTEGER = 1e15  # whole numbers below this are written without a point or an exponent
 
 
 class Zva(Instrument):
-    """S-parameters always carry the factory correction, and uploaded terms act on top of it. It starts de-embedding."""
+    """S-parameters always carry the factory correction, and uploaded terms act on top of it. It starts de-embedding.
+
+    In the state, `traces` has each trace's quantity by its name, and `offsets` the ports that have an offset.
+    """
 
     empty_queue = '0,"No error"'
+    # The manuals' value for a point that has not been measured yet.
     unswept = 9.91e37 + 9.91e37j
 
     def build(self) -> None:
-        state, on = self.state, self.on
-        state |= {"traces": {"TRC1": ("S", 2, 1), "MATCH": ("S", 1, 1)}, "selected": "TRC1", "offsets": set()}
-        state |= {f"{stage} {port}": False for stage in ("embedding", "de-embedding") for port in (1, 2, 3, 4)}
-        state["de-embedding 1"] = True
-        self.pool: dict[str, CalSet] = {}
-        self._method: list[int] = []
-        self.sized_format("FORMat[:DATA]", "REAL,32", "ASC,0")
-        self.setting("FORMat:BORDer", "byte order", self.words("NORMal", "SWAPped"), "NORM")
-        self.setting(
-            "SENSe<c>:SWEep:TYPE", "type", self.words("LINear", "LOGarithmic", "SEGMent", "POWer", "CW"), "LIN"
-        )
-        for written in ("BANDwidth", "BWIDth"):
-            self.setting(f"SENSe<c>:{written}", "bandwidth", self.steps((1, 1.5, 2, 3, 5, 7), 1e6), 1e4)
-        self.setting("SOURce<c>:POWer", "power", self.within(-40, 10), -10.0)
-        self.setting("OUTPut[:STATe]", "output", scpi.boolean)
-        self.setting("INITiate<c>:CONTinuous", "continuous", scpi.boolean, True)
-        self.setting("TRIGger<c>[:SEQuence]:SOURce", "trigger", self.words("IMMediate", "EXTernal", "MANual"), "EXT")
-        self.setting("SENSe<c>:SWEep:COUNt", "sweep count", self.within(1, 999, whole=True), 1)
-        self.setting("SYSTem:LANGuage", "language", lambda name: f"'{scpi.string(name)}'", "'SCPI'")
-        for written, key in (("DEEMbedding", "de-embedding"), ("EMBedding", "embedding")):
-            self.setting(f"CALCulate<c>:TRANsform:VNETworks:SENDed:{written}#:STATe", key, scpi.boolean, False)
-        on("SENSe<c>:CORRection:OFFSet#:STATe?", lambda port: int(port in state["offsets"]))
-        on("INSTrument:PORT:COUNt?", lambda: self.hardware.ports)
-        on("SENSe<c>:SWEep:TIME?", self.sweep_time)
-        on("INITiate<c>[:IMMediate]", self._initiate)
-        on(
-            "CONFigure:TRACe:CATalog?",
-            lambda: "'" + ",".join(f"{n},{name}" for n, name in enumerate(state["traces"], 1)) + "'",
-        )
-        on("CALCulate<c>:PARameter:CATalog?", self._catalogue)
-        on("CALCulate<c>:PARameter:SDEFine", self._define)
-        on("CALCulate<c>:PARameter:SELect", lambda name: state.update(selected=self.known(name)))
-        on("CALCulate<c>:PARameter:SELect?", lambda: f"'{state['selected']}'")
-        on("CALCulate<c>:PARameter:DELete", self._delete)
-        on("CALCulate<c>:DATA:STIMulus?", lambda: self._active() and self.encode(self.axis()))
-        on("CALCulate<c>:DATA?", lambda tap: self.read(self._active(), tap))
-        self._correction_commands()
+        self.add_sized_format(ascii_reply="ASC,0")
+        self.setting("SYSTem:LANGuage", "language", lambda name: _quoted(scpi.string(name)), default="'SCPI'")
+        self.on("INSTrument:PORT:COUNt?", lambda: self.hardware.ports)
+        self._add_sweep_commands()
+        self._add_trace_commands()
+        self._add_processing_commands()
+        self._add_correction_commands()
 
-    def _correction_commands(self) -> None:
-        on, root = self.on, "SENSe<c>:CORRection"
-        on(f"{root}[:STATe]", self.set_correction)
-        on(f"{root}[:STATe]?", lambda: int(self.state["correction"]))
-        on(
-            f"{root}:SSTate?",
-            lambda: "''" if not self.calibration else "'CAL'" if self.state["correction"] else "'CAL OFF'",
-        )
-        on(f"{root}:STIMulus?", lambda: self.encode(self.calibration.frequencies if self.calibration else self.axis()))
-        on(f"{root}:COLLect:METHod:DEFine", self._declare)
-        on(f"{root}:COLLect:SAVE:SELected:DEFault", self._ideal)
-        on(f"{root}:CDATa", self._store)
-        on(f"{root}:CDATa?", self._recall)
-        on("MMEMory:STORe:CORRection", self._to_pool)
-        on("MMEMory:LOAD:CORRection", self._from_pool)
+    def preset(self) -> None:
+        super().preset()
+        self.state |= {"traces": {"TRC1": S21}, "selected": "TRC1", "format": "ASC", "trigger": "IMM"}
+        self.state |= {"de-embedding 1": False, "offsets": set()}
+
+    # Replies
 
     def show(self, value: float) -> str:
-        return str(int(value)) if value == int(value) and abs(value) < 1e15 else repr(value).upper()
+        """A plain integer where possible, as in 24000000000."""
+        if value == int(value) and abs(value) < _LONGEST_INTEGER:
+            return str(int(value))
+        return repr(value).upper()
 
     def describe(self, error: ScpiError, header: str) -> str:
-        return f'{error.code},"{error.text};{header.replace(chr(34), "")}\n"'
+        """The command is echoed, with a line feed inside the quotes."""
+        echo = header.replace('"', "")
+        return f'{error.code},"{error.text};{echo}\n"'
 
-    def factory_correction(self) -> bool:
-        return True
+    # Stimulus and sweeping
+
+    def _add_sweep_commands(self) -> None:
+        sweep_types = scpi.one_of("LINear", "LOGarithmic", "SEGMent", "POWer", "CW")
+        self.setting("SENSe<c>:SWEep:TYPE", "type", sweep_types, default="LIN")
+        self.add_bandwidth((1, 1.5, 2, 3, 5, 7), top=1e6, default=1e4)
+        self.setting("SOURce<c>:POWer", "power", self.within(-40, 10), default=-10.0)
+        self.setting("OUTPut[:STATe]", "output", scpi.boolean)
+        self.setting("INITiate<c>:CONTinuous", "continuous", scpi.boolean, default=True)
+        sources = scpi.one_of("IMMediate", "EXTernal", "MANual")
+        self.setting("TRIGger<c>[:SEQuence]:SOURce", "trigger", sources, default="EXT")
+        self.setting("SENSe<c>:SWEep:COUNt", "sweep count", self.within(1, 999, whole=True), default=1)
+        self.on("SENSe<c>:SWEep:TIME?", self.sweep_time)
+        self.on("INITiate<c>[:IMMediate]", self._initiate)
+
+    def _initiate(self) -> None:
+        """On any trigger but the immediate one nothing is swept, and there is no error."""
+        if self.state["continuous"]:
+            raise ScpiError(scpi.INIT_IGNORED)
+        if self.state["trigger"] == "IMM":
+            for _ in range(self.state["sweep count"]):
+                self.sweep()
+
+    # Traces and their data
+
+    def _add_trace_commands(self) -> None:
+        self.state |= {"traces": {"TRC1": S21, "MATCH": S11}, "selected": "TRC1"}
+        self.on("CONFigure:TRACe:CATalog?", self._numbers_and_names)
+        self.on("CALCulate<c>:PARameter:CATalog?", self._names_and_parameters)
+        self.on("CALCulate<c>:PARameter:SDEFine", self._define)
+        self.on("CALCulate<c>:PARameter:SELect", lambda name: self.state.update(selected=self.known(name)))
+        self.on("CALCulate<c>:PARameter:SELect?", lambda: _quoted(self.state["selected"]))
+        self.on("CALCulate<c>:PARameter:DELete", self._delete)
+        self.on("CALCulate<c>:DATA:STIMulus?", self._read_axis)
+        self.on("CALCulate<c>:DATA?", lambda tap: self.read(self._active(), tap))
 
     def quantities(self) -> Iterable[Quantity]:
         return list(self.state["traces"].values())
 
-    def extension(self, receiver: int, source: int) -> float:
-        return 30e-12 * sum(port in self.state["offsets"] for port in (receiver, source))
-
-    def fixtured(self, receiver: int, source: int) -> bool:
-        return any(
-            self.state[f"{stage} {port}"] for stage in ("embedding", "de-embedding") for port in (receiver, source)
-        )
-
-    def read(self, name: str, tap: Argument) -> bytes:
-        """Return a trace at one of the taps that the model has."""
-        scpi.keyword(tap, "SDATa")
-        return self.encode(self.processed(self.state["traces"][name]))
-
-    def known(self, name: Argument) -> str:
+    def known(self, quoted_name: Argument) -> str:
         """Read the name of a trace that exists. Names ignore case, and are reported in capitals."""
-        if scpi.string(name).upper() not in self.state["traces"]:
-            raise ScpiError(-224)
-        return scpi.string(name).upper()
-
-    def preset(self) -> None:
-        super().preset()
-        self.state |= {"traces": {"TRC1": ("S", 2, 1)}, "selected": "TRC1", "format": "ASC", "trigger": "IMM"}
-        self.state |= {"de-embedding 1": False, "offsets": set()}
-
-    def _catalogue(self) -> str:
-        forms = {"S": "S{0}{1}", "a/b": "A{0}D{1}/B{0}D{1}", "b/a": "B{0}D{1}/A{1}D{1}"}
-        return (
-            "'" + ",".join(f"{n},{forms[kind].format(i, j)}" for n, (kind, i, j) in self.state["traces"].items()) + "'"
-        )
+        name = scpi.string(quoted_name).upper()
+        if name not in self.state["traces"]:
+            raise ScpiError(scpi.ILLEGAL_VALUE)
+        return name
 
     def _active(self) -> str:
-        return self.known(f"'{self.state['selected']}'")
+        """Return the name of the active trace. A channel may have none, which is an error here."""
+        return self.known(_quoted(self.state["selected"]))
 
-    def _initiate(self) -> None:
-        if self.state["continuous"]:
-            raise ScpiError(-213)
-        for _ in range(self.state["sweep count"] * (self.state["trigger"] == "IMM")):
-            self.sweep()
+    def _numbers_and_names(self) -> str:
+        return _quoted(",".join(f"{number},{name}" for number, name in enumerate(self.state["traces"], 1)))
 
-    def _define(self, name: Argument, parameter: Argument) -> None:
-        text = scpi.string(parameter).upper()
-        if waves := re.fullmatch(r"A(\d)D(?!\1)(\d)/B\1D\2", text):
-            quantity = ("a/b", self.port(waves[1]), self.port(waves[2]))
-        elif waves := re.fullmatch(r"B(\d)D(\d)/A\2D\2", text):
-            quantity = ("b/a", self.port(waves[1]), self.port(waves[2]))
-        else:
-            quantity = self.s_parameter(text)
-        self.state["selected"] = scpi.string(name).upper()
-        self.state["traces"][self.state["selected"]] = quantity
+    def _names_and_parameters(self) -> str:
+        entries = []
+        for name, (kind, receiver, source) in self.state["traces"].items():
+            entries += [name, _SPELLINGS[kind].format(receiver=receiver, source=source)]
+        return _quoted(",".join(entries))
+
+    def _define(self, quoted_name: Argument, parameter: Argument) -> None:
+        """The new trace becomes the active one, and replaces any of the same name."""
+        quantity = self.parameter(scpi.string(parameter).upper(), _RATIOS)
+        name = scpi.string(quoted_name).upper()
+        self.state["traces"][name] = quantity
+        self.state["selected"] = name
 
     def _delete(self, name: Argument) -> None:
+        """If the active trace goes, the newest one takes its place."""
         del self.state["traces"][self.known(name)]
         if self.state["selected"] not in self.state["traces"]:
             self.state["selected"] = next(reversed(self.state["traces"]), "")
 
+    def _read_axis(self) -> bytes | str:
+        """The axis is that of the active trace. One whose name is empty gives an empty reply."""
+        if not self._active():
+            return ""
+        return self.encode(self.axis())
+
+    def read(self, name: str, tap: Argument) -> bytes:
+        """Return a trace at one of the taps that the model has."""
+        scpi.keyword(tap, "SDATa")  # any other is refused
+        return self.encode(self.processed(self.state["traces"][name]))
+
+    # Offsets and fixtures
+
+    def _add_processing_commands(self) -> None:
+        self.state["offsets"] = set()
+        self.on("SENSe<c>:CORRection:OFFSet#:STATe?", lambda port: int(port in self.state["offsets"]))
+        for stage, word in _FIXTURE_STAGES.items():
+            self.state |= {f"{stage} {port}": False for port in self.testset.port_numbers}
+            self.setting(f"CALCulate<c>:TRANsform:VNETworks:SENDed:{word}#:STATe", stage, scpi.boolean, default=False)
+        self.state["de-embedding 1"] = True
+
+    def factory_correction(self) -> bool:
+        return True
+
+    def extension(self, receiver: int, source: int) -> float:
+        passed = [port for port in (receiver, source) if port in self.state["offsets"]]
+        return _OFFSET_DELAY * len(passed)
+
+    def fixtured(self, receiver: int, source: int) -> bool:
+        return any(self.state[f"{stage} {port}"] for stage in _FIXTURE_STAGES for port in (receiver, source))
+
+    # Error terms: declare the method, save an ideal calibration, then overwrite its terms
+
+    def _add_correction_commands(self) -> None:
+        self.pool: dict[str, CalSet] = {}
+        """The calibrations stored on the analyzer, by file name."""
+        self._declared_ports: list[int] = []
+        root = "SENSe<c>:CORRection"
+        self.add_correction_switch(f"{root}[:STATe]")
+        self.on(f"{root}:SSTate?", self._calibration_label)
+        self.on(f"{root}:STIMulus?", self._calibration_axis)
+        self.on(f"{root}:COLLect:METHod:DEFine", self._declare)
+        self.on(f"{root}:COLLect:SAVE:SELected:DEFault", self._save_ideal)
+        self.on(f"{root}:CDATa", self._store)
+        self.on(f"{root}:CDATa?", self._recall)
+        self.on("MMEMory:STORe:CORRection", self._to_pool)
+        self.on("MMEMory:LOAD:CORRection", self._from_pool)
+
+    def _calibration_label(self) -> str:
+        if not self.calibration:
+            return "''"
+        if self.state["correction"]:
+            return "'CAL'"
+        return "'CAL OFF'"
+
+    def _calibration_axis(self) -> bytes:
+        if not self.calibration:
+            return self.encode(self.axis())
+        return self.encode(self.calibration.frequencies)
+
     def _declare(self, name: Argument, method: Argument, *ports: Argument) -> None:
-        scpi.string(name)
-        if len(set(ports)) != (2 if scpi.keyword(method, "TOSM", "FOPort") == "TOSM" else 1):
-            raise ScpiError(-224)
-        self._method = [self.port(port) for port in ports]
+        scpi.string(name)  # it must have its quotes, and is not kept
+        if len(set(ports)) != _PORTS_OF_METHOD[scpi.keyword(method, "TOSM", "FOPort")]:
+            raise ScpiError(scpi.ILLEGAL_VALUE)
+        self._declared_ports = [self.port(port) for port in ports]
 
-    def _ideal(self) -> None:
-        if not self._method:
-            raise ScpiError(-221)
-        self.calibration, self.state["correction"] = CalSet.ideal(self.axis(), self._method, isolation=False), True
+    def _save_ideal(self) -> None:
+        if not self._declared_ports:
+            raise ScpiError(scpi.SETTINGS_CONFLICT)
+        self.calibration = CalSet.ideal(self.axis(), self._declared_ports, isolation=False)
+        self.state["correction"] = True
 
-    def _term(self, name: Argument, source: Argument, load: Argument) -> tuple[str, int, int]:
+    def _term(self, name: Argument, source: Argument, load: Argument) -> Key:
         """The source port comes first. For a reflection term the load port is a dummy."""
         role = _ROLES.get(scpi.string(name).upper())
         if role is None:
-            raise ScpiError(-224)
-        return role, self.port(source), self.port(source if role in REFLECTION else load)
+            raise ScpiError(scpi.ILLEGAL_VALUE)
+        if role in REFLECTION:
+            load = source
+        return role, self.port(source), self.port(load)
 
     def _store(self, name: Argument, source: Argument, load: Argument, *data: Argument) -> None:
         key = self._term(name, source, load)
-        if self.state["continuous"] or not self.calibration or key not in self.calibration.terms:
-            raise ScpiError(-221)
-        self.store_term(self.calibration, *key, data)
+        # The manuals require the sweep to be stopped.
+        if self.state["continuous"]:
+            raise ScpiError(scpi.SETTINGS_CONFLICT)
+        self.store_term(self.calibration_with(key), key, data)
 
     def _recall(self, name: Argument, source: Argument, load: Argument) -> bytes:
         """Without an active calibration the factory's terms come back, with no error."""
         key = self._term(name, source, load)
         if self.calibration and self.state["correction"]:
-            return self.stored_term(*key)
-        return self.encode(self.testset.box(key[1], self.axis()).directivity)
+            return self.stored_term(key)
+        # The port's own directivity stands for any of them.
+        return self.encode(self.testset.box(self.port(source), self.axis()).directivity)
 
     def _to_pool(self, channel: Argument, name: Argument) -> None:
         if not self.calibration:
-            raise ScpiError(-221)
+            raise ScpiError(scpi.SETTINGS_CONFLICT)
         self.pool[scpi.string(name)] = copy.deepcopy(self.calibration)
 
-    def _from_pool(self, channel: Argument, name: Argument) -> None:
-        if scpi.string(name) not in self.pool:
-            raise ScpiError(-224)
-        self.calibration, self.state["correction"] = copy.deepcopy(self.pool[scpi.string(name)]), True
+    def _from_pool(self, channel: Argument, quoted_name: Argument) -> None:
+        name = scpi.string(quoted_name)
+        if name not in self.pool:
+            raise ScpiError(scpi.ILLEGAL_VALUE)
+        self.calibration = copy.deepcopy(self.pool[name])
+        self.state["correction"] = True
 
 
 class Znb(Zva):
@@ -198,7 +261,16 @@ class Znb(Zva):
         self.on("CALCulate<c>:DATA:TRACe?", lambda name, tap: self.read(self.known(name), tap))
 
     def read(self, name: str, tap: Argument) -> bytes:
-        word, quantity = scpi.keyword(tap, "SDATa", "NCData", "UCData"), self.state["traces"][name]
-        if word == "UCD" and quantity[0] == "S":
-            raise ScpiError(-221)
-        return super().read(name, tap) if word == "SDAT" else self.encode(self.uncorrected(quantity))
+        word = scpi.keyword(tap, "SDATa", "NCData", "UCData")
+        if word == "SDAT":
+            return super().read(name, tap)
+        quantity = self.state["traces"][name]
+        kind, _, _ = quantity
+        # Only wave ratios can be had without the factory correction.
+        if word == "UCD" and kind == "S":
+            raise ScpiError(scpi.SETTINGS_CONFLICT)
+        return self.encode(self.uncorrected(quantity))
+
+
+def _quoted(text: str) -> str:
+    return f"'{text}'"

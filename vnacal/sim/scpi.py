@@ -4,102 +4,174 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
-_SPECIAL = re.compile(rb"""[\n;,'"#]""")
-_NOT_A_LIST = re.compile(rb"""[\n;'"#]""")
-_NUMBER = re.compile(r"(?i)([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([kmg]?hz|dbm)?")
-_TEXTS = {
-    -104: "Data type error",
-    -109: "Missing parameter",
-    -113: "Undefined header",
-    -114: "Header suffix out of range",
-    -151: "Invalid string data",
-    -211: "Trigger ignored",
-    -213: "Init ignored",
-    -221: "Settings conflict",
-    -222: "Data out of range",
-    -224: "Illegal parameter value",
-}
 Argument = str | bytes
 """Text as it was sent, with any quotes, or the content of a block."""
+Parser = Callable[[Argument], Any]
+"""Reads an argument, or raises ScpiError."""
+
+# The standard error codes. Vendors add positive ones of their own.
+DATA_TYPE_ERROR = -104
+MISSING_PARAMETER = -109
+UNDEFINED_HEADER = -113
+SUFFIX_OUT_OF_RANGE = -114
+INVALID_STRING = -151
+TRIGGER_IGNORED = -211
+INIT_IGNORED = -213
+SETTINGS_CONFLICT = -221
+OUT_OF_RANGE = -222
+ILLEGAL_VALUE = -224
+DEVICE_ERROR = -300
+_TEXTS = {
+    DATA_TYPE_ERROR: "Data type error",
+    MISSING_PARAMETER: "Missing parameter",
+    UNDEFINED_HEADER: "Undefined header",
+    SUFFIX_OUT_OF_RANGE: "Header suffix out of range",
+    INVALID_STRING: "Invalid string data",
+    TRIGGER_IGNORED: "Trigger ignored",
+    INIT_IGNORED: "Init ignored",
+    SETTINGS_CONFLICT: "Settings conflict",
+    OUT_OF_RANGE: "Data out of range",
+    ILLEGAL_VALUE: "Illegal parameter value",
+}
+
+# A separator counts only outside strings and blocks, so these also stop at the quote or # that opens one.
+_MESSAGE_MARK = re.compile(rb"""[\n'"#]""")
+_ARGUMENT_MARK = re.compile(rb"""[\n;,'"#]""")
+_HEADER = re.compile(rb"\s*([^\s;]+)[ \t]*")
+_BLOCK = re.compile(rb"#([1-9])\d")
+_NUMBER = re.compile(r"(?i)(?P<value>[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(?P<unit>(?:[kmg]?hz|dbm)?)")
+_MULTIPLIERS = {"khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 
 class ScpiError(Exception):
-    """Goes into the error queue."""
+    """Goes into the error queue. A standard code needs no text."""
 
     def __init__(self, code: int, text: str = "") -> None:
         super().__init__(code, text)
-        self.code, self.text = code, text or _TEXTS[code]
-
-
-def _skip(data: bytes | bytearray, mark: int) -> int:
-    """Return the position after the string or block that starts at `mark`; it may lie beyond what has arrived."""
-    if data[mark : mark + 1] != b"#":
-        end = re.compile(rb"\n|" + bytes(data[mark : mark + 1])).search(data, mark + 1)
-        return len(data) if end is None else end.start() if end[0] == b"\n" else end.end()
-    digits = bytes(data[mark + 1 : mark + 2])
-    length = bytes(data[mark + 2 : mark + 2 + int(digits)]) if digits.isdigit() else b""
-    return mark + 2 + int(digits) + int(length) if length.isdigit() else mark + 1
+        self.code = code
+        self.text = text or _TEXTS[code]
 
 
 def take_message(buffer: bytearray) -> bytes | None:
     """Remove and return the first whole message. A line feed within a block does not end it."""
+    end = _message_end(buffer)
+    if end is None:
+        return None
+    message = bytes(buffer[:end])
+    del buffer[: end + 1]
+    return message
+
+
+def _message_end(buffer: bytearray) -> int | None:
+    """Return the position of the line feed that ends the first message, if it has arrived."""
     position = 0
-    while found := _NOT_A_LIST.search(buffer, position):
-        if found[0] == b"\n":
-            message, end = bytes(buffer[: found.start()]), found.end()
-            del found
-            del buffer[:end]
-            return message
-        position = found.end() if found[0] == b";" else _skip(buffer, found.start())
+    while mark := _MESSAGE_MARK.search(buffer, position):
+        if mark[0] == b"\n":
+            return mark.start()
+        position = _skip(buffer, mark.start())
     return None
+
+
+def _skip(data: bytes | bytearray, start: int) -> int:
+    """Return the position after the string or block at `start`; it may lie beyond what has arrived."""
+    if data.startswith(b"#", start):
+        return _block_end(data, start)
+    return _string_end(data, start)
+
+
+def _string_end(data: bytes | bytearray, start: int) -> int:
+    quote = bytes(data[start : start + 1])
+    end = re.compile(rb"\n|" + quote).search(data, start + 1)
+    if end is None:
+        return len(data)
+    if end[0] == b"\n":
+        # A string that is left open must not swallow the messages after it.
+        return end.start()
+    return end.end()
+
+
+def _block_end(data: bytes | bytearray, start: int) -> int:
+    """A block is #, one digit n, n digits that give the length in bytes, and the content. Any other # is text."""
+    digit_count = data[start + 1 : start + 2]
+    if not digit_count.isdigit():
+        return start + 1
+    content_start = start + 2 + int(digit_count)
+    length = data[start + 2 : content_start]
+    if not length.isdigit():
+        return start + 1
+    return content_start + int(length)
 
 
 def commands(message: bytes) -> Iterator[tuple[str, list[Argument]]]:
     """Yield each full header with its arguments. After a semicolon, a header goes on from the previous one's path."""
-    position, path = 0, ""
-    while head := re.compile(rb"\s*([^\s;]+)[ \t]*").match(message, position):
-        header, position = head[1].decode("latin-1"), head.end()
+    position = 0
+    path = ""
+    while found := _HEADER.match(message, position):
+        header = found[1].decode("latin-1")
+        # A common command, such as *WAI, stands outside the tree and leaves the path as it is.
         if not header.startswith("*"):
-            header = header[1:] if header.startswith(":") else path + header
+            header = _from_root(header, path)
             path = header[: header.rfind(":") + 1]
-        arguments: list[Argument] = []
-        start = position
-        while True:
-            found = _SPECIAL.search(message, position)
-            if found and found[0] not in b";,":
-                position = _skip(message, found.start())
-                continue
-            end = found.start() if found else len(message)
-            item = message[start:end].lstrip()
-            if re.match(rb"#[1-9]\d", item):
-                arguments.append(item[2 + int(item[1:2]) : _skip(item, 0)])
-            elif item.strip() or arguments:
-                arguments.append(item.decode("latin-1").strip())
-            start = position = end + 1
-            if not found or found[0] == b";":
-                break
+        arguments, position = _arguments(message, found.end())
         yield header, arguments
+
+
+def _from_root(header: str, path: str) -> str:
+    if header.startswith(":"):
+        return header[1:]
+    return path + header
+
+
+def _arguments(message: bytes, start: int) -> tuple[list[Argument], int]:
+    """Return the arguments that begin at `start`, and the position of the next command."""
+    arguments: list[Argument] = []
+    while True:
+        end = _argument_end(message, start)
+        item = message[start:end].lstrip()
+        if opening := _BLOCK.match(item):
+            content_start = 2 + int(opening[1])
+            arguments.append(item[content_start : _block_end(item, 0)])
+        elif item or arguments:  # blanks alone after a header are no argument
+            arguments.append(item.decode("latin-1").strip())
+        start = end + 1
+        if not message.startswith(b",", end):
+            return arguments, start
+
+
+def _argument_end(message: bytes, position: int) -> int:
+    """Return the position of the next comma or semicolon, or else the end of the message."""
+    while mark := _ARGUMENT_MARK.search(message, position):
+        if mark[0] in (b",", b";"):
+            return mark.start()
+        position = _skip(message, mark.start())
+    return len(message)
 
 
 def header_pattern(written: str) -> re.Pattern[str]:
     """Compile a header as manuals write it: capitals are the short form, `#` a numeric suffix, `[...]` optional."""
 
-    def node(match: re.Match[str]) -> str:
-        short, rest = match[1], match[2]
-        return f"{short}(?:{rest})?" if rest else short
+    def short_or_long(word: re.Match[str]) -> str:
+        short, rest = word.groups()
+        if not rest:
+            return short
+        # The rest comes whole or not at all: STARt is STAR or START.
+        return f"{short}(?:{rest})?"
 
-    pattern = re.sub(r"([A-Z]+)([a-z]*)", node, written.replace("*", r"\*").replace("[", "(?:").replace("]", ")?"))
+    pattern = written.replace("*", r"\*").replace("[", "(?:").replace("]", ")?")
+    pattern = re.sub(r"([A-Z]+)([a-z]*)", short_or_long, pattern)
     return re.compile(pattern.replace("#", r"(\d*)"), re.IGNORECASE)
 
 
 def number(argument: Argument) -> float:
-    """Read a number with an optional unit."""
-    match = _NUMBER.fullmatch(argument) if isinstance(argument, str) else None
-    if match is None or not math.isfinite(float(match[1])):
-        raise ScpiError(-104)
-    return float(match[1]) * {"khz": 1e3, "mhz": 1e6, "ghz": 1e9}.get((match[2] or "").lower(), 1)
+    """Read a number with an optional unit. Frequencies come back in Hz."""
+    if isinstance(argument, str) and (match := _NUMBER.fullmatch(argument)):
+        value = float(match["value"])
+        if math.isfinite(value):
+            return value * _MULTIPLIERS.get(match["unit"].lower(), 1)
+    raise ScpiError(DATA_TYPE_ERROR)
 
 
 def keyword(argument: Argument, *allowed: str) -> str:
@@ -107,7 +179,12 @@ def keyword(argument: Argument, *allowed: str) -> str:
     for word in allowed:
         if isinstance(argument, str) and header_pattern(word).fullmatch(argument):
             return re.sub("[a-z]", "", word)
-    raise ScpiError(-224)
+    raise ScpiError(ILLEGAL_VALUE)
+
+
+def one_of(*allowed: str) -> Callable[[Argument], str]:
+    """Return a parser of keywords."""
+    return lambda argument: keyword(argument, *allowed)
 
 
 def boolean(argument: Argument) -> bool:
@@ -116,7 +193,23 @@ def boolean(argument: Argument) -> bool:
 
 
 def string(argument: Argument) -> str:
-    """Read a quoted string."""
-    if not (isinstance(argument, str) and len(argument) > 1 and argument[0] == argument[-1] and argument[0] in "'\""):
-        raise ScpiError(-151)
-    return argument[1:-1].replace(argument[0] * 2, argument[0])
+    """Read a string in single or double quotes. Within it, the quote is written twice."""
+    if not isinstance(argument, str) or len(argument) < 2:
+        raise ScpiError(INVALID_STRING)
+    quote = argument[0]
+    if quote not in "'\"" or not argument.endswith(quote):
+        raise ScpiError(INVALID_STRING)
+    return argument[1:-1].replace(quote + quote, quote)
+
+
+def only_block(arguments: Sequence[Argument]) -> bytes:
+    """Read data that must come as a single block."""
+    if len(arguments) != 1 or not isinstance(arguments[0], bytes):
+        raise ScpiError(DATA_TYPE_ERROR)
+    return arguments[0]
+
+
+def block(content: bytes) -> bytes:
+    """Write a block with the shortest header."""
+    length = b"%d" % len(content)
+    return b"#%d" % len(length) + length + content

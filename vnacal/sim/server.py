@@ -1,10 +1,9 @@
-"""Put a simulated analyzer behind real servers on loopback: a raw socket, and HiSLIP (IVI-6.1, synchronous mode)."""
+"""Put a simulated analyzer behind real servers on loopback: a raw socket, and HiSLIP."""
 
 from __future__ import annotations
 
 import contextlib
 import socket
-import struct
 import threading
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,25 +11,14 @@ from functools import partial
 from vnacal.analyzer.link import MAX_REPLY_BYTES
 from vnacal.errors import InputError, InstrumentError
 from vnacal.kit.load import Kits
-from vnacal.sim import scpi
+from vnacal.sim import hislip, scpi
 from vnacal.sim.simulator import Simulator
 from vnacal.sim.testset import DEFAULT_LEAKAGE, DEFAULT_NOISE
 
 _HOST = "127.0.0.1"
-_HEADER = struct.Struct("!2sBBIQ")
-_ERROR, _DATA, _DATA_END = 3, 6, 7
-_PACKET = 2**20
-# The fixed answers of HiSLIP: from a request's type to the type, parameter and payload of its response.
-_RESPONSES = {
-    0: (1, 0x0100_0001, b""),  # Initialize: version 1.0, session 1
-    17: (18, 0, b""),  # AsyncInitialize
-    15: (16, 0, struct.pack("!Q", _PACKET)),  # AsyncMaximumMessageSize
-    19: (23, 0, b""),  # AsyncDeviceClear
-    8: (9, 0, b""),  # DeviceClearComplete
-    21: (22, 0, b""),  # AsyncStatusQuery
-    10: (11, 0, b""),  # AsyncRemoteLocalControl
-    24: (25, 0, b""),  # AsyncLockInfo
-}
+_ANY_PORT = 0
+_RECEIVE_BYTES = 2**20
+_POLL_SECONDS = 0.05  # how soon a server notices that it is being closed
 
 
 class _Server:
@@ -41,17 +29,19 @@ class _Server:
             self.listener = socket.create_server((_HOST, port))
         except (OSError, OverflowError) as error:
             raise InstrumentError(f"cannot listen on port {port}: {getattr(error, 'strerror', error)}") from None
-        self.listener.settimeout(0.05)
+        self.listener.settimeout(_POLL_SECONDS)
         self.port = self.listener.getsockname()[1]
-        self.talk, self.stopping = talk, threading.Event()
+        self.talk = talk
+        self.stopping = threading.Event()
         self.connections: set[socket.socket] = set()
         self.thread = threading.Thread(target=self._accept, daemon=True)
         self.thread.start()
 
     def _accept(self) -> None:
         while not self.stopping.is_set():
+            # The listener's timeout is an OSError too.
             with contextlib.suppress(OSError):
-                connection = self.listener.accept()[0]
+                connection, _ = self.listener.accept()
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self.connections.add(connection)
                 threading.Thread(target=self._serve, args=(connection,), daemon=True).start()
@@ -65,60 +55,52 @@ class _Server:
         self.stopping.set()
         self.thread.join()
         self.listener.close()
+        # This wakes the threads that are waiting to read, and they close their own connections.
         for connection in list(self.connections):
             with contextlib.suppress(OSError):
                 connection.shutdown(socket.SHUT_RDWR)
 
 
 def _answers(simulator: Simulator, buffer: bytearray, stopping: threading.Event) -> Iterator[bytes]:
-    """Answer the whole messages in a buffer."""
+    """Answer the whole messages in a buffer. Raises ConnectionAbortedError to hang up."""
     while (message := scpi.take_message(buffer)) is not None:
-        reply = simulator._answer(message)
-        stopping.wait(reply.delay)
+        reply = simulator.answer(message)
+        stopping.wait(reply.delay)  # a sleep that closing the server cuts short
         if reply.content:
             yield reply.content
         if reply.hang_up:
             raise ConnectionAbortedError
+    # A message that never ends must not fill the memory.
     if len(buffer) > MAX_REPLY_BYTES:
         raise ConnectionAbortedError
 
 
 def _talk_socket(simulator: Simulator, connection: socket.socket, stopping: threading.Event) -> None:
-    connection.sendall(simulator._instrument.greeting)
+    connection.sendall(simulator.greeting)
     buffer = bytearray()
-    while received := connection.recv(_PACKET):
+    while received := connection.recv(_RECEIVE_BYTES):
         buffer += received
+        # Without a new line feed no message has ended, and a long upload need not be searched again.
         if b"\n" in received or len(buffer) > MAX_REPLY_BYTES:
             for content in _answers(simulator, buffer, stopping):
                 connection.sendall(content)
 
 
 def _talk_hislip(simulator: Simulator, connection: socket.socket, stopping: threading.Event) -> None:
-    def send(kind: int, parameter: int, payload: bytes) -> None:
-        connection.sendall(_HEADER.pack(b"HS", kind, 0, parameter, len(payload)) + payload)
-
     buffer = bytearray()
     with connection.makefile("rb") as stream:
-        while len(header := stream.read(_HEADER.size)) == _HEADER.size:
-            prologue, kind, _, parameter, length = _HEADER.unpack(header)
-            if prologue != b"HS" or len(buffer) + length > MAX_REPLY_BYTES:
-                return
-            payload = stream.read(length)
-            if kind not in (_DATA, _DATA_END):
-                buffer.clear()
-                send(*_RESPONSES.get(kind, (_ERROR, 0, b"Unrecognized message type")))
-                continue
-            buffer += payload
-            if kind == _DATA_END:
-                buffer += b"\n"
+        while packet := hislip.read(stream, most=MAX_REPLY_BYTES - len(buffer)):
+            if packet.kind == hislip.Kind.DATA:
+                buffer += packet.payload
+            elif packet.kind == hislip.Kind.DATA_END:
+                # The end of the data ends a message, with or without a line feed of the client's.
+                buffer += packet.payload + b"\n"
                 for content in _answers(simulator, buffer, stopping):
-                    step = _PACKET - _HEADER.size
-                    for start in range(0, len(content), step):
-                        send(
-                            _DATA if start + step < len(content) else _DATA_END,
-                            parameter,
-                            content[start : start + step],
-                        )
+                    for part in hislip.data_packets(content, message_number=packet.parameter):
+                        connection.sendall(part.encode())
+            else:
+                buffer.clear()
+                connection.sendall(hislip.response(packet).encode())
 
 
 @contextlib.contextmanager
@@ -134,19 +116,51 @@ def serve(
 ) -> Iterator[Simulator]:
     """Run a simulated analyzer for the length of a `with` block.
 
-    `model` is pna, e5080, ena, znb, zva, vectorstar or shockline. `kit` (or a pair) has the standards that can be
-    attached. `noise` is the standard deviation of each part of a reading. `transport`, socket or hislip, decides
-    what `address` is, and `port` where that listens; by default on any free port.
+    It listens on 127.0.0.1 only: as a raw socket and, where the model has it, by HiSLIP too.
+
+    Parameters
+    ----------
+    model : str
+        pna, e5080, ena, znb, zva, vectorstar or shockline.
+    kit : Kit, str, path, or a pair of them, optional
+        Has the standards that can be attached; by default ideal ones. Of a pair, the first serves the odd ports and
+        the second the even ones.
+    noise : float
+        The standard deviation of the real and of the imaginary part of a reading, relative to the source's wave.
+        From 0 to below 1.
+    leakage : float
+        The size of the wave that reaches each other port past the device, relative to the source's. From 0 to below 1.
+    seed : int
+        Decides the errors of the ports and the noise.
+    transport : str
+        socket or hislip. It decides which server the simulator's `address` names.
+    port : int
+        The TCP port of that server. By default any free one, as the other server always takes.
+
+    Returns
+    -------
+    context manager of Simulator
+        Gives the running simulator, and closes its servers and their connections at the end of the block.
+
+    Raises
+    ------
+    InputError
+        On entering the block, if there is no such model, it lacks the transport, or noise or leakage is out of range.
+    KitError, FileError
+        If the kit cannot be loaded.
+    InstrumentError
+        If the TCP port cannot be listened on.
     """
     simulator = Simulator(model, kit, noise, leakage, seed)
     transports = {"socket": (_talk_socket, "TCPIP::{}::{}::SOCKET")}
-    if simulator._instrument.hardware.hislip:
+    if simulator.has_hislip:
         transports["hislip"] = (_talk_hislip, "TCPIP::{}::hislip0,{}::INSTR")
     if transport not in transports:
         raise InputError(f"the simulated {model} has the transports {', '.join(transports)}, not {transport!r}")
+    tcp_ports = dict.fromkeys(transports, _ANY_PORT) | {transport: port}
     with contextlib.ExitStack() as servers:
         for name, (talk, address) in transports.items():
-            server = _Server(port if name == transport else 0, partial(talk, simulator))
+            server = _Server(tcp_ports[name], partial(talk, simulator))
             servers.callback(server.close)
             simulator.addresses[name] = address.format(_HOST, server.port)
         simulator.address = simulator.addresses[transport]
