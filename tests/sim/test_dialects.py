@@ -64,6 +64,53 @@ def test_quirks_of_the_replies():
     assert re.match(rb"#9\d{9}1.0+E\+009\n1.01", say(DirectLink("sim:shockline"), "FORM:DATA ASC;:SENS1:FREQ:DATA?"))
 
 
+@pytest.mark.parametrize(("order", "number_type"), [("NORM", ">f8"), ("SWAP", "<f8")])
+def test_normal_byte_order_is_big_endian(order, number_type):
+    reply = say(DirectLink("sim:pna"), f"FORM REAL,64;:FORM:BORD {order};:SENS1:SWE:POIN 3;:SENS1:X?")
+    assert reply == b"#224" + np.array([1e9, 2e9, 3e9], number_type).tobytes() + b"\n"
+
+
+@pytest.mark.parametrize(
+    ("model", "asked", "taken"),
+    [("pna", 1100, 1500), ("pna", 700, 700), ("vectorstar", 1100, 1000), ("vectorstar", 2500, 3000)],
+)
+def test_the_bandwidth_moves_to_a_legal_value(model, asked, taken):
+    assert float(say(DirectLink(f"sim:{model}"), f"SENS1:BWID {asked};BAND?")) == taken
+
+
+def test_port_extension_takes_a_delay_out():
+    link = DirectLink("sim:shockline")
+    say(link, "FORM:DATA REAL;:SENS1:SWE:POIN 3;:SENS1:HOLD:FUNC HOLD;:TRIG:SOUR AUTO;SING")
+
+    def s21(delay):
+        reply = say(link, f"SENS1:CORR:EXT:PORT2 {delay};:CALC1:PAR1:DATA:SDAT?")
+        return np.frombuffer(reply[11:-1], ">c16")
+
+    # 250 ps are a quarter of a turn at 1 GHz.
+    np.testing.assert_allclose(s21(250e-12) / s21(0), [1j, -1, -1j], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("model", "upload"),
+    [
+        ("pna", "SENS1:CORR:CSET:CRE 'new';DATA ELDM,2,1,0.1,0.2,0.3,0.4"),
+        ("ena", "SENS1:CORR:COEF:METH:SOLT2 1,2;:SENS1:CORR:COEF EL,2,1,0.1,0.2,0.3,0.4;COEF:SAVE"),
+        (
+            "znb",
+            "INIT1:CONT OFF;:SENS1:CORR:COLL:METH:DEF 'new',TOSM,1,2;:SENS1:CORR:COLL:SAVE:SEL:DEF;"
+            ":SENS1:CORR:CDAT 'LOADMATCH',1,2,0.1,0.2,0.3,0.4",
+        ),
+        ("vectorstar", "SENS1:CORR:COEF:PORT12:FULL2;:SENS1:CORR:COEF EP2L,#2150.1,0.2,0.3,0.4"),
+    ],
+)
+def test_each_vendor_names_the_forward_load_match_its_own_way(model, upload):
+    link = DirectLink(f"sim:{model}")
+    say(link, f"FORM:DATA ASC;:SENS1:SWE:POIN 2;:{upload}")
+    terms = link.simulator.state()["terms"]
+    assert terms["load match", 1, 2] == [0.1 + 0.2j, 0.3 + 0.4j]
+    assert ("load match", 2, 1) not in terms
+
+
 def powers(link):
     return {key: value for key, value in link.simulator.state().items() if key.startswith("power")}
 
