@@ -20,8 +20,11 @@ class Instrument:
 
     def attach(self, device, ports):
         index = np.array(ports) - 1
-        self.device = np.zeros((2, 2), complex)
-        self.device[index[:, None], index] = device.s[0]
+        self.device = np.zeros((len(device), 2, 2), complex)
+        self.device[:, index[:, None], index] = device.s
+
+    def uncorrected_reflection(self, port):
+        return self.read()[:, port - 1, port - 1]
 
     def state(self):
         return self.panel
@@ -53,6 +56,9 @@ class Plain(vnacal.BaseAnalyzer):
 
     def set_sweep(self, sweep):
         wanted = {name: value for name, value in vars(sweep).items() if value is not None}
+        if sweep.power is not None:
+            # It has one source, so of two levels it takes the lower.
+            wanted["power"] = min(level for port in (1, 2) if (level := sweep.power_at(port)) is not None)
         self.instrument.panel = replace(self.instrument.panel, **wanted)
 
     def take_sweep(self, ports, sources):

@@ -18,12 +18,13 @@ from typing import Protocol
 
 import numpy as np
 import pytest
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from skrf import Network
 
 from vnacal.analyzer import Analyzer, measure
 from vnacal.calibration import Calibration
 from vnacal.core.instrument import Sweep
+from vnacal.core.source_power import PortPowers
 from vnacal.errors import InstrumentError, UnsupportedError, diverted
 from vnacal.files.network import sweep_record
 from vnacal.methods.one_path import one_path
@@ -35,8 +36,6 @@ __all__ = ["AnalyzerContract", "Bench"]
 
 _REFLECTS = {"open": 1.0, "short": -1.0, "load": 0.0}
 _FLUSH = [[0, 1], [1, 0]]
-# Non-reciprocal and asymmetric, so that any exchange of parameters shows.
-_DEVICE = [[0.3 + 0.2j, 0.1j], [0.6 - 0.3j, -0.4]]
 
 
 class Bench(Protocol):
@@ -61,6 +60,20 @@ class Bench(Protocol):
             The analyzer port of each of its ports.
         """
 
+    def uncorrected_reflection(self, port: int) -> ArrayLike:
+        """Tell what the instrument truly reads for what is connected, with its correction off.
+
+        Parameters
+        ----------
+        port : int
+            The port that drives and receives.
+
+        Returns
+        -------
+        complex array of shape (points,)
+            On the frequencies of its present sweep.
+        """
+
     def state(self) -> object:
         """Look at the front panel.
 
@@ -80,6 +93,8 @@ class AnalyzerContract:
     ----------
     sweep : Sweep
         One that the instrument takes as it is, and that is not the one on its front panel.
+    other_sweep : Sweep
+        Another, in which every setting that the instrument has differs from the front panel's, apart from the power.
     tolerance : float
         How far a corrected value may lie from the truth, given the bench's noise.
     port_count : int
@@ -89,6 +104,7 @@ class AnalyzerContract:
     """
 
     sweep = Sweep(100e6, 900e6, 21)
+    other_sweep = Sweep(200e6, 800e6, 11, "log", if_bandwidth=100, averages=2)
     tolerance = 1e-9
     port_count = 2
     both_ports_drive = True
@@ -100,8 +116,14 @@ class AnalyzerContract:
             yield analyzer
 
     def _network(self, s: ArrayLike) -> Network:
+        """Take a number or a matrix for all frequencies, or a matrix for each."""
         grid, matrix = self.sweep.frequencies(), np.atleast_2d(np.array(s, complex))
-        return Network(f=grid, f_unit="Hz", s=np.tile(matrix, (len(grid), 1, 1)))
+        return Network(f=grid, f_unit="Hz", s=np.broadcast_to(matrix, (len(grid), *matrix.shape[-2:])).copy())
+
+    def _device(self) -> NDArray[np.complex128]:
+        """Non-reciprocal, asymmetric and turning with frequency, so that any exchange of parameters or points shows."""
+        turn = np.exp(-2j * np.linspace(0, 1, self.sweep.points))
+        return np.multiply.outer(turn, [[0.3 + 0.2j, 0.1j], [0.6 - 0.3j, -0.4]]).astype(np.complex128)
 
     def _measured(self, bench: Bench, analyzer: Analyzer, s: ArrayLike, ports: Sequence[int] = (1, 2)) -> Network:
         bench.attach(self._network(s), ports)
@@ -128,30 +150,44 @@ class AnalyzerContract:
         np.testing.assert_allclose(result.s, self._network(truth).s, rtol=0, atol=self.tolerance)
 
     def test_the_sweep_reads_back_and_is_the_one_measured(self, analyzer: Analyzer) -> None:
-        assert self.sweep.differences(analyzer.adopt()) == []
-        for axis in (analyzer.frequencies(), analyzer.measure(1).f):
-            np.testing.assert_allclose(axis, self.sweep.frequencies(), rtol=1e-11)
+        for sweep in (self.other_sweep, self.sweep):
+            assert sweep.differences(analyzer.configure(sweep)) == sweep.differences(analyzer.adopt()) == []
+            for axis in (analyzer.frequencies(), analyzer.measure(1).f):
+                np.testing.assert_allclose(axis, sweep.frequencies(), rtol=1e-11)
         assert analyzer.measurement_time(1) > 0
 
     def test_one_port_is_recovered(self, bench: Bench, analyzer: Analyzer) -> None:
         port = self._last_source
         cal = self._one_port_calibration(bench, analyzer, port)
         assert cal.ports == (port,)
-        self._assert_is(cal.correct(self._measured(bench, analyzer, 0.3 - 0.4j, [port])), 0.3 - 0.4j)
+        device = self._device()[:, :1, :1]
+        self._assert_is(cal.correct(self._measured(bench, analyzer, device, [port])), device)
 
     def test_a_non_reciprocal_device_is_recovered(self, bench: Bench, analyzer: Analyzer) -> None:
         cal = self._calibration(bench, analyzer)
         assert cal.findings == ()
-        raw, flipped = self._measured(bench, analyzer, _DEVICE), None
+        raw, flipped = self._measured(bench, analyzer, self._device()), None
         if not self.both_ports_drive:
-            flipped = self._measured(bench, analyzer, np.array(_DEVICE)[::-1, ::-1])
-        self._assert_is(cal.correct(raw, flipped=flipped), _DEVICE)
+            flipped = self._measured(bench, analyzer, self._device()[:, ::-1, ::-1])
+        self._assert_is(cal.correct(raw, flipped=flipped), self._device())
 
     def test_ports_come_in_the_order_asked_for(self, bench: Bench, analyzer: Analyzer) -> None:
         if not self.both_ports_drive:
             pytest.skip("only port 1 drives")
         cal = self._calibration(bench, analyzer)
-        self._assert_is(cal.correct(self._measured(bench, analyzer, _DEVICE, (2, 1))), _DEVICE)
+        self._assert_is(cal.correct(self._measured(bench, analyzer, self._device(), (2, 1))), self._device())
+
+    def test_one_direction_is_driven_from_the_first_port_named(self, bench: Bench, analyzer: Analyzer) -> None:
+        if self._last_source == 1:
+            pytest.skip("only port 1 drives")
+        both = self._measured(bench, analyzer, self._device(), (2, 1)).s
+        both[:, :, 1] = 0
+        self._assert_is(analyzer.measure((2, 1), forward_only=True), both)
+
+    def test_sweeps_are_uncorrected(self, bench: Bench, analyzer: Analyzer) -> None:
+        # A calibration would take the analyzer's own correction up unnoticed, until someone changes that.
+        raw = self._measured(bench, analyzer, 0.5, [1])
+        self._assert_is(raw, np.reshape(bench.uncorrected_reflection(1), (-1, 1, 1)))
 
     def test_a_sweep_knows_what_it_is(self, analyzer: Analyzer) -> None:
         ports = (1, 2)[: self.port_count]
@@ -173,39 +209,74 @@ class AnalyzerContract:
     def test_the_front_panel_is_restored(self, bench: Bench, ending: type[BaseException]) -> None:
         before = bench.state()
         with contextlib.suppress(ending), bench.connect() as analyzer:
-            analyzer.configure(self.sweep)
+            analyzer.configure(self.other_sweep)
             analyzer.measure(1)
             assert bench.state() != before, "the contract's sweep must differ from the front panel's"
             raise ending
         assert bench.state() == before
 
-    def test_power_is_never_raised_unasked(self, bench: Bench) -> None:
+    def _levels(self, bench: Bench) -> list[float | None]:
+        """Return each driving port's power, as a new connection finds it."""
         with bench.connect() as analyzer:
-            usual = analyzer.adopt().power_at(1)
-            if usual is None:
-                pytest.skip("the analyzer has no power in dBm")
+            sweep = analyzer.adopt()
+        return [sweep.power_at(port) for port in range(1, self._last_source + 1)]
+
+    def _usual_power(self, bench: Bench) -> float:
+        usual = self._levels(bench)[0]
+        if usual is None:
+            pytest.skip("the analyzer has no power in dBm")
+        return usual
+
+    def test_a_lowered_power_is_not_raised_on_closing(self, bench: Bench) -> None:
+        usual, before = self._usual_power(bench), self._levels(bench)
+        with bench.connect() as analyzer:
             assert analyzer.configure(self.sweep).power_at(1) == usual
-            lowered = analyzer.configure(replace(self.sweep, power=usual - 10)).power_at(1)
-            cal = self._one_port_calibration(bench, analyzer, 1)
-        assert lowered == usual - 10
+        assert self._levels(bench) == before
         with bench.connect() as analyzer:
-            assert analyzer.adopt().power_at(1) == lowered, "closing must not raise the power again"
+            analyzer.configure(replace(self.sweep, power=usual - 10))
+        assert set(self._levels(bench)) == {usual - 10}
+
+    def test_a_raised_power_is_lowered_on_closing(self, bench: Bench) -> None:
+        usual = self._usual_power(bench)
+        for power in (usual - 10, usual):
+            with bench.connect() as analyzer:
+                assert analyzer.configure(replace(self.sweep, power=power)).power_at(1) == power
+        assert set(self._levels(bench)) == {usual - 10}
+
+    def test_no_port_gets_the_power_of_another(self, bench: Bench) -> None:
+        usual = self._usual_power(bench)
+        if self._last_source == 1:
+            pytest.skip("only port 1 drives")
+        # An analyzer with one source takes the lower of the two, and says so.
+        with diverted(lambda notice: None), bench.connect() as analyzer:
+            analyzer.configure(replace(self.sweep, power=PortPowers({1: usual - 10, 2: usual})))
+        assert self._levels(bench)[0] == usual - 10
+
+    def test_a_device_is_measured_at_the_calibrations_power(self, bench: Bench) -> None:
+        usual = self._usual_power(bench)
+        with bench.connect() as analyzer:
+            analyzer.configure(replace(self.sweep, power=usual - 10))
+            cal = self._one_port_calibration(bench, analyzer, 1)
             analyzer.configure(replace(self.sweep, power=usual))
-            assert sweep_record(measure(analyzer, cal, port=1)[0]).powers == {1: lowered}
+            assert sweep_record(measure(analyzer, cal)[0]).powers == {1: usual - 10}
 
     def test_switch_terms_solve_an_unknown_thru(self, bench: Bench, analyzer: Analyzer) -> None:
         with _skipped_if_unsupported():
             analyzer.configure(replace(self.sweep, receiver_ratios=True))
             sweeps = self._standards(bench, analyzer)
             switch_terms = analyzer.measure_switch_terms()
+        from_port_2, from_port_1 = analyzer.measure_switch_terms((2, 1))
+        for term, again, port in zip(switch_terms, (from_port_1, from_port_2), (2, 1), strict=True):
+            assert sweep_record(term).ports == sweep_record(again).ports == (port,)
+            self._assert_is(again, term.s)
         cal = solr("ideal", sweeps, switch_terms=switch_terms, thru_delay=0)
-        self._assert_is(cal.correct(self._measured(bench, analyzer, _DEVICE)), _DEVICE)
+        self._assert_is(cal.correct(self._measured(bench, analyzer, self._device())), self._device())
 
     def test_uploaded_terms_come_back(self, bench: Bench, analyzer: Analyzer, tmp_path: Path) -> None:
         if not self.both_ports_drive:
             pytest.skip("a one-path calibration cannot be uploaded")
         cal = self._calibration(bench, analyzer)
-        bench.attach(self._network(_DEVICE), (1, 2))
+        bench.attach(self._network(self._device()), (1, 2))
         # An upload says where the user's calibration is kept, which is no fault.
         with _skipped_if_unsupported(), diverted(lambda notice: None):
             analyzer.upload(cal, backup_folder=tmp_path)

@@ -56,13 +56,52 @@ class Loud(Plain):
         self.instrument.panel = self.before
 
 
+class LeftLoud(Plain):
+    def close(self):
+        self.instrument.panel = replace(self.before, power=self.instrument.panel.power)
+
+
+class Corrected(Plain):
+    def take_sweep(self, ports, sources):
+        sweep, frequencies, values = super().take_sweep(ports, sources)
+        return sweep, frequencies, [1.01 * trace for trace in values]
+
+
+class Backwards(Plain):
+    def take_sweep(self, ports, sources):
+        sweep, frequencies, values = super().take_sweep(ports, sources)
+        return sweep, frequencies, [trace[::-1] for trace in values]
+
+
+class AlwaysForward(Plain):
+    def take_sweep(self, ports, sources):
+        return super().take_sweep(ports, sources if len(sources) > 1 else [1])
+
+
+class NeverAverages(Plain):
+    def set_sweep(self, sweep):
+        super().set_sweep(replace(sweep, averages=None))
+
+
+class TakesTheHighest(Plain):
+    def set_sweep(self, sweep):
+        super().set_sweep(replace(sweep, power=float(sweep.power)))
+
+
+@pytest.mark.filterwarnings("ignore::vnacal.InstrumentWarning")
 @pytest.mark.parametrize(
     ("driver", "test"),
     [
         (Stale, "test_every_sweep_is_fresh"),
         (Transposed, "test_ports_come_in_the_order_asked_for"),
         (Untidy, "test_the_front_panel_is_restored"),
-        (Loud, "test_power_is_never_raised_unasked"),
+        (Loud, "test_a_lowered_power_is_not_raised_on_closing"),
+        (LeftLoud, "test_a_raised_power_is_lowered_on_closing"),
+        (Corrected, "test_sweeps_are_uncorrected"),
+        (Backwards, "test_a_non_reciprocal_device_is_recovered"),
+        (AlwaysForward, "test_one_direction_is_driven_from_the_first_port_named"),
+        (NeverAverages, "test_the_sweep_reads_back_and_is_the_one_measured"),
+        (TakesTheHighest, "test_no_port_gets_the_power_of_another"),
     ],
 )
 def test_the_contract_fails_a_faulty_driver(driver, test):
@@ -73,14 +112,15 @@ def test_the_contract_fails_a_faulty_driver(driver, test):
     arguments = {"bench": bench, "analyzer": bench.connect(), "ending": StopIteration}
     if "analyzer" in wanted:
         arguments["analyzer"].configure(contract.sweep)
-    with pytest.raises(AssertionError):
+    with pytest.raises((AssertionError, vnacal.InstrumentError)):
         check(**{name: arguments[name] for name in wanted})
 
 
 @pytest.fixture
 def installed(monkeypatch):
     plain = metadata.EntryPoint("plain", "plain_analyzer:Plain", "vnacal.drivers")
-    found = metadata.EntryPoints([*metadata.entry_points(group="vnacal.drivers"), plain])
+    broken = metadata.EntryPoint("zzz", "plain_analyzer:Missing", "vnacal.drivers")
+    found = metadata.EntryPoints([*metadata.entry_points(group="vnacal.drivers"), plain, broken])
     monkeypatch.setattr(connection, "entry_points", lambda group: found)
 
 
@@ -91,14 +131,18 @@ def test_it_is_found_from_its_address_or_by_name_and_leaves_the_others_alone(ins
     assert vnacal.sweep_record(tmp_path / "raw.s1p").ports == (2,)
     with vnacal.connect("sim:zva") as vna:
         assert vna.identity.model.startswith("ZVA")
-    with pytest.raises(vnacal.InputError, match="not a VISA address"):
-        vnacal.connect("other:0")
+    assert "has none" in cli("selftest", "plain:0", "-o", tmp_path)[2]
+    assert "error: the driver zzz cannot be loaded" in cli("measure", "plain:0", "--driver", "zzz")[2]
+    status, _, error = cli("measure", "other:0")
+    assert status == 2 and "warning: the driver zzz" in error and "not a VISA address" in error
 
 
 @pytest.mark.parametrize(
     ("call", "name"),
     [
         (lambda vna: vna.measure_switch_terms(), "switch terms"),
+        (lambda vna: vna.adopt(receiver_ratios=True), "switch terms"),
+        (lambda vna: vna.configure(vnacal.Sweep(1, 2, 3, receiver_ratios=True)), "switch terms"),
         (lambda vna: vna.upload(None), "upload"),
         (lambda vna: vna.download(), "download"),
         (lambda vna: vna.write("*RST"), "SCPI"),

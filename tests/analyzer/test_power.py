@@ -87,11 +87,12 @@ def test_one_power_for_all_is_set_although_the_highest_port_has_it_already():
         assert levels(vna) == [-10] * 4
 
 
-def test_a_device_measured_at_another_power_on_one_port():
-    cal = calibrated("vectorstar", {1: -30, 2: -15})
+@pytest.mark.parametrize(("power", "was"), [({1: -30, 2: -15}, -30), (-10, -10)])
+def test_a_device_measured_at_another_power_on_one_port(power, was):
+    cal = calibrated("vectorstar", power)
     with vnacal.connect("sim:vectorstar") as vna:
-        vna.configure(replace(SWEEP, power={1: -20, 2: -15}))
-        with pytest.warns(vnacal.CalibrationWarning, match=r"power on port 1 is -20.00 dBm, not -30.00"):
+        vna.configure(replace(SWEEP, power={1: -20, 2: cal.record.powers[2]}))
+        with pytest.warns(vnacal.CalibrationWarning, match=f"power on port 1 is -20.00 dBm, not {was}"):
             cal.correct(vna.measure())
 
 
@@ -123,7 +124,8 @@ class TestVersion1:
     def test_it_still_lowers_one(self, cal):
         with vnacal.connect("sim:vectorstar") as vna:
             vna.write("SOUR1:POW:PORT2 0")
-            assert vnacal.sweep_record(vnacal.measure(vna, cal)[0]).powers == {1: -10, 2: -10}
+            with pytest.warns(vnacal.InstrumentWarning, match="lowered to -10 dBm, which was the highest"):
+                assert vnacal.sweep_record(vnacal.measure(vna, cal)[0]).powers == {1: -10, 2: -10}
 
 
 def test_a_run_is_not_resumed_with_one_of_its_ports_at_another_power(tmp_path):

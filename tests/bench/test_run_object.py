@@ -1,7 +1,8 @@
 """The guided run as an object. Any warning is an error here, as it must issue none."""
 
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -119,10 +120,62 @@ def test_warnings_are_kept_as_notices():
 def test_a_failed_verification_is_in_the_file(vna):
     check = {"reference": vnacal.write("reference.s1p", network(0.2, SWEEP.frequencies())), "tolerance": 0.02}
     with vnacal.Run(setup(method="sol", verification=check), analyzer=vna) as run:
-        walk(run, {4: "load"})
+        review = walk(run, {4: "load"})
+        assert ([step.number for step in review.suspects], review.problems[0][:17]) == ([4], "Verification FAIL")
+        vna.attach("reference.s1p")
+        assert run.measure(4).verification.passed
+        vna.attach("load")
+        run.measure(4)
         assert not run.finish().verification.passed
     with pytest.warns(vnacal.CalibrationWarning, match="Verification FAILED on port 1"):
         vnacal.load_calibration("bench.vcal")
+
+
+def test_a_run_stays_in_its_folder_when_the_working_directory_changes(monkeypatch, tmp_path):
+    check = {"reference": vnacal.write("reference.s1p", network(0.2, SWEEP.frequencies())), "tolerance": 0.02}
+    with vnacal.Run(setup(address="sim", method="sol", verification=check)) as run:
+        run.measure()
+        Path("elsewhere").mkdir()
+        monkeypatch.chdir("elsewhere")
+        assert [run.measure().problems for _ in range(3)] == [[], [], []]
+        assert run.finish().verification.passed
+    assert list(Path().iterdir()) == [] and (tmp_path / "bench.vcal").exists()
+
+
+@pytest.mark.parametrize("change", [{"points": 11}, {"receiver_ratios": True}])
+def test_a_sweep_that_was_set_in_between_replaces_nothing(vna, change):
+    with vnacal.Run(setup(), analyzer=vna) as run:
+        run.measure()
+        before = (run.folder / run.steps[0].file).read_bytes()
+        vna.configure(replace(SWEEP, **change))
+        with pytest.raises(vnacal.InstrumentError, match="no longer set to the run's sweep"):
+            run.measure(1)
+        assert (run.folder / run.steps[0].file).read_bytes() == before
+        vna.configure(run.sweep)
+        assert run.measure(1).problems == []
+
+
+def test_closing_from_another_thread_waits_for_the_sweep(monkeypatch):
+    run, pool = vnacal.Run(setup(address="sim")), ThreadPoolExecutor(1)
+    measure, closing = run.analyzer.measure, []
+
+    def interrupted(*arguments, **options):
+        closing.append(pool.submit(run.close))
+        assert not wait(closing, timeout=0.2).done
+        return measure(*arguments, **options)
+
+    monkeypatch.setattr(run.analyzer, "measure", interrupted)
+    with pool:
+        run.measure()
+    closing[0].result()
+    assert run.steps[0].measured and run.analyzer.simulator.state()["points"] == 201
+
+
+def test_a_refused_resume_leaves_the_power_as_it_is(vna):
+    vnacal.Run(setup(), analyzer=vna).close()
+    with pytest.raises(vnacal.InstrumentError, match=r"power is -30\.00 dBm, not -5\.00"):
+        vnacal.Run(setup(sweep=replace(SWEEP, power=-30)), analyzer=vna)
+    assert vnacal.Run(setup(), analyzer=vna).resumed
 
 
 def test_restart_discards_an_unfinished_run(cli):

@@ -66,6 +66,7 @@ def test_any_damage_is_an_error_or_harmless(saved):
     [
         ({"version": 3}, "format version 3.*upgrade vnacal"),
         ({"method": "solt"}, "damaged"),
+        ({"method": "lrrm"}, "method 'lrrm', which this vnacal lacks"),
         ({"id": "0"}, "checksum"),
         ({"ports": "x"}, "damaged"),
     ],

@@ -131,6 +131,26 @@ def test_a_failure_stands_until_the_same_test_is_passed():
     assert [item.superseded for item in cal.verifications if not item.passed] == [True]
 
 
+def test_a_failure_is_not_cleared_by_claiming_more_noise(cal):
+    quiet, loud = (vnacal.Influences(noise={"floor": floor}) for floor in (1e-4, 1.0))
+    assert not cal.verify("raw_short.s1p", "open.s1p", influences=quiet).passed
+    assert cal.verify("raw_short.s1p", "open.s1p", influences=loud).passed and cal.objections
+    assert cal.verify("raw_open.s1p", "open.s1p", influences=quiet).passed and not cal.objections
+
+
+def test_solving_a_runs_folder_again_keeps_its_verdict(cli):
+    check = {"reference": "open.s1p", "tolerance": 0.01}
+    with vnacal.connect("sim") as vna:
+        setup = vnacal.Setup(kit="ideal", method="sol", sweep=SWEEP, verification=check)
+        vnacal.calibrate(
+            setup, lambda step: vna.attach(step.standard if step.kind == "reflect" else "load"), analyzer=vna
+        )
+    status, out, _ = cli("solve", "sol", "bench-run", "--kit", "ideal", "-o", "again.vcal")
+    assert status == 1 and "FAILED on port 1" in out
+    status, out, _ = cli("solve", "sol", "bench-run", "--kit", "85052D", "--sex", "male", "-o", "other.vcal")
+    assert status == 0 and "FAILED" not in out
+
+
 def test_a_repeated_check_does_not_grow_the_file(cal):
     for raw in ("raw_open.s1p", "raw_short.s1p") * 5:
         cal.verify(raw, "open.s1p", tolerance=0.01)

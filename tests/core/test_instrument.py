@@ -15,7 +15,8 @@ def test_a_power_for_each_port_reads_as_the_highest_and_travels_whole():
     for other in (copy.deepcopy(SWEEP), replace(SWEEP, points=5), vnacal.Sweep(1, 2, 3, power=SWEEP.power)):
         assert [other.power_at(port) for port in (1, 2, 3)] == [-30, -10, None]
     assert replace(SWEEP, power=-20).power_at(1) == -20
-    assert replace(SWEEP, power={1: -20, 2: -10}) != SWEEP
+    assert replace(SWEEP, power={1: -20, 2: -10}) != SWEEP != replace(SWEEP, power=-10)
+    assert {SWEEP} == {copy.deepcopy(SWEEP)}
     assert "-30 dBm on port 1, -10 dBm on port 2" in str(SWEEP)
 
 

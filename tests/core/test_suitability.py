@@ -174,6 +174,35 @@ class TestCorrecting:
             cal.correct(export)
         assert right(cal.correct(vnacal.read(export, ports=(2, 1))), DEVICE.flipped())
 
+    def test_a_scripts_own_network_is_in_the_calibrations_order(self):
+        with pytest.warns(vnacal.CalibrationWarning, match="taken as it lies"):
+            assert right(vnacal.solt(KIT, standards((2, 1))).correct(foreign(taken("dut", (2, 1)))), DEVICE.flipped())
+
+    def test_a_script_that_counts_unnamed_ports_from_1(self):
+        truth = KIT.response("open", DEVICE.f)
+        for ports, sweep, meant in (((3, 4), (3, 4), 3), ((2, 1), 2, 2), ((2, 1), (2, 1), 1)):
+            cal = vnacal.load_calibration(vnacal.solt(KIT, standards(ports)).save("a.vcal", overwrite=True))
+            with pytest.warns(vnacal.CalibrationWarning, match=f"port 1 is taken to mean the analyzer's port {meant}"):
+                assert right(cal.correct(taken("open", sweep), port=1), truth)
+        with refused("reflections at ports 3 and 4, not 1"):
+            vnacal.solt(KIT, standards((3, 4)), ports=(3, 4)).correct(taken("open", (3, 4)), port=1)
+
+    def test_the_advice_for_an_unconfirmed_order_is_right(self, cal):
+        part = taken("dut", (2, 1))[1:5]
+        with refused(r"flipped\(\)"):
+            cal.correct(part)
+        assert right(cal.correct(part.flipped()), DEVICE[1:5])
+
+    def test_numbers_that_are_no_longer_the_measured_ones(self, cal):
+        disguised, averaged = taken("dut"), taken("dut")
+        disguised.renormalize(75)
+        disguised.z0 = 50
+        for sweep, port in ((disguised, None), (cal.to_skrf().apply_cal(taken("dut")), None), (taken("dut").s21, 1)):
+            with pytest.warns(vnacal.CalibrationWarning, match="not those that were measured"):
+                cal.correct(sweep, port=port)
+        averaged.s = averaged.s + 0.005
+        assert distance(cal.correct(averaged), DEVICE) < 0.05
+
     def test_a_files_own_numbering_gives_a_warning(self, cal):
         export = vnacal.write("export.s2p", foreign(taken("open")))
         with pytest.warns(vnacal.CalibrationWarning, match="is of port 2, not of port 1"):
@@ -270,10 +299,10 @@ class TestScikitRf:
 
     def test_one_path_driven_from_its_second_port(self):
         theirs = self.theirs(skrf.calibration.TwoPortOnePath, (1, 2), foreign, source_port=2)
-        cal, raw = vnacal.Calibration.from_skrf(theirs), foreign(taken("dut"))
+        cal, raw = vnacal.Calibration.from_skrf(theirs), vnacal.read(vnacal.write("raw.s2p", foreign(taken("dut"))))
         with refused("does not say which ports"):
             cal.correct(raw, flipped=raw)
-        turned = vnacal.read(vnacal.write("raw.s2p", raw), ports=(2, 1))
+        turned = vnacal.read("raw.s2p", ports=(2, 1))
         assert right(cal.correct(turned, flipped=turned), theirs.apply_cal((raw, raw)).flipped())
         with refused("drives its second port"):
             vnacal.Calibration.from_skrf(theirs, ports=(1, 2))

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -42,5 +44,8 @@ def test_four_ports():
 def test_the_views_build_terms_again():
     terms = vnacal.solt(KIT, Analyzer().standards()).terms
     assert list(vnacal.ErrorTerms(terms.forward, terms.reverse).as_dict()) == list(terms.as_dict())
-    one_path = vnacal.ErrorTerms(terms.forward)
+    assert dict(terms)["isolation", 2, 1] is terms["forward.isolation"]
+    with pytest.raises(vnacal.InputError, match="one number for each frequency"):
+        terms.changed({vnacal.Term("isolation", 2, 1): np.zeros(3)})
+    one_path = dataclasses.replace(terms, reverse=None)
     assert (len(one_path), one_path.reverse, len(one_path.paths)) == (6, None, 1)

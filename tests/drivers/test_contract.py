@@ -1,5 +1,7 @@
 """The public contract, on every dialect."""
 
+from dataclasses import replace
+
 import pytest
 
 import vnacal
@@ -17,9 +19,17 @@ class Served:
     def connect(self):
         return vnacal.connect(self.sim.address)
 
+    def uncorrected_reflection(self, port):
+        return self.sim._instrument.testset.drive(port, AnalyzerContract.sweep.frequencies())[0][port]
+
 
 class TestDialects(AnalyzerContract):
     @pytest.fixture(params=MODELS)
     def bench(self, request):
         with serve(request.param, noise=0, leakage=0) as sim:
             yield Served(sim)
+
+    def test_sweeps_are_uncorrected(self, bench, analyzer):
+        # The test set's waves lie below the factory correction, which all but the ENA have.
+        analyzer.configure(replace(self.sweep, receiver_ratios=not analyzer.identity.model.startswith("E507")))
+        super().test_sweeps_are_uncorrected(bench, analyzer)

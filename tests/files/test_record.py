@@ -69,6 +69,15 @@ def test_a_slice_keeps_its_ports_although_scikit_rf_drops_its_comments(tmp_path)
     assert ports(vnacal.write(tmp_path / "part.s2p", sweep[:3])) == ((3, 4), "unconfirmed")
 
 
+def test_port_names_pass_between_our_files_and_scikit_rf(tmp_path):
+    theirs = skrf.Network(str(vnacal.write(tmp_path / "ours.s2p", taken("dut", (3, 4)))))
+    assert ports(theirs.subnetwork([1, 0])) == ((4, 3), "unconfirmed")
+    theirs[2:].flipped().write_touchstone(tmp_path / "theirs.s2p")
+    assert ports(tmp_path / "theirs.s2p") == ((4, 3), "unconfirmed")
+    turned = vnacal.write(tmp_path / "turned.s2p", theirs.flipped())
+    assert skrf.Network(str(turned)).port_names == ["analyzer port 4", "analyzer port 3"]
+
+
 def test_two_reflections_joined_by_scikit_rf():
     assert ports(skrf.network.two_port_reflect(taken("open", 2), taken("open", 1))) == ((2, 1), "unconfirmed")
 

@@ -22,16 +22,14 @@ from vnacal.core.instrument import Identity, Sweep
 from vnacal.core.ports import join_ports, port_numbers
 from vnacal.core.record import DRIVER_Z0, Quantity, SweepRecord
 from vnacal.errors import InputError, InstrumentError, InstrumentWarning, UnsupportedError, warn
-from vnacal.files.network import name_ports, to_network
-from vnacal.files.stamp import record_comment
+from vnacal.files.network import to_network
+from vnacal.files.stamp import port_names, record_comment
 from vnacal.files.text import PathLike
 from vnacal.units import timestamp
 
 if TYPE_CHECKING:
     from skrf import Network
 
-# dB. An analyzer may round a power up to its own step, but no further.
-_POWER_STEP = 0.1
 # An S-parameter's name has one digit for each port.
 _HIGHEST_PORT = 9
 # A point takes about 1.2 / IF bandwidth. Where the bandwidth is unknown, this one is assumed.
@@ -208,6 +206,16 @@ class BaseAnalyzer(Analyzer):
         """The number of test ports."""
         return self.count_ports()
 
+    def warn(self, message: str) -> None:
+        """Tell the user something, as an `InstrumentWarning` or, during a `Run`, as a notice.
+
+        Parameters
+        ----------
+        message : str
+            A plain sentence.
+        """
+        warn(message, InstrumentWarning)
+
     def checked_ports(self, ports: int | Sequence[int], count: int | None = None) -> tuple[int, ...]:
         """Validate ports that a user names.
 
@@ -254,9 +262,10 @@ class BaseAnalyzer(Analyzer):
         if not isinstance(sweep, Sweep):
             raise InputError(f"configure takes a vnacal.Sweep, not {type(sweep).__name__}")
         if isinstance(sweep.power, source_power.HighestPower):
-            sweep = replace(sweep, power=source_power.limited(self.present_power(), sweep.power))
+            sweep = replace(sweep, power=self._limited_to(sweep.power))
         if isinstance(sweep.power, source_power.PortPowers):
             self.checked_ports(max(sweep.power.by_port))
+        self._require_receiver_ratios(wanted=sweep.receiver_ratios)
         self.expected_sweep = None
         self.set_sweep(sweep)
         actual = self.adopt(receiver_ratios=sweep.receiver_ratios)
@@ -265,17 +274,32 @@ class BaseAnalyzer(Analyzer):
             warn(f"the {self.identity.model} changed the sweep: {'; '.join(differences)}", InstrumentWarning)
         return actual
 
+    def _limited_to(self, highest: source_power.HighestPower) -> float | None:
+        present = self.present_power()
+        if present is not None and present > highest + source_power.SAME_POWER:
+            self.warn(
+                f"the power is lowered to {highest:g} dBm, which was the highest of all ports. The file does not "
+                "record each port's own; if one was lower, set it on the analyzer first"
+            )
+        return source_power.limited(present, highest)
+
+    def _require_receiver_ratios(self, *, wanted: bool) -> None:
+        """They are asked for to go with switch terms. A run should learn before its first step that there are none."""
+        if wanted and type(self).measure_switch_terms is BaseAnalyzer.measure_switch_terms:
+            self._refuse("switch terms")
+
     def _require_no_more_power(self, wanted: float | None, actual: float | None) -> None:
         if wanted is None or actual is None:
             return
         for port, (asked, level) in source_power.level_pairs(wanted, actual).items():
-            if level > asked + _POWER_STEP:
+            if level > asked + source_power.POWER_STEP:
                 where = source_power.on_port(port)
                 raise InstrumentError(
                     f"the {self.identity.model} has set {level:g} dBm{where}, above the {asked:g} asked for"
                 )
 
     def adopt(self, *, receiver_ratios: bool = False) -> Sweep:
+        self._require_receiver_ratios(wanted=receiver_ratios)
         self.receiver_ratios = receiver_ratios
         self.expected_sweep = replace(self.present_sweep(), receiver_ratios=receiver_ratios)
         return self.expected_sweep
@@ -359,7 +383,9 @@ class BaseAnalyzer(Analyzer):
         data = SParameters(grid, to_matrix(values), DRIVER_Z0)
         what = "sweep" if quantity == "S" else quantity
         sentence = f"Uncorrected {what} of port {join_ports(ports)}, measured by vnacal at {timestamp()}"
-        return name_ports(to_network(replace(data, comments=(sentence, record_comment(data, record)))), ports)
+        network = to_network(replace(data, comments=(sentence, record_comment(data, record))))
+        network.port_names = port_names(ports)
+        return network
 
     def __enter__(self) -> Self:
         return self

@@ -102,7 +102,7 @@ def connect(
         analyzer = _load("sim")(address, options, kit, noise)
     elif kit is not None or noise is not None:
         raise InputError("kit and noise are only for the address 'sim'")
-    elif own := _driver_with_own_link(address, driver):
+    elif own := driver_with_own_link(address, driver):
         analyzer = own.open(address, options)
     else:
         analyzer = open_driver(VisaLink(address, backend), options)
@@ -113,7 +113,11 @@ def _load(name: str) -> Any:
     found = entry_points(group=_GROUP)
     if name not in found.names:
         raise InputError(f"there is no driver {name!r}; installed: {', '.join(sorted(found.names)) or 'none'}")
-    return found[name].load()
+    try:
+        return found[name].load()
+    # Another package's import may raise anything.
+    except Exception as error:
+        raise InputError(f"the driver {name} cannot be loaded: {error}") from None
 
 
 def _installed() -> Iterator[tuple[str, Any]]:
@@ -121,8 +125,8 @@ def _installed() -> Iterator[tuple[str, Any]]:
     for name in sorted(entry_points(group=_GROUP).names - {"sim"}):
         try:
             yield name, _load(name)
-        except ImportError as error:
-            warn(f"the driver {name} cannot be loaded: {error}", InstrumentWarning)
+        except InputError as error:
+            warn(str(error), InstrumentWarning)
 
 
 def _speaks_scpi(driver: Any) -> bool:
@@ -130,11 +134,13 @@ def _speaks_scpi(driver: Any) -> bool:
     return hasattr(driver, "supports")
 
 
-def _driver_with_own_link(address: str, name: str | None) -> Any:
+def driver_with_own_link(address: str, name: str | None) -> Any:
     """Return the driver that opens this address by itself, or None if it is VISA's to open."""
     if name:
         named = _load(name.lower())
-        return named if hasattr(named, "open") and not _speaks_scpi(named) else None
+        if _speaks_scpi(named) or not hasattr(named, "open"):
+            return None
+        return named
     if "::" in address:
         return None
     return next((each for _, each in _installed() if not _speaks_scpi(each) and each.knows_address(address)), None)

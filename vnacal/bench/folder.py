@@ -11,7 +11,7 @@ from typing import Literal
 from pydantic import InstanceOf
 
 from vnacal.core.instrument import Identity, Sweep, for_ports, sweep_from_json, sweep_to_json
-from vnacal.core.source_power import HighestPower
+from vnacal.core.source_power import POWER_STEP, HighestPower, PortPowers, level_pairs, on_port
 from vnacal.errors import FileError, InputError, InstrumentError
 from vnacal.files.json_comment import ILLEGIBLE
 from vnacal.files.network import Data, as_data
@@ -19,6 +19,7 @@ from vnacal.files.output import write_file
 from vnacal.files.settings import Model
 from vnacal.files.text import read_settings_text
 from vnacal.files.write import write_touchstone
+from vnacal.quality.verdict import StoredVerification
 from vnacal.solving.folder import SWITCH_FORWARD, SWITCH_REVERSE
 from vnacal.solving.steps import Step
 
@@ -46,10 +47,15 @@ class Record(Model):
     files: tuple[str, ...]
     """Those of the planned steps."""
     skipped: tuple[str, ...] = ()
+    calibration: str | None = None
+    """The id of what a finished run solved."""
+    verifications: tuple[StoredVerification, ...] = ()
+    """Of that calibration."""
 
     def text(self) -> str:
         """Return the file."""
         values = dict(self) | {"instrument": asdict(self.instrument), "sweep": sweep_to_json(self.sweep)}
+        values["verifications"] = [asdict(item) for item in self.verifications]
         return json.dumps(values | {"version": _VERSION}, indent=1) + "\n"
 
 
@@ -88,11 +94,37 @@ def _is_empty(folder: Path) -> bool:
     return folder.is_dir() and all(path.suffix == ".tmp" for path in folder.iterdir())
 
 
+def require_no_lower_power(folder: Path, earlier: Record, wanted: Sweep) -> None:
+    """Refuse to resume at a lower power before it is set: it would not be raised again for the next try."""
+    asked, recorded = for_ports(wanted, earlier.ports).power, for_ports(earlier.sweep, earlier.ports).power
+    # The figure of version 1 may be another port's, so it says nothing about a power for single ports.
+    if asked is None or recorded is None or (isinstance(recorded, HighestPower) and isinstance(asked, PortPowers)):
+        return
+    for port, (now, then) in level_pairs(asked, recorded).items():
+        if now < then - POWER_STEP:
+            difference = f"power{on_port(port)} is {now:.2f} dBm, not {then:.2f} dBm"
+            raise InstrumentError(f"the run in {folder} was begun with other settings: {difference}; {_WAYS_ON}")
+
+
+class Anchor:
+    """Keeps relative paths where they were, if the working directory changes, as a file dialog may make it."""
+
+    def __init__(self) -> None:
+        self._home = Path.cwd()
+
+    def locate(self, path: Path) -> Path:
+        """Return the path as given while that still holds, so that messages and stored names stay short."""
+        if Path.cwd() == self._home:
+            return path
+        return self._home / path
+
+
 class RunFolder:
     """Starts a run, or resumes the unfinished one in the folder if its conditions are the same."""
 
     def __init__(self, path: Path, record: Record, earlier: Record | None, *, restart: bool) -> None:
-        self.path, self.record = path, record
+        self._path, self._anchor = path, Anchor()
+        self.record = record
         self.resumed = earlier is not None and not earlier.finished and not restart
         if earlier and self.resumed:
             self._require_same(earlier)
@@ -100,6 +132,11 @@ class RunFolder:
         elif earlier:
             self.discard([*earlier.files, *SWITCH_FILES.values()])
         self.update()
+
+    @property
+    def path(self) -> Path:
+        """The folder."""
+        return self._anchor.locate(self._path)
 
     def _require_same(self, earlier: Record) -> None:
         now = self.record

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TextIO, TypeAlias
 
 from vnacal.analyzer import Analyzer
@@ -72,7 +72,9 @@ def calibrate(
             _pass_on_notices(run)
             _introduce(run, announce)
             completed = _Walk(run, prompt, review, progress).to_the_end()
-            result = run.finish() if completed else BenchResult(None, run.folder)
+            result = BenchResult(None, run.folder)
+            if completed:
+                result = run.finish()
     except InstrumentError as error:
         raise InstrumentError(f"{error}. The sweeps so far are in {run.folder}; the same command resumes") from None
     finally:
@@ -126,6 +128,9 @@ class _Walk:
 
     def _decide(self, review: Review) -> Decision:
         """Put new problems to the operator, and act on the answer."""
+        # A failed verification is part of the result, and is not put to the callback.
+        suspects = tuple(step for step in review.suspects if step.kind != "verification")
+        review = replace(review, suspects=suspects, verification=None)
         refusal = review.refusal
         if refusal and not isinstance(refusal, UnsolvableError):
             raise refusal  # measuring again would not cure it

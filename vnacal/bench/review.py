@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from vnacal.errors import CalibrationError
 from vnacal.quality.finding import Finding
 from vnacal.quality.solvable import UnsolvableError
+from vnacal.quality.verification import Verification
 from vnacal.solving.steps import Step
 
 
@@ -23,30 +24,45 @@ class Review:
         Why the sweeps cannot be solved. `Run.finish` would raise it.
     suspects : tuple of Step
         The steps worth measuring again.
+    verification : Verification or None
+        The outcome that `Run.finish` would store, once all is measured.
     """
 
     findings: tuple[Finding, ...] = ()
     refusal: CalibrationError | None = None
     suspects: tuple[Step, ...] = ()
+    verification: Verification | None = None
 
     @property
     def problems(self) -> list[str]:
-        """The refusal or the findings, in words. Empty if all is well so far."""
+        """The refusal, or the findings and a failed verification, in words. Empty if all is well so far."""
         if self.refusal:
             return [str(self.refusal)]
-        return [str(item) for item in self.findings]
+        problems = [str(item) for item in self.findings]
+        if self.verification and not self.verification.passed:
+            problems.append(f"Verification {self.verification}")
+        return problems
 
 
-def review_of(steps: Sequence[Step], findings: Sequence[Finding], refusal: CalibrationError | None) -> Review:
-    """Find the measured steps that the findings or the refusal point to."""
+def review_of(
+    steps: Sequence[Step],
+    findings: Sequence[Finding] = (),
+    *,
+    refusal: CalibrationError | None = None,
+    verification: Verification | None = None,
+) -> Review:
+    """Find the measured steps that the findings, the refusal or the verification point to."""
     blamed: Sequence[Finding | UnsolvableError] = findings
-    if refusal:
-        blamed = [refusal] if isinstance(refusal, UnsolvableError) else []
+    if isinstance(refusal, UnsolvableError):
+        blamed = [refusal]
     elif findings and findings[0].check == "assignment":
         # An exchange explains the findings that follow it.
         blamed = findings[:1]
     suspects = [step for step in steps if step.measured and any(_points_to(item, step) for item in blamed)]
-    return Review(tuple(findings), refusal, tuple(suspects))
+    # Any step may be at fault then, but this one is the quickest to rule out.
+    if verification and not verification.passed:
+        suspects.append(steps[-1])
+    return Review(tuple(findings), refusal, tuple(suspects), verification)
 
 
 def _points_to(item: Finding | UnsolvableError, step: Step) -> bool:

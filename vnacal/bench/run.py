@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,15 +12,18 @@ from typing import Self, TextIO
 
 from vnacal.analyzer import Analyzer, connect
 from vnacal.analyzer.connection import is_simulated
-from vnacal.bench.folder import SWITCH_FILES, Record, RunFolder, check_folder
+from vnacal.bench.folder import SWITCH_FILES, Anchor, Record, RunFolder, check_folder, require_no_lower_power
 from vnacal.bench.plan import make_plan
 from vnacal.bench.review import Review, review_of
 from vnacal.bench.setup import Setup, load_setup
 from vnacal.calibration import Calibration
+from vnacal.core.data import SParameters
+from vnacal.core.grid import grid_difference
 from vnacal.core.instrument import Sweep
-from vnacal.errors import CalibrationError, CalibrationWarning, InputError, Notice, diverted, warn
-from vnacal.files.network import Data
+from vnacal.errors import CalibrationError, CalibrationWarning, InputError, InstrumentError, Notice, diverted, warn
+from vnacal.files.network import Data, as_data
 from vnacal.files.output import refuse_existing
+from vnacal.files.stamp import record_of
 from vnacal.files.text import PathLike
 from vnacal.methods import find_method, sol
 from vnacal.quality.finding import Finding
@@ -56,7 +60,8 @@ class Run:
 
     Use it in a `with` block. Connect what `next_step` asks for and call `measure`, until there is no next step; then
     call `finish`. It neither prints nor warns: findings are returned, and all else is kept for `take_notices`.
-    Only if it cannot be begun are those issued as warnings, beside the error.
+    Only if it cannot be begun are those issued as warnings, beside the error. Calls from several threads take
+    turns, so `close` waits for a sweep that is under way.
 
     Parameters
     ----------
@@ -81,8 +86,6 @@ class Run:
         The one in use.
     sweep : Sweep
         As read back from the analyzer.
-    folder : Path
-        Where each sweep is saved at once.
     resumed : bool
         Whether the run was begun earlier.
     begun : str
@@ -115,8 +118,10 @@ class Run:
         self._to_redo: list[int] = []
         self._overwrite = overwrite
         self._closed = False
+        self._lock = threading.RLock()
+        self._anchor = Anchor()
         try:
-            with self._listening(), contextlib.ExitStack() as on_failure:
+            with self._working(), contextlib.ExitStack() as on_failure:
                 self.setup = setup if isinstance(setup, Setup) else load_setup(setup)
                 earlier = self._check_setup(restart=restart)
                 self.analyzer = analyzer or on_failure.enter_context(self._connect(log))
@@ -135,6 +140,8 @@ class Run:
         self._method, self._kits = find_method(setup.method), setup.kits()
         earlier = check_folder(setup.run_folder, overwrite=self._overwrite, restart=restart)
         refuse_existing(setup.output, self._overwrite)
+        if setup.sweep and earlier and not earlier.finished and not restart:
+            require_no_lower_power(setup.run_folder, earlier, setup.sweep)
         if setup.sweep:
             make_plan(setup, self._kits, setup.sweep.frequencies())
         return earlier
@@ -144,7 +151,9 @@ class Run:
         attach: Callable[..., object] | None = getattr(self.analyzer, "attach", None)
         if unattended and attach is None:
             raise InputError("only the address sim can run without prompts: nothing else would change the standards")
-        return attach if unattended or is_simulated(self.setup.address or "") else None
+        if unattended or is_simulated(self.setup.address or ""):
+            return attach
+        return None
 
     def _connect(self, log: PathLike | TextIO | None) -> Analyzer:
         setup = self.setup
@@ -165,10 +174,10 @@ class Run:
         self.sweep = self._set_sweep()
         self._plan = make_plan(setup, self._kits, self.analyzer.frequencies())
         self._seconds_per_port = self.analyzer.measurement_time(setup.port_numbers) / len(setup.port_numbers)
-        thru = setup.thru
-        # `vnacal solve` may read the record from another working directory.
-        if thru and Path(thru).is_file():
-            thru = str(Path(thru).resolve())
+        # The working directory may change, and `vnacal solve` may read the record from another.
+        self._thru = setup.thru
+        if setup.thru and Path(setup.thru).is_file():
+            self._thru = str(Path(setup.thru).resolve())
         record = Record(
             begun=timestamp(),
             instrument=self.analyzer.identity,
@@ -176,12 +185,12 @@ class Run:
             method=setup.method,
             ports=setup.port_numbers,
             kits=[" ".join(filter(None, (kit.name, kit.sex, kit.serial))) for kit in self._kits],
-            thru=thru,
+            thru=self._thru,
             thru_delay=setup.thru_delay,
             files=[step.file for step in self._plan.steps],
         )
         self._folder = RunFolder(setup.run_folder, record, earlier, restart=restart)
-        self.folder, self.resumed, self.begun = self._folder.path, self._folder.resumed, self._folder.record.begun
+        self.resumed, self.begun = self._folder.resumed, self._folder.record.begun
         self.notes = self._plan.notes
 
     def _set_sweep(self) -> Sweep:
@@ -191,8 +200,16 @@ class Run:
             return self.analyzer.adopt(receiver_ratios=ratios)
         return self.analyzer.configure(replace(wanted, receiver_ratios=ratios or wanted.receiver_ratios))
 
-    def _listening(self) -> contextlib.AbstractContextManager[None]:
-        return diverted(self._note)
+    @contextlib.contextmanager
+    def _working(self) -> Iterator[None]:
+        """One thread at a time, with warnings kept as notices."""
+        with self._lock, diverted(self._note):
+            yield
+
+    @property
+    def folder(self) -> Path:
+        """Where each sweep is saved at once. It stays there if the working directory changes."""
+        return self._folder.path
 
     def _note(self, notice: Notice) -> None:
         # The checks read the same sweeps again after every step.
@@ -208,7 +225,8 @@ class Run:
         list of Notice
             Those since the last call. Each is given once in a run.
         """
-        notices, self._notices = self._notices, []
+        with self._lock:
+            notices, self._notices = self._notices, []
         return notices
 
     @property
@@ -239,14 +257,18 @@ class Run:
             step = self.next_step
             if step is None:
                 raise InputError("every step is done; name one to do it again, or call finish()")
-        number, steps = step.number if isinstance(step, Step) else step, self.steps
-        if type(number) is not int or not 1 <= number <= len(steps):
-            raise InputError(f"there is no step {number!r}; the run has steps 1 to {len(steps)}")
-        return steps[number - 1]
+        if isinstance(step, Step):
+            step = step.number
+        steps = self.steps
+        if type(step) is not int or not 1 <= step <= len(steps):
+            raise InputError(f"there is no step {step!r}; the run has steps 1 to {len(steps)}")
+        return steps[step - 1]
 
     def _require_open(self) -> None:
-        if self._closed or self._folder.record.finished:
-            raise InputError(f"the run in {self.folder} is {'closed' if self._closed else 'finished'}")
+        if self._closed:
+            raise InputError(f"the run in {self.folder} is closed")
+        if self._folder.record.finished:
+            raise InputError(f"the run in {self.folder} is finished")
 
     def measurement_time(self, step: Step | int | None = None) -> float:
         """Estimate how long a step's sweep takes.
@@ -279,24 +301,38 @@ class Run:
         Raises
         ------
         InstrumentError
-            If the sweep fails. Nothing is lost, and the step can be tried again.
+            If the sweep fails, or the analyzer is no longer set to `sweep`. Nothing is lost.
+        FileError
+            If the sweep cannot be saved, or an earlier one cannot be read.
         InputError
             If there is no such step, or the run is over.
         """
-        self._require_open()
-        step = self._step(step)
-        with self._listening():
+        with self._working():
+            self._require_open()
+            step = self._step(step)
             if self._attach:
                 self._attach(self._plan.device_for(step), step.ports)
-            sweep = self.analyzer.measure(step.ports, forward_only=self._method.layout.one_path)
+            sweep = as_data(self.analyzer.measure(step.ports, forward_only=self._method.layout.one_path))
+            self._require_our_sweep(sweep)
             if step.kind == "thru" and self._method.switch_terms:
                 terms = self.analyzer.measure_switch_terms(step.ports)
                 for name, term in zip(SWITCH_FILES.values(), terms, strict=True):
                     self._folder.store(name, term)
             # The step's own file marks it as done, so it is written last.
             self._folder.store(step.file, sweep)
-        self._settle(step)
-        return self.check()
+            self._settle(step)
+            return self.check()
+
+    def _require_our_sweep(self, sweep: SParameters) -> None:
+        """A script may have set another sweep since. One that could never be solved must not replace a good one."""
+        settings = record_of(sweep).settings
+        difference = grid_difference(self._plan.frequencies, sweep.frequencies)
+        if settings and settings.receiver_ratios != self.sweep.receiver_ratios:
+            difference = f"receiver ratios is {settings.receiver_ratios}"
+        if difference:
+            raise InstrumentError(
+                f"the analyzer is no longer set to the run's sweep: {difference}. Call configure(run.sweep) first"
+            )
 
     def skip(self, step: Step | int | None = None) -> None:
         """Leave out an optional step and delete its sweep; or keep the sweep of any other, in place of a redo.
@@ -311,17 +347,20 @@ class Run:
         InputError
             If the calibration needs the step and it has no sweep, or the run is over.
         """
-        self._require_open()
-        step = self._step(step)
-        if step.optional:
-            self._folder.discard([step.file])
-            self._folder.update(skipped=tuple(dict.fromkeys([*self._folder.record.skipped, step.file])))
-        elif not step.measured:
-            raise InputError(f"step {step.number} cannot be skipped: the calibration needs its sweep")
-        self._settle(step)
+        with self._working():
+            self._require_open()
+            step = self._step(step)
+            if step.optional:
+                self._folder.discard([step.file])
+                self._folder.update(skipped=tuple(dict.fromkeys([*self._folder.record.skipped, step.file])))
+            elif not step.measured:
+                raise InputError(f"step {step.number} cannot be skipped: the calibration needs its sweep")
+            self._settle(step)
 
     def redo(self, *steps: Step | int) -> None:
         """Have `next_step` ask for some steps again. Their sweeps stay until they are measured anew.
+
+        The request is not saved: after resuming, `check` names the suspects again.
 
         Parameters
         ----------
@@ -333,14 +372,16 @@ class Run:
         InputError
             If there is no such step, or the run is over.
         """
-        self._require_open()
-        self._to_redo = list(dict.fromkeys([*self._to_redo, *(self._step(step).number for step in steps)]))
+        with self._working():
+            self._require_open()
+            numbers = [self._step(step).number for step in steps]
+            self._to_redo = list(dict.fromkeys([*self._to_redo, *numbers]))
 
     def _settle(self, step: Step) -> None:
         self._to_redo = [number for number in self._to_redo if number != step.number]
 
     def check(self) -> Review:
-        """Check all that the sweeps so far allow: each port by itself, and the whole once it is complete.
+        """Check all that the sweeps so far allow: each port by itself, then the whole, then the verification.
 
         Returns
         -------
@@ -351,17 +392,15 @@ class Run:
         FileError
             If a sweep in the folder cannot be read.
         """
-        steps = self.steps
-        findings: list[Finding] = []
-        with self._listening():
+        with self._working():
+            steps = self.steps
             try:
-                if all(step.measured or step.skipped for step in steps if step.kind != "verification"):
-                    findings += self._solve().calibration.findings
-                else:
-                    findings += self._check_ports(steps)
+                if not all(step.measured or step.skipped for step in steps if step.kind != "verification"):
+                    return review_of(steps, list(self._check_ports(steps)))
+                calibration = self._solve().calibration
+                return review_of(steps, calibration.findings, verification=self._verify(calibration))
             except CalibrationError as refusal:
-                return review_of(steps, (), refusal)
-        return review_of(steps, findings, None)
+                return review_of(steps, refusal=refusal)
 
     def _sweeps(self, steps: Iterable[Step]) -> dict[Key, Data]:
         sweeps: dict[Key, Data] = {step.key: self.folder / step.file for step in steps if step.measured}
@@ -372,7 +411,7 @@ class Run:
     def _solve(self) -> Solved:
         setup = self.setup
         sweeps = self._sweeps(step for step in self.steps if step.kind != "verification")
-        inputs = Inputs(ports=setup.port_numbers, thru=setup.thru, thru_delay=setup.thru_delay)
+        inputs = Inputs(ports=setup.port_numbers, thru=self._thru, thru_delay=setup.thru_delay)
         solved = solve_by_key(self._method, self._kits, sweeps, inputs)
         for doubt in solved.doubts:
             self._note(Notice(doubt, CalibrationWarning))
@@ -405,34 +444,39 @@ class Run:
         FileError
             If the calibration cannot be saved. The run can then be resumed.
         """
-        self._require_open()
-        if step := self.next_step:
-            raise InputError(f"the run cannot be finished before step {step.number} is measured or skipped")
-        with self._listening():
+        with self._working():
+            self._require_open()
+            if step := self.next_step:
+                raise InputError(f"the run cannot be finished before step {step.number} is measured or skipped")
             calibration = self._solve().calibration
             # Verified first, so that no file of it ever exists without the verdict.
             verification = self._verify(calibration)
-            calibration.save(self.setup.output, overwrite=self._overwrite)
-            self._folder.update(finished=True)
+            calibration.save(self._anchor.locate(self.setup.output), overwrite=self._overwrite)
+            self._folder.update(finished=True, calibration=calibration.id, verifications=calibration.verifications)
         return BenchResult(calibration, self.folder, verification)
 
     def _verify(self, calibration: Calibration) -> Verification | None:
         check, last = self.setup.verification, self.steps[-1]
         if check is None or not last.measured:
             return None
+        port, influences = None, None
+        if len(last.ports) == 1:
+            port = last.ports[0]
+        if check.influences:
+            influences = self._anchor.locate(check.influences)
         return calibration.verify(
             self.folder / last.file,
-            check.reference,
-            influences=check.influences,
-            port=last.ports[0] if len(last.ports) == 1 else None,
+            self._anchor.locate(check.reference),
+            influences=influences,
+            port=port,
             tolerance=check.tolerance,
             interpolate=check.interpolate,
         )
 
     def close(self) -> None:
         """Restore the analyzer and disconnect, if the run connected to it. An unfinished run can be resumed later."""
-        self._closed = True
-        with self._listening():
+        with self._working():
+            self._closed = True
             self._connection.close()
 
     def __enter__(self) -> Self:

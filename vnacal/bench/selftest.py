@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from vnacal.analyzer import Analyzer
-from vnacal.analyzer.connection import Options, is_simulated, open_driver
+from vnacal.analyzer.connection import Options, driver_with_own_link, is_simulated, open_driver
 from vnacal.analyzer.link import Link, VisaLink
 from vnacal.analyzer.transcript import RecordingLink, ReplayLink
 from vnacal.core.instrument import Sweep
@@ -140,10 +140,18 @@ def table(outcomes: list[Outcome]) -> str:
     return "\n".join(f"{item.result:8}{item.name:16}{item.detail}" for item in outcomes)
 
 
+def _link(address: str, backend: str, options: Options) -> Link:
+    if is_simulated(address):
+        return DirectLink(address)
+    if driver_with_own_link(address, options.driver):
+        raise UnsupportedError(f"the self-test records SCPI traffic, and the analyzer at {address} has none")
+    return VisaLink(address, backend)
+
+
 def selftest(address: str, folder: Path, *, overwrite: bool, backend: str = "@py", **settings: Any) -> list[Outcome]:
     """Run the exercises, and write `selftest.txt` and `transcript.jsonl` into a folder. The rest is for `connect`."""
-    link = DirectLink(address) if is_simulated(address) else VisaLink(address, backend)
     options = Options(**settings)
+    link = _link(address, backend, options)
     report, transcript = folder / "selftest.txt", folder / "transcript.jsonl"
     for path in (report, transcript):
         refuse_existing(path, overwrite)

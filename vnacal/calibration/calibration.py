@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -203,11 +204,13 @@ class Calibration(CalibrationState):
             If a file cannot be read.
         """
         correction = apply(self, raw, flipped=flipped, port=port).announced()
-        budget = correction.budget_if_any(influences) if tolerance is None else None
+        budget, influences_id = None, ""
+        if tolerance is None:
+            budget, influences_id = correction.budget_if_any(influences), _digest(influences)
         outcome = verify(budget or correction.data, reference, tolerance=tolerance, interpolate=interpolate)
         outcome = replace(outcome, ports=correction.readings.ports)
         if store:
-            stored = to_store(outcome, tolerance, len(correction.readings.values))
+            stored = to_store(outcome, tolerance, influences_id, len(correction.readings.values))
             verifications = with_verification(self.verifications, stored, supersede_all=supersede)
             # The one change that is allowed: whoever holds this calibration learns of a failure.
             object.__setattr__(self, "verifications", verifications)
@@ -336,6 +339,15 @@ class Calibration(CalibrationState):
             If it exists or cannot be written.
         """
         return terms_csv.write_terms(self, path, overwrite=overwrite)
+
+
+def _digest(influences: Influences | PathLike | None) -> str:
+    """Return what tells one set of figures from another."""
+    from vnacal.quality.influences import as_influences
+
+    if influences is None:
+        return ""
+    return hashlib.sha256(as_influences(influences).model_dump_json().encode()).hexdigest()[:12]
 
 
 def compare(new: Calibration, old: Calibration) -> Comparison:

@@ -8,7 +8,7 @@ from vnacal.calibration.state import CalibrationState
 from vnacal.core.correct import Readings
 from vnacal.core.data import SParameters
 from vnacal.core.grid import grid_difference
-from vnacal.core.ports import describe_ports
+from vnacal.core.ports import describe_ports, first_ports
 from vnacal.core.record import SweepRecord
 from vnacal.core.suitability import Subject, Use, judge
 from vnacal.errors import CalibrationError
@@ -42,6 +42,7 @@ class Picker:
         layout = self.cal.terms.layout
         reflection_only = port is not None or layout.one_port or data.ports == 1
         if port is not None:
+            port = self._port_meant(data, port)
             require_source(self.cal, port)
         if flipped is not None and (reflection_only or not layout.one_path):
             raise CalibrationError("a flipped sweep is only for two-port data with a one-path calibration")
@@ -51,14 +52,30 @@ class Picker:
             return self._one_path(data, flipped)
         return self._two_port(data)
 
+    def _port_meant(self, data: SParameters, port: int) -> int:
+        """A script that never named the calibration's ports may count them from 1, whichever they turn out to be."""
+        ports = self.cal.ports
+        if not self.cal.provenance.ports_adopted or port not in first_ports(len(ports)) or ports[port - 1] == port:
+            return port
+        meant = port
+        if port not in ports or record_of(data).ports == (ports[port - 1],):
+            meant = ports[port - 1]
+        self.doubts.append(
+            f"the calibration is of {describe_ports(ports)}, as its sweeps record, and port {port} is taken to mean "
+            f"the analyzer's port {meant}. Name the analyzer's ports when solving, and use their numbers here"
+        )
+        return meant
+
     def _rows(self, data: SParameters, what: str, wanted: tuple[int, ...]) -> tuple[int, ...]:
         cal, record = self.cal, record_of(data)
+        # Such a Network is in the order that the manual asks for. A file is in the order of whoever exported it.
+        built_by_a_script = record.ports is None and not data.source
         use = Use(
             role="device",
             ports=cal.ports,
             wanted=wanted,
             driven=tuple(port for port in wanted if port in cal.terms.layout.sources),
-            ports_certain=cal.provenance.ports_recorded,
+            ports_certain=cal.provenance.ports_recorded and not built_by_a_script,
             allow_corrected=self.allow_corrected,
             allow_mismatch=self.allow_mismatch,
         )

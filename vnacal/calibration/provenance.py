@@ -32,6 +32,8 @@ class Provenance:
     ports_recorded : bool
         Whether the analyzer's own record shows which ports were calibrated. Otherwise their numbers are a default
         or the user's word, and a sweep with its ports in another order is refused, not reordered.
+    ports_adopted : bool
+        Whether the ports were taken from the sweeps in place of the default, 1 and 2.
     correction : {"raw", "analyzer", "vnacal"}, optional
         The state of the standards' sweeps, where it is known. They are corrected in a second-tier calibration.
     """
@@ -42,6 +44,7 @@ class Provenance:
     instrument: Identity | None = None
     sweep: Sweep | None = None
     ports_recorded: bool = False
+    ports_adopted: bool = False
     correction: CorrectionState | None = None
 
 

@@ -169,6 +169,8 @@ class CalibrationState:
 
 
 def _checked_arrays(frequencies: ArrayLike, terms: Mapping[str, ArrayLike]) -> tuple[Real, dict[str, Complex]]:
+    if not all(isinstance(name, str) for name in terms):
+        raise InputError("error terms go by name here, as `ErrorTerms.as_dict()` gives them")
     try:
         grid = np.array(frequencies, float)
         arrays = {name: np.broadcast_to(np.asarray(terms[name], complex), grid.shape).copy() for name in terms}

@@ -93,13 +93,18 @@ def _version_for(cal: CalibrationState) -> int:
     made = cal.provenance
     power = made.sweep.power if made.sweep else None
     knows_each_power = power is not None and not isinstance(power, HighestPower)
-    if cal.verifications or knows_each_power or made.ports_recorded or made.correction:
+    if cal.verifications or knows_each_power or made.ports_recorded or made.ports_adopted or made.correction:
         return 2
     return 1
 
 
 def _manifest(cal: CalibrationState, extras: list[str]) -> dict[str, Any]:
     problem, version = cal.problem, _version_for(cal)
+    reflects, thru = [], None
+    if problem is not None:
+        reflects = [[reflect.name for reflect in port] for port in problem.reflects]
+        if problem.thru is not None:
+            thru = problem.thru.name
     provenance = asdict(cal.provenance)
     if cal.provenance.sweep:
         provenance["sweep"] = sweep_to_json(cal.provenance.sweep, version=version)
@@ -112,15 +117,15 @@ def _manifest(cal: CalibrationState, extras: list[str]) -> dict[str, Any]:
         "z0": cal.z0,
         "raw_z0": cal.raw_z0,
         "terms": list(cal.terms.as_dict()),
-        "reflects": [[reflect.name for reflect in reflects] for reflects in (problem.reflects if problem else ())],
-        "thru": problem.thru.name if problem and problem.thru else None,
+        "reflects": reflects,
+        "thru": thru,
         "extras": extras,
         "unknown_thru": asdict(cal.unknown_thru) if cal.unknown_thru else None,
         "findings": [asdict(item) for item in cal.findings],
         "provenance": provenance,
     }
     if version == 1:
-        del provenance["ports_recorded"], provenance["correction"]
+        del provenance["ports_recorded"], provenance["ports_adopted"], provenance["correction"]
     else:
         manifest["verifications"] = [asdict(item) for item in cal.verifications]
     return manifest
@@ -129,8 +134,16 @@ def _manifest(cal: CalibrationState, extras: list[str]) -> dict[str, Any]:
 def read_calibration(kind: type[_C], path: PathLike, find_solver: Callable[[str], Solver]) -> _C:
     """Read the archive. `find_solver` looks a method up by its name."""
     archive = unpack(path, _FORMAT, VERSION)
+    method, solver = archive.manifest.get("method"), None
+    if isinstance(method, str) and method != IMPORTED:
+        try:
+            solver = find_solver(method)
+        except InputError:
+            raise FileError(
+                path, f"was made by the method {method!r:.40}, which this vnacal lacks; upgrade vnacal"
+            ) from None
     try:
-        return replace(_Reader(archive).calibration(kind, find_solver), file=os.fspath(path))
+        return replace(_Reader(archive).calibration(kind, solver), file=os.fspath(path))
     except KeyError as error:
         raise FileError(path, f"is damaged: it lacks {error}") from None
     except (Error, *ILLEGIBLE) as error:
@@ -149,7 +162,7 @@ class _Reader:
             self.provenance = replace(self.provenance, sweep=sweep_from_json(stored["sweep"], manifest.version))
         self.points = archive.arrays["frequencies"].size
 
-    def calibration(self, kind: type[_C], find_solver: Callable[[str], Solver]) -> _C:
+    def calibration(self, kind: type[_C], solver: Solver | None) -> _C:
         manifest = self.manifest
         terms = {name: self._array(f"terms/{name}") for name in manifest.terms}
         cal = kind.from_terms(self._array("frequencies", kind="f"), terms, z0=manifest.z0, ports=manifest.ports)
@@ -166,9 +179,9 @@ class _Reader:
             provenance=self.provenance,
             unknown_thru=manifest.unknown_thru,
         )
-        if manifest.method == IMPORTED:
+        if solver is None:
             return cal
-        return replace(cal, problem=self._problem(cal, find_solver(manifest.method)))
+        return replace(cal, problem=self._problem(cal, solver))
 
     def _problem(self, cal: CalibrationState, solver: Solver) -> Problem:
         manifest = self.manifest

@@ -110,6 +110,13 @@ class Sweep:
         if self.segment_frequencies is not None and (fault := grid_fault(self.frequencies())):
             raise InputError(f"the segmented sweep cannot be used: {fault}")
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Sweep):
+            return NotImplemented
+        # As numbers, powers compare by their highest port alone.
+        by_port = [getattr(sweep.power, "by_port", None) for sweep in (self, other)]
+        return vars(self) == vars(other) and by_port[0] == by_port[1]
+
     def frequencies(self) -> Real:
         """Compute the nominal grid. Measurements carry the axis that the analyzer reports.
 
@@ -243,11 +250,14 @@ def _shown(name: str, value: Any) -> str:
 
 
 def _power_difference(asked: float, got: float) -> str:
-    return "; ".join(
+    text = "; ".join(
         f"power{source_power.on_port(port)} is {level:.2f} dBm, not {wanted:.2f} dBm"
         for port, (wanted, level) in source_power.level_pairs(asked, got).items()
         if abs(level - wanted) > source_power.SAME_POWER
     )
+    if text and any(isinstance(power, source_power.HighestPower) for power in (asked, got)):
+        text += " (on the highest of all ports, which may be one that is not in use)"
+    return text
 
 
 def for_ports(sweep: Sweep, ports: tuple[int, ...]) -> Sweep:

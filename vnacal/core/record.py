@@ -39,6 +39,8 @@ class SweepRecord:
         The reference impedance that each port is labelled with, in ohms.
     renormalised : bool
         Whether a raw sweep has had its impedance changed since it was measured.
+    altered : bool
+        Whether a raw sweep's numbers have changed since, by more than averaging would change them.
     instrument : Identity
         The analyzer.
     settings : Sweep
@@ -53,6 +55,7 @@ class SweepRecord:
     correction: CorrectionState | None = None
     impedances: tuple[float, ...] | None = None
     renormalised: bool = False
+    altered: bool = False
     instrument: Identity | None = None
     settings: Sweep | None = None
 

@@ -15,6 +15,8 @@ from vnacal.errors import InputError
 
 SAME_POWER = 0.005
 """dB. Analyzers set power in steps of 0.01 dB or more."""
+POWER_STEP = 0.1
+"""dB. An analyzer may round a power up to its own step, but no further."""
 
 
 class PortPowers(float):

@@ -20,7 +20,10 @@ _SETTINGS_THAT_MATTER = {
     "standard": ("power", "receiver_ratios"),
     "device": ("if_bandwidth", "power", "averages", "receiver_ratios"),
 }
-_OVERRIDE = "If you know that it fits as it lies, use --allow-mismatch (allow_mismatch=True)"
+_OVERRIDE = (
+    "Only if you know that the port numbers are wrong and the sweep fits as it lies, "
+    "use --allow-mismatch (allow_mismatch=True)"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +71,11 @@ def judge(sweep: Subject, size: int, use: Use, like: list[Subject]) -> Judgement
         _compare_conditions(sweep, other, use, judgement)
     # One sentence about a sweep's conditions is enough, however many others it differs from.
     del judgement.doubts[1:]
+    if sweep.record.altered:
+        judgement.doubts.append(
+            f"the numbers of {sweep.name} are not those that were measured, so it may be corrected, renormalised or "
+            'another parameter. If it is a raw sweep all the same, drop its record (network.comments = "")'
+        )
     judgement.rows = _find_ports(sweep, size, use, judgement)
     return judgement
 
@@ -209,6 +217,8 @@ def _remedy(record: SweepRecord, use: Use) -> str:
         return "Check which sweep is given for which port, and --ports (ports=..., port=...)"
     if record.ports is None:
         return f"If this file does too, exchange them with --file-ports 2,1 (read(..., ports=(2, 1))). {_OVERRIDE}"
+    if sorted(record.ports) == sorted(use.ports):
+        return f"If both are right, exchange the sweep's ports with --file-ports 2,1 (flipped()). {_OVERRIDE}"
     return _OVERRIDE
 
 

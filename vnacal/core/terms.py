@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, ItemsView, Iterator, Mapping, Sequence
+from collections.abc import Callable, ItemsView, Iterator, KeysView, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
+
+import numpy as np
 
 from vnacal.core.arrays import Complex
 from vnacal.errors import InputError
@@ -91,7 +93,15 @@ class PathTerms(PortTerms):
     isolation: Complex
 
 
-class ErrorTerms:
+@dataclass(eq=False, repr=False)
+class _Views:
+    """Lets `dataclasses.replace(terms, reverse=None)` and the like build terms from their views."""
+
+    forward: PortTerms
+    reverse: PathTerms | None = None
+
+
+class ErrorTerms(_Views):
     """All error terms of a calibration. Each is a complex array of shape (points,).
 
     `terms["load_match", 2, 1]` is a term by its kind, receiving port and source port, in the analyzer's numbers.
@@ -138,12 +148,14 @@ class ErrorTerms:
         Raises
         ------
         InputError
-            If a term is missing, or is of another port.
+            If a term is missing, is of another port, or has another length.
         """
         driving = {source for _, _, source in terms}
         layout = Layout(tuple(ports), tuple(ports[: max(len(driving), 1)]))
         if odd := set(terms) ^ set(layout.names):
             raise InputError(f"the error term {tuple(min(odd))} is missing, or is not one of the ports {tuple(ports)}")
+        if len({np.shape(values) for values in terms.values()}) > 1:
+            raise InputError("each error term must have one number for each frequency")
         return cls._of(layout, [terms[term] for term in layout.names])
 
     @classmethod
@@ -178,7 +190,9 @@ class ErrorTerms:
         cls._fill(terms, layout, arrays)
         return terms
 
-    def __getitem__(self, term: tuple[str, int, int]) -> Complex:
+    def __getitem__(self, term: tuple[str, int, int] | str) -> Complex:
+        if isinstance(term, str):
+            return self.as_dict()[term]
         return self._values[Term(*term)]
 
     def __iter__(self) -> Iterator[Term]:
@@ -189,6 +203,15 @@ class ErrorTerms:
 
     def __repr__(self) -> str:
         return f"<{len(self)} ErrorTerms of ports {self._layout.ports}>"
+
+    def keys(self) -> KeysView[Term]:
+        """List the terms' addresses.
+
+        Returns
+        -------
+        iterable of Term
+        """
+        return self._values.keys()
 
     def items(self) -> ItemsView[Term, Complex]:
         """List the terms.
@@ -244,7 +267,7 @@ class ErrorTerms:
         return tuple(self.path(source=j, receiver=i) for j in sources for i in ports if i != j)
 
     @property
-    def forward(self) -> PortTerms:
+    def forward(self) -> PortTerms:  # type: ignore[override]  # read-only
         """The terms with which the first port drives: three for a one-port calibration, else six."""
         ports = self._layout.ports
         if self._layout.one_port:
@@ -252,7 +275,7 @@ class ErrorTerms:
         return self.path(source=ports[0], receiver=ports[1])
 
     @property
-    def reverse(self) -> PathTerms | None:
+    def reverse(self) -> PathTerms | None:  # type: ignore[override]  # read-only
         """The six terms with which the second port drives, or None if it does not."""
         if self._layout.one_port or self._layout.one_path:
             return None
@@ -315,6 +338,11 @@ class ErrorTerms:
         Returns
         -------
         ErrorTerms
+
+        Raises
+        ------
+        InputError
+            If one is not among these terms, or has another length.
         """
         return self.from_addresses({**self._values, **terms}, self._layout.ports)
 

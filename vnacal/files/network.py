@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, TypeAlias
@@ -17,7 +16,7 @@ from vnacal.errors import InputError
 from vnacal.files import nanovna
 from vnacal.files.assemble import ZERO_PHASE, ReadOptions, with_reference
 from vnacal.files.read import read_data
-from vnacal.files.stamp import record_of, with_ports_if_lost
+from vnacal.files.stamp import port_names, record_of, with_port_names
 from vnacal.files.write import write_touchstone
 
 if TYPE_CHECKING:
@@ -25,7 +24,6 @@ if TYPE_CHECKING:
 
 Data: TypeAlias = "Network | SParameters | str | os.PathLike[str]"
 """Measured data as the public functions take it."""
-_PORT_NAME = "analyzer port "
 
 
 def as_data(value: Data, what: str = "the data", options: ReadOptions | None = None) -> SParameters:
@@ -84,10 +82,10 @@ def read(
     """
     chosen = None if ports is None else tuple(np.atleast_1d(ports).tolist())
     data = read_data(path, ReadOptions(format, unit, z0, chosen, zero_phase))
-    record = record_of(data)
+    network, record = to_network(data), record_of(data)
     if record.from_driver and record.ports:
-        return name_ports(to_network(data), record.ports)
-    return to_network(data)
+        network.port_names = port_names(record.ports)
+    return network
 
 
 def read_standards(path: str | os.PathLike[str]) -> dict[str, Network]:
@@ -180,21 +178,9 @@ def _view(value: object, what: str) -> SParameters:
     comments = tuple((value.comments or "").splitlines())
     data = with_reference(SParameters(frequencies, value.s, 50.0, str(value.name or ""), comments), value.z0)
     # Whoever empties the comments wants the record forgotten.
-    if value.comments != "" and (ports := _ports_in_names(value.port_names, data.ports)):
-        return with_ports_if_lost(data, ports)
-    return data
-
-
-def name_ports(network: Network, ports: Sequence[int]) -> Network:
-    """Put a raw sweep's analyzer ports into its port names. Slicing a Network drops its comments, but keeps these."""
-    network.port_names = [f"{_PORT_NAME}{port}" for port in ports]
-    return network
-
-
-def _ports_in_names(names: Sequence[object] | None, count: int) -> tuple[int, ...] | None:
-    matches = [re.fullmatch(rf"{_PORT_NAME}([1-9])", str(name)) for name in (() if names is None else names)]
-    ports = tuple(int(match[1]) for match in matches if match)
-    return ports if len(set(ports)) == len(matches) == count else None
+    if value.comments == "" or value.port_names is None:
+        return data
+    return with_port_names(data, value.port_names)
 
 
 def to_network(data: SParameters) -> Network:

@@ -16,7 +16,7 @@ from vnacal.files import citi, nanovna
 from vnacal.files.assemble import ReadOptions, with_reference
 from vnacal.files.columns import parse_columns
 from vnacal.files.csv_export import export_data
-from vnacal.files.stamp import record_of, stamped
+from vnacal.files.stamp import record_of, stamped, with_port_lines_read
 from vnacal.files.text import HEAD_LENGTH, PathLike, read_data_text
 from vnacal.files.touchstone import named_ports, parse_option_line, parse_touchstone
 
@@ -51,7 +51,7 @@ def parse_data(text: str, source: str, options: ReadOptions | None = None) -> SP
             )
         is_touchstone = named_ports(source) or any(map(parse_option_line, re.findall(r'(?m)^[ \t"]*#.*', head)))
         if is_touchstone:
-            return _pick_ports(parse_touchstone(text, source, options), options.ports)
+            return _pick_ports(with_port_lines_read(parse_touchstone(text, source, options)), options.ports)
         return _with_named_ports(export_data(parse_columns(text, source), options))
 
 

@@ -23,6 +23,8 @@ _MARK = "vnacal sweep"
 _VERSION = 2
 # Version 1 has only instrument and settings as JSON, and the rest in this sentence.
 _SENTENCE = re.compile(r"\s*Uncorrected (?:sweep of port (\d)(?: and (\d))?|(\w+ switch term)), measured by vnacal")
+_PORT_NAME = "analyzer port "
+_PORT_LINE = re.compile(rf"\s*Port\[(\d)\] = ({_PORT_NAME}\d)\s*")
 _WORDS = {"port_evidence": PortEvidence, "quantity": Quantity, "axis": Axis, "correction": CorrectionState}
 
 
@@ -32,15 +34,43 @@ def stamped(data: SParameters, record: SweepRecord) -> SParameters:
     return replace(data, comments=(*kept, record_comment(data, record)))
 
 
-def with_ports_if_lost(data: SParameters, ports: tuple[int, ...]) -> SParameters:
-    """Give a sweep ports that are known in another way, unless its numbers confirm those of its record."""
+def port_names(ports: Sequence[int]) -> list[str]:
+    """Return a raw sweep's ports as scikit-rf's port names. Slicing a Network drops its comments, but keeps these."""
+    return [f"{_PORT_NAME}{port}" for port in ports]
+
+
+def with_port_names(data: SParameters, names: Sequence[object]) -> SParameters:
+    """Give a sweep the ports that its `port_names` state, unless its numbers confirm those of its record."""
+    matches = [re.fullmatch(rf"{_PORT_NAME}([1-9])", str(name)) for name in names]
+    ports = tuple(int(match[1]) for match in matches if match)
+    each_has_its_own = len(set(ports)) == len(names) == data.ports
     # Usually both agree, which shows without parsing.
-    if any(f'"ports": {list(ports)}' in line for line in data.comments):
+    if not each_has_its_own or any(f'"ports": {list(ports)}' in line for line in data.comments):
         return data
     record = record_of(data)
     if record.port_evidence == "measured":
         return data
-    return stamped(data, replace(record, ports=ports, port_evidence="measured" if data.ports == 1 else "unconfirmed"))
+    evidence: PortEvidence = "measured" if data.ports == 1 else "unconfirmed"
+    return stamped(data, replace(record, ports=ports, port_evidence=evidence))
+
+
+def port_lines(data: SParameters) -> list[str]:
+    """Return the Touchstone comments from which scikit-rf reads the `port_names` of a driver's sweep."""
+    if any(CORRECTED_MARK in line for line in data.comments):
+        return []
+    record = record_of(data)
+    if record.ports is None or record.port_evidence == "file":
+        return []
+    return [f"Port[{row}] = {name}" for row, name in enumerate(port_names(record.ports), 1)]
+
+
+def with_port_lines_read(data: SParameters) -> SParameters:
+    """The inverse of `port_lines`. They are taken out of the comments, where they would outlive a change of order."""
+    names = {int(match[1]): match[2] for match in map(_PORT_LINE.fullmatch, data.comments) if match}
+    if not names:
+        return data
+    data = replace(data, comments=tuple(line for line in data.comments if not _PORT_LINE.fullmatch(line)))
+    return with_port_names(data, [names.get(row) for row in range(1, data.ports + 1)])
 
 
 def record_comment(data: SParameters, record: SweepRecord) -> str:
@@ -61,7 +91,7 @@ def record_to_json(record: SweepRecord) -> dict[str, Any]:
 
 def record_from_json(stored: dict[str, Any], version: int, frequencies: Real) -> SweepRecord:
     """The inverse of `record_to_json`. Raises one of `ILLEGIBLE`."""
-    facts: dict[str, Any] = {"renormalised": bool(stored.get("renormalised"))}
+    facts: dict[str, Any] = {name: bool(stored.get(name)) for name in ("renormalised", "altered")}
     for name, words in _WORDS.items():
         if stored.get(name) not in (None, *get_args(words)):
             raise ValueError(name)
@@ -112,17 +142,19 @@ def _read_comment(comment: JsonComment, data: SParameters) -> SweepRecord:
     record = record_from_json(stored, comment.version, data.frequencies)
     if comment.version == 1:
         return _without_samples(_with_sentence(record, data.comments), data)
-    rows, intact = recognise(data, stored["samples"], len(record.ports or ()))
+    rows, intact, altered = recognise(data, stored["samples"], len(record.ports or ()))
+    if altered and record.correction == "raw":
+        record = replace(record, altered=True)
     if record.ports is None or rows is None:
-        return _without_samples(_altered(record), data)
+        return _without_samples(_unvouched(record), data)
     ports = tuple(record.ports[row] for row in rows)
     if intact:
         # Another impedance with the same numbers is only another label.
         return replace(record, ports=ports)
-    return _without_samples(replace(_altered(record), ports=ports), data)
+    return _without_samples(replace(_unvouched(record), ports=ports), data)
 
 
-def _altered(record: SweepRecord) -> SweepRecord:
+def _unvouched(record: SweepRecord) -> SweepRecord:
     """Drop what a script makes untrue when it fills a copy of a sweep with other numbers."""
     return replace(record, driven=None, quantity=None)
 

@@ -20,6 +20,8 @@ _DIGITS = 7
 _ROUNDING = 1e-3
 # Averaged or smoothed numbers match no port exactly. They are a port's if they lie this much nearer than to another.
 _CLEARLY_NEARER = 0.2
+# Noise and reconnecting change a raw reflection by less than this. Correcting or renormalising it changes more.
+_ALTERED = 0.03
 # Two frequencies this close, relative to their size, differ by a file's rounding.
 _SAME_FREQUENCY = 1e-7
 # Every order of the ports is tried, and their number grows as a factorial.
@@ -36,6 +38,8 @@ class Recognition(NamedTuple):
     """For each row of the data, the row that it was when recorded. None where that cannot be told."""
     intact: bool
     """Whether the numbers are unchanged."""
+    altered: bool = False
+    """Whether they are plainly no longer a measurement of the same thing."""
 
 
 def take_samples(data: SParameters) -> Samples:
@@ -66,9 +70,10 @@ def recognise(data: SParameters, samples: Samples, recorded_ports: int) -> Recog
     # The sort is stable, so among equals the recorded order comes first.
     best, *others = sorted(permutations(range(recorded_ports), data.ports), key=worst)
     clear = all(worst(best) < _CLEARLY_NEARER * worst(other) for other in others)
+    altered = worst(best) > _ALTERED
     if clear or (best == as_recorded and data.ports == recorded_ports):
-        return Recognition(best, intact=worst(best) <= rounding)
-    return Recognition(None, intact=False)
+        return Recognition(best, intact=worst(best) <= rounding, altered=altered)
+    return Recognition(None, intact=False, altered=altered)
 
 
 def _shared_points(data: SParameters, samples: Samples) -> list[tuple[list[complex], list[complex]]]:

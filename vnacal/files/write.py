@@ -9,6 +9,7 @@ import numpy as np
 from vnacal.core.data import SParameters
 from vnacal.errors import FileError
 from vnacal.files.output import write_file
+from vnacal.files.stamp import port_lines
 from vnacal.files.table import format_rows
 from vnacal.files.text import PathLike, one_line
 from vnacal.files.touchstone import named_ports
@@ -21,7 +22,8 @@ def format_touchstone(data: SParameters) -> bytes:
     table[:, 0] = data.frequencies
     # Touchstone lists a two-port column by column: S11, S21, S12, S22.
     table[:, 1:] = np.ascontiguousarray(data.s.transpose(0, 2, 1), complex).reshape(points, -1).view(float)
-    head = [f"! {one_line(comment)}" for comment in data.comments] + [f"# Hz S RI R {float(data.z0)!r}", ""]
+    head = [f"! {one_line(comment)}" for comment in (*data.comments, *port_lines(data))]
+    head += [f"# Hz S RI R {float(data.z0)!r}", ""]
     return "\n".join(head).encode("ascii", "backslashreplace") + format_rows(table, b" ")
 
 

@@ -37,6 +37,8 @@ def data_facts(data: SParameters) -> dict[str, str]:
 
 def _recorded_facts(record: SweepRecord) -> dict[str, str]:
     found = {}
+    if record.altered:
+        found["correction"] = "unknown: its numbers are not those that were measured"
     if record.renormalised:
         found["correction"] = "none, but it was renormalised after it was measured"
     if record.ports:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from vnacal.bench.folder import read_record
+from vnacal.bench.folder import Record, read_record
 from vnacal.calibration import Calibration
 from vnacal.core.data import SParameters
 from vnacal.errors import FileError, InputError
@@ -16,7 +16,7 @@ from vnacal.files.read import read_data
 from vnacal.kit.schema import Kit, plain_name
 from vnacal.solving.folder import SWITCH_BOTH, SWITCH_FORWARD, SWITCH_NAMES, SWITCH_REVERSE, Key, scan
 from vnacal.solving.gather import role_of
-from vnacal.solving.method import Inputs, Method, solve_by_key
+from vnacal.solving.method import Inputs, Method, Solved, solve_by_key
 
 _UNUSED_NAMED = 10
 
@@ -72,8 +72,9 @@ def solve_files(
     tell: Callable[[str], object],
 ) -> Calibration:
     """Find the sweeps, and solve. `tell` hears which file is taken for what, and which are left."""
-    if source:
-        inputs = _with_run_record(method, source, inputs)
+    record = read_record(source) if source else None
+    if record:
+        inputs = _as_in_the_run(method, record, inputs)
     ports = method.ports(inputs.ports)
     files = named.by_key(method.driven(ports))
     found: dict[Key, Path] = {}
@@ -91,14 +92,18 @@ def solve_files(
             sweeps[name, port] = read_data(path, reading)
         except FileError as error:
             raise FileError(error.path, f"{error.cause} (given as {name})", error.line) from None
-    return solve_by_key(method, kits, sweeps, inputs).announced()
+    return _with_the_runs_verdict(solve_by_key(method, kits, sweeps, inputs), record).announced()
 
 
-def _with_run_record(method: Method, source: Path, inputs: Inputs) -> Inputs:
+def _with_the_runs_verdict(solved: Solved, record: Record | None) -> Solved:
+    """The same terms have the same verdict, however often they are solved."""
+    if record is None or record.calibration != solved.calibration.id:
+        return solved
+    return Solved(replace(solved.calibration, verifications=record.verifications), solved.doubts)
+
+
+def _as_in_the_run(method: Method, record: Record, inputs: Inputs) -> Inputs:
     """In a guided run's folder, what the user does not say is as it was in the run."""
-    record = read_record(source)
-    if record is None:
-        return inputs
     if inputs.ports is None:
         inputs = replace(inputs, ports=record.ports[: len(method.layout.ports)])
     if record.method != method.name:

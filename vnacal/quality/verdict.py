@@ -35,6 +35,8 @@ class StoredVerification:
         How it was judged.
     tolerance : float or None
         The distance allowed, or None where uncertainties were used.
+    influences_id : str
+        A short digest of the influences that went into the uncertainty, or empty.
     largest_normalised_error : float
         1 at the edge of the 95 % region, or at the tolerance.
     largest_difference : float
@@ -53,6 +55,7 @@ class StoredVerification:
     reference_id: str
     rule: str
     tolerance: float | None
+    influences_id: str
     largest_normalised_error: float
     largest_difference: float
     superseded: bool = False
@@ -92,7 +95,7 @@ def _includes(new: StoredVerification, old: StoredVerification) -> bool:
     same_device = new.reference_id == old.reference_id and new.ports == old.ports
     whole_band = new.band[0] <= old.band[0] and new.band[1] >= old.band[1] and new.points >= old.points
     if new.tolerance is None or old.tolerance is None:
-        as_strict = new.rule == old.rule
+        as_strict = new.rule == old.rule and new.influences_id == old.influences_id
     else:
         as_strict = new.tolerance <= old.tolerance
     return same_device and whole_band and as_strict and set(new.parameters) >= set(old.parameters)

@@ -81,7 +81,7 @@ class Verification:
         )
 
 
-def to_store(outcome: Verification, tolerance: float | None, parameters: int) -> StoredVerification:
+def to_store(outcome: Verification, tolerance: float | None, influences_id: str, parameters: int) -> StoredVerification:
     """Return what a calibration keeps of an outcome, in which the first so many `parameters` were measured."""
     return StoredVerification(
         passed=outcome.passed,
@@ -94,6 +94,7 @@ def to_store(outcome: Verification, tolerance: float | None, parameters: int) ->
         reference_id=outcome.reference_id,
         rule=outcome.rule,
         tolerance=None if tolerance is None else float(tolerance),
+        influences_id=influences_id,
         # A file cannot hold infinity.
         largest_normalised_error=float(np.nan_to_num(outcome.normalised_error.max())),
         largest_difference=float(outcome.difference.max()),

@@ -68,6 +68,7 @@ class Gathered:
         self.kits = kits
         given = _read_all(kits, measurements, ports or layout.ports)
         self.ports = ports or _recorded_ports(given, len(layout.ports)) or layout.ports
+        self._adopted = ports is None and self.ports != layout.ports
         self.driven = self.ports[: len(kits)]
         self._ports_certain = ports_in_names or any(item.sweep.ports_from_driver for item in given)
         self.sweeps = SweepSet(kits[0], raw_z0)
@@ -138,7 +139,8 @@ class Gathered:
 
     def provenance(self) -> Provenance:
         """Return the sources, with instrument and settings if vnacal took all the sweeps."""
-        return provenance_of(self.sweeps.records, self.driven, self.sweeps.sources)
+        made = provenance_of(self.sweeps.records, self.driven, self.sweeps.sources)
+        return replace(made, ports_adopted=self._adopted)
 
 
 def _describe(key: str, side: int | None, ports: tuple[int, ...]) -> str:

@@ -59,15 +59,34 @@ class Prepared:
 class Method(Solver):
     """All that the rest of vnacal knows about a method. Each module in `vnacal.methods` has one, as `METHOD`.
 
-    The fields of `Solver` give its name, its terms and its algebra, and thereby what a `.vcal` file stores.
+    Attributes
+    ----------
+    name, title : str
+        The module's name, and what reports call the method.
+    layout : Layout
+        The terms that it yields, which also says which ports get reflection standards.
+    thru : {"none", "known", "unknown"}
+        What kind of thru it has. With `layout` and `switch_terms`, this is what its `.vcal` file stores.
+    switch_terms : bool
+        Whether it needs them.
+    inputs : tuple of str
+        Which of the `Inputs` thru, thru_delay and switch_terms it takes. Any other is refused.
+    steps : tuple of callables
+        Each adds to the `Planning` of a guided run.
+    prepare : callable
+        Completes a `Problem` that has the reflection standards and any isolation.
+    complete : callable
+        The algebra: from that problem and the three solved terms of each driving port to `ErrorTerms`. Each quantity
+        is an array over frequency, and a two-port is a `TwoPort` of four such arrays.
+    contradiction : callable, optional
+        Where there is an equation to spare: by how much some terms miss it.
+    thru_checks : tuple of callables
+        From the problem and its terms to findings of the method's own.
     """
 
     prepare: Callable[[Problem, Gathered, Inputs], Prepared]
-    """Completes a problem that has the reflection standards and any isolation."""
     steps: tuple[Callable[[Planning], None], ...]
-    """Each adds to the plan of a guided run."""
     inputs: tuple[str, ...] = ()
-    """Which of thru, thru_delay and switch_terms it takes."""
     thru_checks: tuple[ThruCheck, ...] = ()
 
     def ports(self, given: int | Sequence[int] | None) -> tuple[int, ...]:
