@@ -123,7 +123,8 @@ class AnalyzerContract:
     def _device(self) -> NDArray[np.complex128]:
         """Non-reciprocal, asymmetric and turning with frequency, so that any exchange of parameters or points shows."""
         turn = np.exp(-2j * np.linspace(0, 1, self.sweep.points))
-        return np.multiply.outer(turn, [[0.3 + 0.2j, 0.1j], [0.6 - 0.3j, -0.4]]).astype(np.complex128)
+        at_first_point = np.array([[0.3 + 0.2j, 0.1j], [0.6 - 0.3j, -0.4]])
+        return np.asarray(turn[:, None, None] * at_first_point, dtype=np.complex128)
 
     def _measured(self, bench: Bench, analyzer: Analyzer, s: ArrayLike, ports: Sequence[int] = (1, 2)) -> Network:
         bench.attach(self._network(s), ports)
