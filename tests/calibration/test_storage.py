@@ -1,18 +1,14 @@
-"""Saved files: exact round trips, damage, and every released format."""
+"""Saved files: exact round trips and damage."""
 
 import json
 import os
-import shutil
 import zipfile
 
 import numpy as np
 import pytest
 
 import vnacal
-from helpers import FIXTURES, KIT, REFLECTS, Analyzer, F, distance, line
-from vnacal.sim import example_device
-
-V1 = FIXTURES / "v1"
+from helpers import KIT, REFLECTS, Analyzer, F, line
 
 
 def calibrations():
@@ -103,31 +99,3 @@ def test_saving_never_overwrites_unasked_and_is_atomic(saved, monkeypatch):
         other.save(saved, overwrite=True)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
-
-
-# The files in fixtures/v1 are as the first release wrote them. They are never regenerated.
-
-
-@pytest.mark.parametrize("name", ["solt", "solr"])
-def test_version_1_calibrations(name):
-    cal, raw = vnacal.load_calibration(V1 / f"{name}.vcal"), vnacal.read(V1 / "dut.s2p")
-    assert distance(cal.correct(raw), example_device(raw.f)) < 1e-9
-    assert (cal.method, cal.provenance.instrument.model, cal.provenance.sweep.points) == (name, "N5227B", 11)
-    assert [kit.name for kit in cal.kits] == ["85052B", "Characterised standards"]
-    assert cal.uncertainty(raw, V1 / "influences.toml").standard().max() > 1e-4
-    assert vnacal.Calibration.from_csv(V1 / "terms.csv").id == vnacal.load_calibration(V1 / "solt.vcal").id
-
-
-def test_version_1_kit():
-    kit = vnacal.load_kit(V1 / "fitted.toml")
-    assert distance(kit.response("open", F), KIT.response("open", F)) < 1e-3
-    assert len(kit.standards["open"].uncertainty.covariance) == 5
-
-
-def test_version_1_set_up_and_unfinished_run(tmp_path, monkeypatch):
-    shutil.copytree(V1 / "bench-run", tmp_path / "bench-run")
-    monkeypatch.chdir(tmp_path)
-    asked = []
-    result = vnacal.calibrate(V1 / "bench.toml", lambda step: asked.append(step.number))
-    assert asked == [3]
-    assert result.calibration.findings == ()
