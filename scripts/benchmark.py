@@ -63,7 +63,7 @@ def measured(points: int) -> dict[str, Any]:
     with vnacal.connect("sim", kit=KIT, noise=1e-5) as vna:
         vna.configure(vnacal.Sweep(1e8, 18e9, points))
         for name in (*REFLECTS, "thru", "dut"):
-            vars(vna)["attach"](name)
+            vna.attach(name)  # type: ignore[attr-defined]  # only a simulated analyzer has it
             sweeps[name] = vna.measure()
     return sweeps
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 
 _SAMPLES = 5
@@ -80,12 +81,18 @@ def _shared_points(data: SParameters, samples: Samples) -> list[tuple[list[compl
     """Return the reflections now and then, at each sampled frequency that the data still has."""
     grid, shared = data.frequencies, []
     for hertz, *parts in samples:
-        point = min(int(np.searchsorted(grid, hertz * (1 - _SAME_FREQUENCY))), len(grid) - 1)
-        # In a very narrow sweep, several points are that close.
-        exact = min(int(np.searchsorted(grid, hertz)), len(grid) - 1)
-        if grid[exact] == hertz:
-            point = exact
-        if abs(grid[point] - hertz) <= _SAME_FREQUENCY * hertz:
+        point = _point_at(grid, hertz)
+        if point is not None:
             then = [complex(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
             shared.append((data.s[point].diagonal().tolist(), then))
     return shared
+
+
+def _point_at(grid: Real, hertz: float) -> int | None:
+    """Return the point that has a frequency, or else the first that has it but for rounding."""
+    # The exact one is tried first: in a very narrow sweep, several points are as close as rounding.
+    for slack in (0, _SAME_FREQUENCY * hertz):
+        point = int(grid.searchsorted(hertz - slack))
+        if point < len(grid) and grid.item(point) <= hertz + slack:
+            return point
+    return None
