@@ -9,8 +9,6 @@ from __future__ import annotations
 from itertools import permutations
 from typing import NamedTuple
 
-import numpy as np
-
 from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 
