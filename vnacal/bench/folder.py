@@ -17,7 +17,7 @@ from vnacal.files.json_comment import ILLEGIBLE
 from vnacal.files.network import Data, as_data
 from vnacal.files.output import write_file
 from vnacal.files.settings import Model
-from vnacal.files.text import read_settings_text
+from vnacal.files.text import read_settings_text, refuse_newer
 from vnacal.files.write import write_touchstone
 from vnacal.quality.verdict import StoredVerification
 from vnacal.solving.folder import SWITCH_FORWARD, SWITCH_REVERSE
@@ -67,9 +67,7 @@ def read_record(folder: Path) -> Record | None:
     try:
         values = json.loads(read_settings_text(path))
         version = values["version"]
-        if version > _VERSION:
-            cause = f"has format version {version}, and this vnacal reads up to {_VERSION}; upgrade vnacal"
-            raise FileError(path, cause)
+        refuse_newer(path, version, _VERSION)
         return Record(**values | {"sweep": sweep_from_json(values["sweep"], version)})
     except ILLEGIBLE as error:
         raise FileError(

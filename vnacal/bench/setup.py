@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, InstanceOf, StrictBool, StrictInt, 
 from vnacal.core.instrument import REQUIRED, USER_FIELDS, Sweep, checked_setting
 from vnacal.errors import InputError
 from vnacal.files.read import is_data_name
-from vnacal.files.settings import FieldError, Model, Positive, Time, read_toml, suggest
+from vnacal.files.settings import FieldError, Model, Positive, Time, known_fields, read_toml
 from vnacal.files.text import PathLike
 from vnacal.kit.load import library_name
 from vnacal.kit.schema import Kit
@@ -25,13 +25,7 @@ def _sweep(value: Any) -> Any:
     """Build a `Sweep` from a table. Each field is checked apart first, so that an error names its line."""
     if not isinstance(value, dict):
         return value
-    settings = {str(name).lower(): setting for name, setting in value.items()}
-    if len(settings) < len(value):
-        raise FieldError("", "a field is given twice, in different letter case")
-    for name in settings:
-        if name not in USER_FIELDS:
-            hint = suggest(name, USER_FIELDS) or f"; the fields are {', '.join(USER_FIELDS)}"
-            raise FieldError(name, f"unknown field{hint}")
+    settings = known_fields(value, USER_FIELDS)
     if missing := [name for name in REQUIRED if name not in settings]:
         raise FieldError(missing[0], "this field is required")
     return Sweep(**{name: _setting(name, setting) for name, setting in settings.items()})

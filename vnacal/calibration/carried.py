@@ -11,7 +11,7 @@ from vnacal.core.record import SweepRecord
 from vnacal.errors import DataWarning, warn
 from vnacal.files.json_comment import ILLEGIBLE, find_json_comment, json_comment
 from vnacal.files.settings import Model, Positive
-from vnacal.files.stamp import VERDICT_MARK, record_from_json, record_to_json
+from vnacal.files.stamp import record_from_json, record_to_json, warnings_in
 from vnacal.quality.finding import Finding
 from vnacal.quality.verdict import StoredVerification
 
@@ -61,8 +61,7 @@ def _findings_in_words(cal: CalibrationState, comments: Sequence[str]) -> tuple[
     """Version 1 has only the sentences."""
     band = float(cal.frequencies[0]), float(cal.frequencies[-1])
     advice = "This was found in the calibration from which the terms were exported."
-    messages = [line.strip().removeprefix(VERDICT_MARK) for line in comments if line.strip().startswith(VERDICT_MARK)]
-    return tuple(Finding("imported", message, advice, cal.ports, band) for message in messages)
+    return tuple(Finding("imported", message, advice, cal.ports, band) for message in warnings_in(comments))
 
 
 def with_conditions(cal: _C, record: SweepRecord | None) -> _C:

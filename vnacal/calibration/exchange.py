@@ -16,7 +16,7 @@ from vnacal.calibration.provenance import Provenance, provenance_of
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import to_matrix
 from vnacal.core.correct import Readings, correct
-from vnacal.core.data import SParameters
+from vnacal.core.data import SParameters, require_impedance
 from vnacal.core.ports import describe_ports
 from vnacal.core.record import SweepRecord
 from vnacal.core.terms import ONE_PATH, ONE_PORT, TWO_PORT, Layout
@@ -114,8 +114,7 @@ def _on_ports(cal: _C, recorded: tuple[int, ...] | None, given: Sequence[int] | 
 
 def _impedance(sweeps: Sequence[skrf.Network], given: float | None) -> float:
     if given is not None:
-        if not 0 < given < np.inf:
-            raise InputError(f"z0 must be a positive number of ohms, not {given}")
+        require_impedance(given)
         return float(given)
     stated = np.unique([sweep.z0 for sweep in sweeps] or [50])
     if len(stated) != 1 or stated[0].imag or not stated[0].real > 0:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from vnacal.calibration.provenance import Provenance
 from vnacal.core.arrays import Complex, Real, frozen
 from vnacal.core.correct import residuals
+from vnacal.core.data import require_impedance
 from vnacal.core.grid import describe_bands, describe_grid, grid_fault
 from vnacal.core.ports import describe_ports, port_numbers
 from vnacal.core.problem import Problem
@@ -157,8 +158,7 @@ class CalibrationState:
         """
         grid, arrays = _checked_arrays(frequencies, terms)
         solved = ErrorTerms.from_dict(arrays)
-        if not 0 < z0 < np.inf:
-            raise InputError(f"z0 must be a positive number of ohms, not {z0}")
+        require_impedance(z0)
         numbers, provenance = solved.layout.ports, provenance or Provenance()
         if ports is None:
             # Another calibration's provenance cannot vouch for our default.

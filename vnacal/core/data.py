@@ -5,9 +5,17 @@ Users see `skrf.Network`. This lighter type keeps scikit-rf, which is slow to im
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from vnacal.core.arrays import Complex, Real
+from vnacal.errors import InputError
+
+
+def require_impedance(z0: float) -> None:
+    """Refuse a user's reference impedance that is not a resistance."""
+    if not 0 < z0 < math.inf:
+        raise InputError(f"z0 must be a positive number of ohms, not {z0}")
 
 
 @dataclass(frozen=True, eq=False)

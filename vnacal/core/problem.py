@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from vnacal.core.arrays import Complex, Index, Mask, Real, TwoPort, constant
-from vnacal.core.terms import ErrorTerms, Layout, PortTerms
+from vnacal.core.terms import ONE_PORT, ErrorTerms, Layout, PortTerms
 
 UNKNOWNS_PER_PORT = 3
 """A port has three terms, so three reflection standards solve it exactly, and more need least squares."""
@@ -87,7 +87,7 @@ def reflection_terms(problem: Problem, ports: Sequence[PortTerms]) -> ErrorTerms
     return ErrorTerms(ports[0], ports=problem.ports)
 
 
-_ONE_PORT_ALONE = Solver(name="", title="", layout=Layout((1,), (1,)), complete=reflection_terms)
+_ONE_PORT_ALONE = Solver(name="", title="", layout=ONE_PORT, complete=reflection_terms)
 
 
 @dataclass(frozen=True, eq=False)

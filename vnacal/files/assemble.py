@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vnacal.core.arrays import Complex, Real
-from vnacal.core.data import SParameters
+from vnacal.core.data import SParameters, require_impedance
 from vnacal.core.grid import MAX_POINTS
 from vnacal.errors import DataWarning, FileError, InputError, warn
 from vnacal.units import HERTZ_PER_UNIT, format_frequency
@@ -49,8 +49,8 @@ class ReadOptions:
     def __post_init__(self) -> None:
         self._settle_word("format", FORMATS)
         self._settle_word("unit", tuple(HERTZ_PER_UNIT))
-        if self.z0 is not None and not 0 < self.z0 < math.inf:
-            raise InputError(f"z0 must be a positive number of ohms, not {self.z0}")
+        if self.z0 is not None:
+            require_impedance(self.z0)
         if self.ports is not None and (not self.ports or len(set(self.ports)) < len(self.ports)):
             raise InputError(f"ports must name one or more different ports, not {self.ports}")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
@@ -71,12 +71,10 @@ class Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
     def __init__(self, /, **values: Any) -> None:
-        fields = type(self).model_fields
-        values = _in_lower_case(values)
-        for key in values:
-            if key not in fields:
-                advice = suggest(key, fields) or f"; the fields are {', '.join(fields)}"
-                raise FieldError(key, f"unknown field{advice}")
+        values = known_fields(values, type(self).model_fields)
+        for key in _KEYWORD_FIELDS:
+            if key in values:
+                values[key] = _keyword(values[key])
         try:
             super().__init__(**values)
         except ValidationError as error:
@@ -114,14 +112,15 @@ class Model(BaseModel):
         return type(self)(**self.stated() | values)
 
 
-def _in_lower_case(values: dict[str, Any]) -> dict[str, Any]:
-    """Lower the names of all fields, and the values of the `_KEYWORD_FIELDS`."""
-    lowered = {key.lower(): value for key, value in values.items()}
+def known_fields(values: dict[Any, Any], fields: Collection[str]) -> dict[str, Any]:
+    """Return the values under their names in lower case, each of which must be one of `fields`."""
+    lowered = {str(key).lower(): value for key, value in values.items()}
     if len(lowered) < len(values):
         raise FieldError("", "a field is given twice, in different letter case")
-    for key in _KEYWORD_FIELDS:
-        if key in lowered:
-            lowered[key] = _keyword(lowered[key])
+    for key in lowered:
+        if key not in fields:
+            advice = suggest(key, fields) or f"; the fields are {', '.join(fields)}"
+            raise FieldError(key, f"unknown field{advice}")
     return lowered
 
 

@@ -56,7 +56,7 @@ def with_port_names(data: SParameters, names: Sequence[object]) -> SParameters:
 
 def port_lines(data: SParameters) -> list[str]:
     """Return the Touchstone comments from which scikit-rf reads the `port_names` of a driver's sweep."""
-    if any(CORRECTED_MARK in line for line in data.comments):
+    if corrected_by(data):
         return []
     record = record_of(data)
     if record.ports is None or record.port_evidence == "file":
@@ -122,7 +122,7 @@ def record_of(data: SParameters) -> SweepRecord:
             name = data.source or "a sweep"
             warn(f"the '{_MARK}' comment of {name} is damaged, so its ports and settings go unchecked", DataWarning)
     correction = record.correction
-    if any(CORRECTED_MARK in line for line in data.comments):
+    if corrected_by(data):
         correction = "vnacal"
     return replace(record, correction=correction, impedances=_impedances(data))
 
@@ -184,9 +184,18 @@ def _with_sentence(record: SweepRecord, comments: Sequence[str]) -> SweepRecord:
     return replace(record, quantity="S", ports=ports, port_evidence="measured")
 
 
+def corrected_by(data: SParameters) -> str | None:
+    """Return the comment that names the calibration with which vnacal corrected the data, if it did."""
+    return next((line.strip() for line in data.comments if CORRECTED_MARK in line), None)
+
+
+def warnings_in(comments: Sequence[str]) -> list[str]:
+    """Return what the comments with the `VERDICT_MARK` say."""
+    return [line.removeprefix(VERDICT_MARK) for line in map(str.strip, comments) if line.startswith(VERDICT_MARK)]
+
+
 def verdict_of(data: SParameters) -> list[str]:
     """Return what a corrected sweep's comments say against its calibration."""
-    lines = [line.strip() for line in data.comments]
-    if not any(CORRECTED_MARK in line for line in lines):
+    if not corrected_by(data):
         return []
-    return [line.removeprefix(VERDICT_MARK) for line in lines if line.startswith(VERDICT_MARK)]
+    return warnings_in(data.comments)

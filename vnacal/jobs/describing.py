@@ -10,16 +10,12 @@ from vnacal.core.data import SParameters
 from vnacal.core.grid import describe_grid
 from vnacal.core.ports import join_ports
 from vnacal.core.record import SweepRecord
-from vnacal.files.stamp import CORRECTED_MARK, record_of, record_to_json, verdict_of
+from vnacal.files.stamp import corrected_by, record_of, record_to_json, verdict_of
 from vnacal.quality.drift import Comparison
 from vnacal.units import format_frequency
 
 _EVIDENCE = {"unconfirmed": ", if their order has not been changed since", "file": ", as the file names them"}
 _CORRECTIONS = {None: "none by vnacal", "raw": "none", "analyzer": "by the analyzer", "vnacal": "by vnacal"}
-
-
-def _corrected_by(data: SParameters) -> str | None:
-    return next((comment.strip() for comment in data.comments if CORRECTED_MARK in comment), None)
 
 
 def data_facts(data: SParameters) -> dict[str, str]:
@@ -29,7 +25,7 @@ def data_facts(data: SParameters) -> dict[str, str]:
     found = {
         "ports": f"{data.ports}, referred to {reference}",
         "frequencies": describe_grid(data.frequencies),
-        "correction": _corrected_by(data) or _CORRECTIONS[record.correction],
+        "correction": corrected_by(data) or _CORRECTIONS[record.correction],
     }
     warnings = {f"warning {number}": text for number, text in enumerate(verdict_of(data), 1)}
     return found | _recorded_facts(record) | warnings
@@ -60,7 +56,7 @@ def data_json(data: SParameters) -> dict[str, Any]:
         "start": float(data.frequencies[0]),
         "stop": float(data.frequencies[-1]),
         "z0": data.z0 if data.impedances is None else None,
-        "corrected": _corrected_by(data),
+        "corrected": corrected_by(data),
         "warnings": verdict_of(data),
         "record": record_to_json(record_of(data)),
     }

@@ -9,6 +9,7 @@ import numpy as np
 from vnacal.core.arrays import Real
 from vnacal.core.grid import describe_bands
 from vnacal.core.instrument import Sweep
+from vnacal.core.problem import UNKNOWNS_PER_PORT
 from vnacal.errors import CalibrationError, KitError
 from vnacal.kit.schema import Kit
 from vnacal.quality.checks import conditioning
@@ -17,8 +18,6 @@ from vnacal.solving.definitions import defined_reflects, usual_reflects
 from vnacal.units import format_range
 
 _POINTS = 2001
-# A port has three error terms, so a calibration needs three reflection standards.
-_REFLECTS_NEEDED = 3
 # A coaxial kit that states no upper frequency is checked up to this one.
 _UNRATED_TOP = 50e9
 # In multiples of its cutoff, a waveguide is checked from the first, and up to the second if the kit states no limit.
@@ -46,8 +45,8 @@ def _usual_band(kit: Kit) -> tuple[float, float]:
     spans = [kit.span(name) for name, standard in kit.standards.items() if standard.type != "thru"]
     starts = sorted(start for start, _ in spans)
     ends = sorted((end for _, end in spans), reverse=True)
-    low = max(starts[:_REFLECTS_NEEDED], default=0.0)
-    high = min(ends[:_REFLECTS_NEEDED], default=math.inf)
+    low = max(starts[:UNKNOWNS_PER_PORT], default=0.0)
+    high = min(ends[:UNKNOWNS_PER_PORT], default=math.inf)
     unrated_top = _UNRATED_TOP
     if kit.waveguide:
         low = max(low, _GUIDE_BOTTOM * kit.waveguide.cutoff)
