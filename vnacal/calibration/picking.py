@@ -39,26 +39,26 @@ class Picker:
 
     def readings(self, data: SParameters, flipped: SParameters | None, port: int | None) -> Readings:
         """Return the reflection at `port`, or else all that the data and the calibration allow."""
-        layout = self.cal.terms.layout
+        layout, record = self.cal.terms.layout, record_of(data)
         reflection_only = port is not None or layout.one_port or data.ports == 1
         if port is not None:
-            port = self._port_meant(data, port)
+            port = self._port_meant(record, port)
             require_source(self.cal, port)
         if flipped is not None and (reflection_only or not layout.one_path):
             raise CalibrationError("a flipped sweep is only for two-port data with a one-path calibration")
         if reflection_only:
-            return self._reflection(data, port)
+            return self._reflection(data, record, port)
         if layout.one_path:
-            return self._one_path(data, flipped)
-        return self._two_port(data)
+            return self._one_path(data, record, flipped)
+        return self._two_port(data, record)
 
-    def _port_meant(self, data: SParameters, port: int) -> int:
+    def _port_meant(self, record: SweepRecord, port: int) -> int:
         """A script that never named the calibration's ports may count them from 1, whichever they turn out to be."""
         ports = self.cal.ports
         if not self.cal.provenance.ports_adopted or port not in first_ports(len(ports)) or ports[port - 1] == port:
             return port
         meant = port
-        if port not in ports or record_of(data).ports == (ports[port - 1],):
+        if port not in ports or record.ports == (ports[port - 1],):
             meant = ports[port - 1]
         self.doubts.append(
             f"the calibration is of {describe_ports(ports)}, as its sweeps record, and port {port} is taken to mean "
@@ -66,8 +66,8 @@ class Picker:
         )
         return meant
 
-    def _rows(self, data: SParameters, what: str, wanted: tuple[int, ...]) -> tuple[int, ...]:
-        cal, record = self.cal, record_of(data)
+    def _rows(self, data: SParameters, record: SweepRecord, what: str, wanted: tuple[int, ...]) -> tuple[int, ...]:
+        cal = self.cal
         # Such a Network is in the order that the manual asks for. A file is in the order of whoever exported it.
         built_by_a_script = record.ports is None and not data.source
         use = Use(
@@ -86,30 +86,29 @@ class Picker:
             self.result_record = SweepRecord(ports=ports, port_evidence=record.port_evidence)
         return found.rows
 
-    def _reflection(self, data: SParameters, port: int | None) -> Readings:
-        port = port or self._only_port(data)
-        (i,) = self._rows(data, RAW_DATA, (port,))
+    def _reflection(self, data: SParameters, record: SweepRecord, port: int | None) -> Readings:
+        port = port or self._only_port(data, record)
+        (i,) = self._rows(data, record, RAW_DATA, (port,))
         return Readings("reflection", (port,), (data.s[:, i, i],))
 
-    def _only_port(self, data: SParameters) -> int:
+    def _only_port(self, data: SParameters, record: SweepRecord) -> int:
         """Return the port of a reflection for which the user names none."""
         sources = self.cal.terms.layout.sources
         if len(sources) == 1:
             return sources[0]
-        record = record_of(data)
         both_know = record.port_evidence == "measured" and self.cal.provenance.ports_recorded
         if not both_know or record.ports is None:
             raise CalibrationError(f"{label(RAW_DATA, data)} is one-port data: state its port with --port (port=...)")
         # Another port than the calibration's is refused by the judge.
         return record.ports[0] if record.ports[0] in sources else sources[0]
 
-    def _two_port(self, data: SParameters) -> Readings:
+    def _two_port(self, data: SParameters, record: SweepRecord) -> Readings:
         ports = self.cal.ports
-        i, j = self._rows(data, RAW_DATA, ports)
+        i, j = self._rows(data, record, RAW_DATA, ports)
         # The result of a two-port keeps the order of its own ports, so S21 stays S21.
         if data.ports == len(ports) and i > j:
             ports, i, j = ports[::-1], j, i
-            self.result_record = replace(self.result_record, ports=record_of(data).ports)
+            self.result_record = replace(self.result_record, ports=record.ports)
         s12, s22 = data.s[:, i, j], data.s[:, j, j]
         # One-path analyzers fill these with 0 or 1. An ideal analyzer would read just that for an isolator, so a
         # port 2 without errors is let through.
@@ -120,13 +119,13 @@ class Picker:
             )
         return Readings("two-port", ports, (data.s[:, i, i], data.s[:, j, i], s12, s22))
 
-    def _one_path(self, data: SParameters, flipped: SParameters | None) -> Readings:
+    def _one_path(self, data: SParameters, record: SweepRecord, flipped: SParameters | None) -> Readings:
         ports = self.cal.ports
-        i, j = self._forward_rows(data, RAW_DATA)
+        i, j = self._forward_rows(data, record, RAW_DATA)
         forward = (data.s[:, i, i], data.s[:, j, i])
         if flipped is None:
             return Readings("enhanced response", ports, forward)
-        i, j = self._forward_rows(flipped, FLIPPED)
+        i, j = self._forward_rows(flipped, record_of(flipped), FLIPPED)
         if difference := grid_difference(data.frequencies, flipped.frequencies):
             raise CalibrationError(
                 f"{label(FLIPPED, flipped)} has other frequencies than the forward sweep: {difference}"
@@ -134,9 +133,9 @@ class Picker:
         # Turned round, the device shows its S12 as the transmission and its S22 as the reflection.
         return Readings("turned round", ports, (*forward, flipped.s[:, j, i], flipped.s[:, i, i]))
 
-    def _forward_rows(self, data: SParameters, what: str) -> tuple[int, int]:
+    def _forward_rows(self, data: SParameters, record: SweepRecord, what: str) -> tuple[int, int]:
         ports = self.cal.ports
-        i, j = self._rows(data, what, ports)
+        i, j = self._rows(data, record, what, ports)
         # Reordered, the one direction that is corrected would be the sweep's S12, which the result has no place for.
         if data.ports == len(ports) and i > j:
             raise CalibrationError(

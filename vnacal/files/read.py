@@ -57,8 +57,10 @@ def parse_data(text: str, source: str, options: ReadOptions | None = None) -> SP
 
 def _with_named_ports(data: SParameters) -> SParameters:
     """Put the ports that a file's headings name into the record, unless vnacal wrote the file and knows better."""
+    if data.named_ports is None:
+        return data
     record = record_of(data)
-    if data.named_ports is None or record.ports is not None or record.correction == "vnacal":
+    if record.ports is not None or record.correction == "vnacal":
         return data
     return stamped(data, replace(record, ports=data.named_ports, port_evidence="file"))
 
