@@ -14,6 +14,9 @@ FREQUENCY_UNITS = {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "THz": 12}
 HERTZ_PER_UNIT = {unit.lower(): 10.0**exponent for unit, exponent in FREQUENCY_UNITS.items()}
 """The same units in lower case, as files are matched against them."""
 
+# Seventeen significant digits tell any two floating-point numbers apart.
+_ALL_DIGITS = 17
+
 # People also type a bare number, or the prefix alone, as in 10M.
 _TYPED_FREQUENCY = {unit.lower(): exponent for unit, exponent in FREQUENCY_UNITS.items()} | {
     "": 0,
@@ -79,6 +82,14 @@ def format_range(low: float, high: float, digits: int = 6) -> str:
     if low == high:
         return format_frequency(low, digits)
     return f"{format_frequency(low, digits)} to {format_frequency(high, digits)}"
+
+
+def digits_to_tell_apart(*hertz: float) -> int:
+    """Return the fewest digits, from six up, with which frequencies that differ are also printed differently."""
+    for digits in range(6, _ALL_DIGITS):
+        if len({format_frequency(value, digits) for value in hertz}) == len(set(hertz)):
+            return digits
+    return _ALL_DIGITS
 
 
 def format_time(seconds: float) -> str:
