@@ -121,6 +121,22 @@ def adapter(bench: Bench, sweeps: dict[str, Any], port: int) -> None:
     sweeps["thru"] = bench.two_port(0.997 * np.exp(-2j * np.pi * bench.f * bench.random.uniform(40e-12, 200e-12)))
 
 
+def adapter_on_bare_port(bench: Bench, sweeps: dict[str, Any], port: int) -> None:
+    both_ways = 0.99 * np.exp(-4j * np.pi * bench.f * bench.random.uniform(40e-12, 200e-12))
+    substitute(bench, sweeps, port, bare=bench.bare() * both_ways)
+
+
+def launcher_on_bare_port(bench: Bench, sweeps: dict[str, Any], port: int) -> None:
+    """An open waveguide, which reflects a quarter."""
+    substitute(bench, sweeps, port, bare=0.25 * bench.turn(1e-9))
+
+
+def exchange_behind_adapter(bench: Bench, sweeps: dict[str, Any], port: int) -> None:
+    exchange(sweeps, "open", "short", 0, 1)
+    for side in (0, 1):
+        adapter_on_bare_port(bench, sweeps, side)
+
+
 Mistake = Callable[[Bench, dict[str, Any], int], object]
 SOUND: dict[str, Mistake] = {"sound": lambda b, m, p: None}
 MUST_CATCH: dict[str, Mistake] = {
@@ -137,6 +153,11 @@ HARD: dict[str, Mistake] = {
     "wrong kit on both ports": lambda b, m, p: wrong_kit(b, m, 0, 1),
     "a 0.09 mismatch for the load": lambda b, m, p: substitute(b, m, p, load=0.09 * b.turn(1e-10)),
 }
+WITH_BARE: dict[str, Mistake] = {
+    "sound, with an adapter on the bare port": adapter_on_bare_port,
+    "sound, with an open waveguide on the bare port": launcher_on_bare_port,
+    "open and short exchanged on both ports, with an adapter on the bare port": exchange_behind_adapter,
+}
 
 
 def caught(solve: Callable[[], vnacal.Calibration]) -> bool:
@@ -149,16 +170,18 @@ def caught(solve: Callable[[], vnacal.Calibration]) -> bool:
             return True
 
 
-def rate(mistake: Mistake, benches: int, method: str = "solt", kits: str = "") -> float:
+def rate(mistake: Mistake, benches: int, method: str = "solt", kits: str = "", bare: bool = False) -> float:
     """Return the share of benches on which a mistake is caught. `kits` keeps only those whose name begins so."""
 
     def trial(seed: int) -> bool:
         bench = Bench(seed)
         sweeps, port = bench.sweeps(), int(bench.random.integers(2)) if method == "solt" else 0
+        if bare:
+            sweeps["bare"] = [bench.reflect(bench.bare(), side) for side in (0, 1)]
         mistake(bench, sweeps, port)
         if method == "solt":
             return caught(lambda: vnacal.solt(bench.kits, sweeps))
-        first = {name: sweeps[name][0] for name in REFLECTS}
+        first = {name: sweeps[name][0] for name in sweeps if name != "thru"}
         if method == "sol":
             return caught(lambda: vnacal.sol(bench.kits[0], first))
         return caught(lambda: vnacal.one_path(bench.kits[0], first | {"thru": sweeps["thru"]}))
@@ -189,14 +212,17 @@ def unknown_thru(seed: int, hinted: bool) -> str:
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
-    print(f"| Planted on {count} benches | SOLT | One-path | SOL |\n|---|---|---|---|")
-    for title, planted in (SOUND | MUST_CATCH | HARD).items():
-        # Only the type N kit 85054D has sexes that differ by more than a rounding.
-        only = "85054" if "sex" in title else ""
-        methods = ("solt", "one_path") if "thru" in title else ("solt", "one_path", "sol")
-        cells = [f"{100 * rate(planted, count, method, only):.1f} %" for method in methods]
-        print(f"| {title}{' (85054D)' * bool(only)} | {' | '.join([*cells, 'n/a'][:3])} |", flush=True)
-    print("\n| Unknown thru | Right sign | Asks or warns | Wrong in silence |\n|---|---|---|---|")
+    for with_bare, mistakes in ((False, SOUND | MUST_CATCH | HARD), (True, SOUND | HARD | WITH_BARE)):
+        print(f"| Planted on {count} benches{', with a bare sweep' * with_bare} | SOLT | One-path | SOL |")
+        print("|---|---|---|---|")
+        for title, planted in mistakes.items():
+            # Only the type N kit 85054D has sexes that differ by more than a rounding.
+            only = "85054" if "sex" in title else ""
+            methods = ("solt", "one_path") if "thru" in title else ("solt", "one_path", "sol")
+            cells = [f"{100 * rate(planted, count, method, only, with_bare):.1f} %" for method in methods]
+            print(f"| {title}{' (85054D)' * bool(only)} | {' | '.join([*cells, 'n/a'][:3])} |", flush=True)
+        print()
+    print("| Unknown thru | Right sign | Asks or warns | Wrong in silence |\n|---|---|---|---|")
     for title, hinted in (("no delay given", False), ("rough delay given", True)):
         ends = [unknown_thru(seed, hinted) for seed in range(count)]
         shares = [f"{100 * ends.count(end) / count:.1f} %" for end in ("right", "asks", "wrong")]

@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from vnacal.methods.solr import solr
     from vnacal.methods.solt import solt
     from vnacal.quality.budget import Budget
+    from vnacal.quality.coverage import Coverage
     from vnacal.quality.drift import Comparison
     from vnacal.quality.estimate import estimate_influences
     from vnacal.quality.finding import Finding
@@ -68,6 +69,7 @@ _MODULES = {
     "methods.solr": ("solr",),
     "methods.solt": ("solt",),
     "quality.budget": ("Budget",),
+    "quality.coverage": ("Coverage",),
     "quality.drift": ("Comparison",),
     "quality.estimate": ("estimate_influences",),
     "quality.finding": ("Finding",),
@@ -86,6 +88,7 @@ __all__ = [
     "CalibrationError",
     "CalibrationWarning",
     "Comparison",
+    "Coverage",
     "DataWarning",
     "Error",
     "ErrorTerms",

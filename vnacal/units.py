@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 import re
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -13,6 +14,9 @@ FREQUENCY_UNITS = {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "THz": 12}
 """Each unit with its power of ten."""
 HERTZ_PER_UNIT = {unit.lower(): 10.0**exponent for unit, exponent in FREQUENCY_UNITS.items()}
 """The same units in lower case, as files are matched against them."""
+
+LONGEST_DELAY = 1e-4
+"""Seconds: some 20 km of cable. A larger figure was meant in another unit."""
 
 # Seventeen significant digits tell any two floating-point numbers apart.
 _ALL_DIGITS = 17
@@ -51,6 +55,20 @@ def _to_number(value: str | float, exponents: dict[str, int]) -> float:
         return math.nan
 
 
+def real_number(value: object, what: str) -> float:
+    """Return a user's plain number, which must be finite. Text is refused."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(float(value)) < math.inf:
+        raise InputError(f"{what} must be a number, not {value!r:.40}")
+    return float(value)
+
+
+def positive_number(value: object, what: str) -> float:
+    """Return a user's plain number, which must be finite and above zero."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{what} must be a positive number, not {value!r:.40}")
+    return float(value)
+
+
 def parse_frequency(value: str | float) -> float:
     """Return hertz from a number, or from text with an optional unit in any letter case."""
     return _parse(value, _TYPED_FREQUENCY, "frequency", "10MHz, 26.5 GHz or 1e9")
@@ -59,6 +77,14 @@ def parse_frequency(value: str | float) -> float:
 def parse_time(value: str | float) -> float:
     """Return seconds from a number, or from text with an optional unit."""
     return _parse(value, _TYPED_TIME, "time", "77ps, 1.2 ns or 7.7e-11")
+
+
+def parse_delay(value: str | float, what: str) -> float:
+    """Return seconds, and refuse a figure that was meant in another unit."""
+    delay = parse_time(value)
+    if delay > LONGEST_DELAY:
+        raise InputError(f"{what} of {delay:g} s is implausible; give its unit, as in {delay:g}ps or {delay:g}ns")
+    return delay
 
 
 def frequency_unit(hertz: float) -> tuple[str, float]:
@@ -81,6 +107,7 @@ def format_range(low: float, high: float, digits: int = 6) -> str:
     """Return text such as `10 MHz to 18 GHz`, or one frequency where both ends are equal."""
     if low == high:
         return format_frequency(low, digits)
+    digits = max(digits, digits_to_tell_apart(low, high))
     return f"{format_frequency(low, digits)} to {format_frequency(high, digits)}"
 
 

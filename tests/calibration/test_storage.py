@@ -60,7 +60,7 @@ def test_any_damage_is_an_error_or_harmless(saved):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "format version 3.*upgrade vnacal"),
+        ({"version": 4}, "format version 4.*upgrade vnacal"),
         ({"method": "solt"}, "damaged"),
         ({"method": "lrrm"}, "method 'lrrm', which this vnacal lacks"),
         ({"id": "0"}, "checksum"),

@@ -174,7 +174,9 @@ def test_the_commands_store_their_verifications(cal, cli):
         after = vnacal.load_calibration("a.vcal")
         assert (after.objections, after.id, after.kits, after.provenance) == ((), cal.id, cal.kits, cal.provenance)
     assert cli("report", "a.vcal", "-o", "c.html")[0] == 0
-    assert re.search(r"Verified.* on port 2 \(S22\), 100 MHz to 18 GHz, 41 points", Path("c.html").read_text("utf-8"))
+    assert re.search(
+        r"Partly verified.* on port 2 \(S22\), 100 MHz to 18 GHz, 41 points", Path("c.html").read_text("utf-8")
+    )
 
 
 def test_a_file_that_cannot_take_the_verification(cal, cli, monkeypatch):
@@ -223,4 +225,4 @@ def test_a_file_has_the_lowest_version_that_holds_it(cal):
     from_files = vnacal.sol(KIT, Analyzer().reflects())
     assert (version(from_files), version(cal)) == (1, 2)
     from_files.verify(Analyzer().reflects()["open"], KIT.response("open", F), tolerance=0.01)
-    assert version(from_files) == 2
+    assert version(from_files) == 3

@@ -249,7 +249,8 @@ class TestVerification:
             vnacal.verify(self.budget(1e-3 - 2e-3j), network(0.1, self.f)).normalised_error, expected
         )
 
-    @pytest.mark.parametrize(("points", "size", "passed"), [(10, 0.004, True), (11, 0.004, False), (1, 0.007, False)])
+    # An offset of 0.004 is a normalised error of 1.23. The limits at 100 points are 1.04 r.m.s., and 1.75.
+    @pytest.mark.parametrize(("points", "size", "passed"), [(70, 0.004, True), (71, 0.004, False), (1, 0.006, False)])
     def test_the_rule_for_a_whole_sweep(self, points, size, passed):
         assert vnacal.verify(self.budget(size * (np.arange(100) < points)), network(0.1, self.f)).passed is passed
 

@@ -426,7 +426,7 @@ class Run:
             elif len(sweeps) > 1:
                 # Two sweeps cannot be solved, but they show whether the standard was changed.
                 gathered = Gathered(sol.METHOD.layout, (kit,), by_port(sweeps, [port]), ports=(port,))
-                refuse_repeats(gathered.frequencies, port, gathered.reflects(port, partial=True))
+                refuse_repeats(gathered.problem(sol.METHOD, partial=True), port)
 
     def finish(self) -> BenchResult:
         """Solve, verify, and save the calibration with its verdict.

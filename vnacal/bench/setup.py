@@ -16,7 +16,7 @@ from vnacal.kit.load import library_name
 from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Sex
 from vnacal.methods import find_method
-from vnacal.solving.method import LONGEST_DELAY
+from vnacal.units import LONGEST_DELAY
 
 _ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else (value,))
 

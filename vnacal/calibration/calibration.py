@@ -8,17 +8,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from vnacal.calibration import raw_standards, storage, terms_csv
+from vnacal.calibration import cropping, raw_standards, storage, terms_csv
 from vnacal.calibration.correction import apply
+from vnacal.calibration.interpolation import CableDelay
 from vnacal.calibration.state import CalibrationState, warn_of_objections
-from vnacal.core.grid import locate
+from vnacal.calibration.summary import Verdict, verdict
+from vnacal.core.grid import Band, locate
 from vnacal.errors import CalibrationError, CalibrationWarning, warn
 from vnacal.files.network import Data, to_network
 from vnacal.files.text import PathLike
 from vnacal.quality.budget import Budget
 from vnacal.quality.drift import Comparison, compare_terms
 from vnacal.quality.verdict import with_verification
-from vnacal.quality.verification import Verification, to_store, verify
+from vnacal.quality.verification import Verification, for_calibration, to_store, verify
 
 if TYPE_CHECKING:
     from skrf import Network
@@ -72,6 +74,11 @@ class Calibration(CalibrationState):
         """The forward and reverse switch terms of an unknown-thru calibration."""
         return raw_standards.switch_terms(self)
 
+    @property
+    def verdict(self) -> Verdict:
+        """How far it can be trusted: a `headline`, which is "Verified" only if all of it is, and the `reason`."""
+        return verdict(self)
+
     def correct(
         self,
         raw: Data,
@@ -79,6 +86,7 @@ class Calibration(CalibrationState):
         flipped: Data | None = None,
         port: int | None = None,
         interpolate: bool = False,
+        cable_delay: CableDelay | None = None,
         allow_corrected: bool = False,
         allow_mismatch: bool = False,
     ) -> Network:
@@ -93,7 +101,10 @@ class Calibration(CalibrationState):
         port : int, optional
             Correct only the reflection at this analyzer port.
         interpolate : bool
-            Interpolate the terms to frequencies in between.
+            Interpolate the terms to frequencies in between. The result's comments state the delay that is assumed.
+        cable_delay : float, str or a pair of them, optional
+            The rough one-way delay in seconds from the analyzer to the reference plane, of all ports or of each.
+            Interpolation needs it where a cable is too long for the calibration's grid to follow.
         allow_corrected : bool
             Take data that has been corrected before.
         allow_mismatch : bool
@@ -117,6 +128,7 @@ class Calibration(CalibrationState):
             flipped=flipped,
             port=port,
             interpolate=interpolate,
+            cable_delay=cable_delay,
             allow_corrected=allow_corrected,
             allow_mismatch=allow_mismatch,
         )
@@ -208,13 +220,36 @@ class Calibration(CalibrationState):
         if tolerance is None:
             budget, influences_id = correction.budget_if_any(influences), _digest(influences)
         outcome = verify(budget or correction.data, reference, tolerance=tolerance, interpolate=interpolate)
-        outcome = replace(outcome, ports=correction.readings.ports)
+        if correction.is_a_standard():
+            remark = "This is the very sweep that the calibration was solved from, so it agrees whatever was connected."
+            outcome = replace(outcome, covered=replace(outcome.covered, errors=()), remarks=(*outcome.remarks, remark))
+        outcome = for_calibration(outcome, self.frequencies, self.terms.layout, correction.readings.ports)
         if store:
             stored = to_store(outcome, tolerance, influences_id, len(correction.readings.values))
             verifications = with_verification(self.verifications, stored, supersede_all=supersede)
             # The one change that is allowed: whoever holds this calibration learns of a failure.
             object.__setattr__(self, "verifications", verifications)
         return outcome
+
+    def crop(self, start: float | str | None = None, stop: float | str | None = None) -> Self:
+        """Keep only part of the band. Findings that lie wholly outside it are dropped; verifications stay.
+
+        Parameters
+        ----------
+        start, stop : float or str, optional
+            Hz, or text such as "200 MHz". Points at either end are kept. By default the calibration's own.
+
+        Returns
+        -------
+        Calibration
+            A new one.
+
+        Raises
+        ------
+        InputError
+            If no point lies between them.
+        """
+        return cropping.crop(self, Band.of(start, stop))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write a `.vcal` file, with the standards, the kits and the verdict.

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vnacal.calibration.interpolation import terms_at
+from vnacal.calibration.interpolation import CableDelay, Interpolator, cable_delays, terms_at
 from vnacal.calibration.picking import FLIPPED, RAW_DATA, Picker
 from vnacal.calibration.state import CalibrationState
-from vnacal.core.arrays import not_finite, to_matrix
+from vnacal.calibration.summary import verdict
+from vnacal.core.arrays import identical, not_finite, to_matrix
 from vnacal.core.correct import Readings, correct
 from vnacal.core.data import SParameters
 from vnacal.core.grid import describe_bands, locate
@@ -40,6 +41,8 @@ class Correction:
     data: SParameters
     doubts: tuple[str, ...]
     """What the user should be told about this device. The calibration's own verdict is not among them."""
+    assumption: str = ""
+    """What interpolated terms rest on."""
 
     def announced(self) -> Correction:
         """Issue the doubts as warnings. This is for the public functions to call."""
@@ -63,6 +66,19 @@ class Correction:
         kits = dict(zip(cal.ports, cal.kits, strict=False))
         budget = propagate(Sensitivity(problem, self.readings), kits, cal.thru_kit, as_influences(influences), cal.z0)
         return replace(budget, comments=tuple(line for line in self.data.comments if not line.startswith(_RAW_PREFIX)))
+
+    def is_a_standard(self) -> bool:
+        """Whether the device's sweep is that of a defined standard, which comes out as defined in any case."""
+        problem = self.cal.problem
+        if problem is None:
+            return False
+        sweeps = [reflect.measured for reflects in problem.reflects for reflect in reflects]
+        if problem.thru and problem.solver.thru == "known":
+            sweeps += [problem.thru.measured.s21, problem.thru.measured.s12]
+        index, _ = locate(self.cal.frequencies, self.data.frequencies)
+        # A two-port is told by its transmission.
+        reading = self.readings.values[0 if self.readings.kind == "reflection" else 1]
+        return any(identical(reading, sweep[index]) for sweep in sweeps)
 
     def budget_if_any(self, influences: Influences | PathLike | None) -> Budget | None:
         """Return the budget, or None where there is no figure to make one from."""
@@ -91,6 +107,7 @@ def apply(
     flipped: Data | None = None,
     port: int | None = None,
     interpolate: bool = False,
+    cable_delay: CableDelay | None = None,
     allow_corrected: bool = False,
     allow_mismatch: bool = False,
 ) -> Correction:
@@ -99,24 +116,30 @@ def apply(
     turned = None if flipped is None else as_data(flipped, FLIPPED)
     picker = Picker(cal, allow_corrected, allow_mismatch)
     readings, name = picker.readings(data, turned, port), label(RAW_DATA, data)
-    on_grid = terms_at(cal.frequencies, cal.terms, data.frequencies, name, interpolate=interpolate)
-    s = to_matrix(correct(on_grid.terms, readings))
+    delays, interpolator = cable_delays(cable_delay, cal.ports, interpolate=interpolate), None
+    if interpolate:
+        interpolator = Interpolator(cal.frequencies, cal.terms, readings.ports, delays)
+    on_grid = terms_at(cal.frequencies, cal.terms, data.frequencies, name, interpolating=interpolator)
+    parameters = correct(on_grid.terms, readings)
+    s = to_matrix(parameters)
     # A sum is not finite if any of its parts is not, and is quicker to test.
     if not np.isfinite(s.sum()):
         where = describe_bands(data.frequencies, not_finite(s))
         raise CalibrationError(f"{name} is NaN, infinite or has no solution at {where}")
 
     doubts = [*picker.doubts, *on_grid.doubts]
+    if interpolator and on_grid.assumption and (doubt := interpolator.doubt_about(data.frequencies, parameters)):
+        doubts.append(doubt)
     comments = _heading(cal) + [VERDICT_MARK + doubt for doubt in doubts] + _remarks(data, readings)
-    if on_grid.interpolated:
-        comments.append("error terms were interpolated")
+    if on_grid.assumption:
+        comments.append(on_grid.assumption)
     comments += [_RAW_PREFIX + comment for comment in data.comments[:_RAW_COMMENTS_KEPT] if comment.strip()]
     result = SParameters(data.frequencies, s, cal.z0, data.source, tuple(map(one_line, comments)))
     if picker.result_record.ports is not None:
         result = stamped(result, replace(picker.result_record, quantity="S", axis="frequency", correction="vnacal"))
     if readings.kind == "enhanced response":
         doubts.append(f"{label('the result', data)} is an {_ENHANCED}. Give the flipped sweep too")
-    return Correction(cal, readings, result, tuple(doubts))
+    return Correction(cal, readings, result, tuple(doubts), on_grid.assumption)
 
 
 def _heading(cal: CalibrationState) -> list[str]:
@@ -134,7 +157,11 @@ def verdict_lines(cal: CalibrationState) -> list[str]:
     """Return the comments by which a file tells its reader the verdict."""
     lines = [VERDICT_MARK + item.message for item in cal.findings]
     lines += [VERDICT_MARK + str(item) for item in cal.failed_verifications]
-    return lines + [str(item) for item in cal.verifications if item.passed and not item.superseded]
+    passes = [str(item) for item in cal.verifications if item.passed and not item.superseded]
+    # A pass alone would read as if it held for the whole calibration.
+    if passes and not lines:
+        passes.append(f"Verdict: {verdict(cal)}")
+    return lines + passes
 
 
 def _remarks(data: SParameters, readings: Readings) -> list[str]:

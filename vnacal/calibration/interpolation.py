@@ -2,30 +2,60 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from vnacal.core import phase
-from vnacal.core.arrays import Real
-from vnacal.core.grid import describe_bands, describe_grid, locate, outside
-from vnacal.core.terms import ErrorTerms
-from vnacal.errors import CalibrationError
+from vnacal.core import resampling
+from vnacal.core.arrays import Complex, Mask, Real, median
+from vnacal.core.grid import describe_bands, describe_grid, describe_outside, locate, outside
+from vnacal.core.phase import advance, group_delay
+from vnacal.core.ports import describe_ports
+from vnacal.core.terms import ErrorTerms, Term
+from vnacal.errors import CalibrationError, InputError
+from vnacal.units import format_frequency, format_time, parse_delay
 
-# The error that interpolating a term may put into a result before we warn.
-_TOLERANCE = 2e-3
+CableDelay: TypeAlias = float | str | Sequence[float | str]
+"""The rough one-way delay from the analyzer to the reference plane: one for all ports, or one for each."""
+INTERPOLATED_MARK = "error terms were interpolated"
+
+_GIVE_THE_DELAY = "give the cable's rough one-way delay with --cable-delay (cable_delay=...)"
+# A parameter shows a cable's delay if it is this large, and a plain delay explains this share of it.
+_VISIBLE = 0.05
+_PLAIN_DELAY = 0.9
+# A result may hold the analyzer's own cable if its delay is within a quarter of 1 to 8 turns per step of the grid.
+_MOST_TURNS = 8
+_NEAR_A_TURN = 0.25
 
 
 class TermsOnGrid(NamedTuple):
     """Terms at the frequencies of a sweep."""
 
     terms: ErrorTerms
-    interpolated: bool = False
+    assumption: str = ""
+    """What the interpolation rests on. Empty if there was none."""
     doubts: tuple[str, ...] = ()
 
 
-def terms_at(grid: Real, known: ErrorTerms, wanted: Real, name: str, *, interpolate: bool) -> TermsOnGrid:
-    """Pick or interpolate the terms that are `known` on a `grid`. `name` is that of the sweep."""
+def cable_delays(given: CableDelay | None, ports: Sequence[int], *, interpolate: bool) -> dict[int, float]:
+    """Validate the user's delays, and return them in seconds by port."""
+    if given is None:
+        return {}
+    if not interpolate:
+        raise InputError("--cable-delay (cable_delay=...) is for interpolation; add --interpolate (interpolate=True)")
+    values: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
+    if len(values) == 1:
+        values *= len(ports)
+    if len(values) != len(ports):
+        raise InputError(f"give one cable delay, or one for each of {describe_ports(ports)}")
+    return {port: parse_delay(value, "a cable's delay") for port, value in zip(ports, values, strict=True)}
+
+
+def terms_at(
+    grid: Real, known: ErrorTerms, wanted: Real, name: str, *, interpolating: Interpolator | None
+) -> TermsOnGrid:
+    """Pick the terms that are `known` on a `grid`, or interpolate them. `name` is that of the sweep."""
     if len(grid) == len(wanted) and (grid == wanted).all():
         return TermsOnGrid(known)
     index, same = locate(grid, wanted)
@@ -33,23 +63,133 @@ def terms_at(grid: Real, known: ErrorTerms, wanted: Real, name: str, *, interpol
     if same.all():
         return TermsOnGrid(terms)
     if (beyond := outside(wanted, grid[0], grid[-1]) & ~same).any():
+        where, span = describe_outside(wanted, beyond, grid)
         raise CalibrationError(
-            f"{name} has {describe_bands(wanted, beyond)}, outside the calibration's {describe_grid(grid)}; "
-            "error terms are never extrapolated"
+            f"{name} has {where}, outside the calibration's {span}; error terms are never extrapolated. "
+            "Leave those points out, as `vnacal correct --start --stop` and `vnacal convert --start --stop` do"
         )
-    if not interpolate:
+    if interpolating is None:
         raise CalibrationError(
             f"{name} has frequencies that the calibration ({describe_grid(grid)}) does not: "
-            f"{describe_bands(wanted, ~same)}. Measure on the same sweep, or use --interpolate (interpolate=True)"
+            f"{describe_bands(wanted, ~same)}. Measure on the same sweep, or use `vnacal correct --interpolate` "
+            "(correct(..., interpolate=True))"
         )
-    between, doubtful = wanted[~same], np.zeros(len(wanted), bool)
-    for term, values in terms.items():
-        values[~same] = phase.interpolate(grid, known[term], between)
-        doubtful[~same] |= phase.too_coarse(grid, known[term], between, _TOLERANCE * np.abs(known.scale(term)))
-    if not doubtful.any():
-        return TermsOnGrid(terms, interpolated=True)
-    doubt = (
-        f"the error terms turn too fast for the calibration's grid at {describe_bands(wanted, doubtful)}, so "
-        f"interpolating them for {name} may be wrong; calibrate with more points"
-    )
-    return TermsOnGrid(terms, interpolated=True, doubts=(doubt,))
+    return interpolating.fill_in(terms, wanted, ~same, name)
+
+
+class Interpolator:
+    """Interpolates those terms of a calibration that act at some of its ports."""
+
+    def __init__(self, grid: Real, known: ErrorTerms, ports: Sequence[int], given: Mapping[int, float]) -> None:
+        self._grid, self._known, self._given = grid, known, given
+        self._needed = [term for term in known if term.source in ports and term.receiver in ports]
+        self._delays: dict[Term, float] = {}
+        self._doubts: list[str] = []
+
+    def fill_in(self, terms: ErrorTerms, wanted: Real, between: Mask, name: str) -> TermsOnGrid:
+        """Overwrite `terms` at the points `between` those of the grid."""
+        self._find_delays()
+        too_fast = np.zeros(len(wanted), bool)
+        # The terms of one direction err independently, and add up in its results.
+        squared_error = {term.source: np.zeros(len(wanted)) for term in self._needed}
+        for term in self._needed:
+            estimate = self._estimate(term, wanted[between])
+            terms[term][between] = estimate.values
+            scale = np.abs(np.broadcast_to(self._known.scale(term), self._grid.shape))
+            scale = np.interp(wanted[between], self._grid, scale)
+            squared_error[term.source][between] += (estimate.error / scale) ** 2
+            if not self._given:
+                large = np.abs(estimate.values) > resampling.NEAR_ZERO * scale
+                too_fast[between] |= large & resampling.unresolved(self._grid, self._delay(term), wanted[between])
+        uneven = np.max(list(squared_error.values()), axis=0) > resampling.TOLERANCE**2
+        if too_fast.any():
+            self._doubts.append(
+                f"the error terms turn too fast for the calibration's grid at {describe_bands(wanted, too_fast)}, so "
+                f"interpolating them for {name} may be wrong; calibrate with more points, or {_GIVE_THE_DELAY}"
+            )
+        if (uneven := uneven & ~too_fast).any():
+            self._doubts.append(
+                f"the error terms jump, turn too fast or have a gap in the calibration's grid at "
+                f"{describe_bands(wanted, uneven)}, so interpolating them for {name} may be wrong by more than "
+                f"{resampling.TOLERANCE:g}; calibrate at those frequencies"
+            )
+        return TermsOnGrid(terms, self._assumption(), tuple(self._doubts))
+
+    def _find_delays(self) -> None:
+        """A tracking passes the cable of its source and that of its receiver, once each."""
+        for term in self._needed:
+            if not term.kind.endswith("tracking"):
+                continue
+            if self._given:
+                rough = self._given[term.source] + self._given[term.receiver]
+                self._delays[term], clear = resampling.delay_near(self._grid, self._known[term], rough)
+                problem = "" if clear else f"is not near the {format_time(rough / 2)} that was given; check that figure"
+            else:
+                self._delays[term] = delay = group_delay(self._grid, self._known[term])
+                longer = format_time((delay + resampling.alias_period(self._grid)) / 2)
+                problem = f"is negative, and the grid cannot tell it from {longer}; {_GIVE_THE_DELAY}"
+                if not resampling.leads(self._grid, delay):
+                    problem = ""
+            if problem:
+                self._doubts.append(f"interpolation may be wholly wrong: the delay of {self._describe(term)} {problem}")
+
+    def _delay(self, term: Term) -> float:
+        if term not in self._delays:
+            self._delays[term] = group_delay(self._grid, self._known[term])
+        return self._delays[term]
+
+    def _estimate(self, term: Term, wanted: Real) -> resampling.Estimate:
+        values, port = self._known[term], term.receiver
+        if not self._given or term.kind.endswith("tracking") or term.kind == "isolation":
+            return resampling.along_one_path(self._grid, values, wanted, self._delay(term))
+        # Directivity and the matches hold reflections from both ends of one port's cable.
+        return resampling.behind_a_cable(self._grid, values, wanted, self._round_trip(port), self._delay(term))
+
+    def _round_trip(self, port: int) -> float:
+        source = self._known.layout.sources[0]
+        if port in self._known.layout.sources:
+            return self._delays[Term("reflection_tracking", port, port)]
+        # A port that only receives has what the transmission has beyond the other port's cable.
+        return 2 * self._delays[Term("transmission_tracking", port, source)] - self._round_trip(source)
+
+    def _describe(self, term: Term) -> str:
+        delay = format_time(self._delays[term] / 2)
+        if term.source == term.receiver:
+            return f"{delay} on port {term.source}"
+        return f"{delay} as the mean of ports {term.source} and {term.receiver}"
+
+    def _assumption(self) -> str:
+        one_path = self._known.layout.one_path
+        shown = [term for term in self._needed if term.kind == "reflection_tracking"]
+        shown += [term for term in self._needed if term.kind == "transmission_tracking" and one_path]
+        text = f"{INTERPOLATED_MARK}, assuming a one-way cable delay of {' and '.join(map(self._describe, shown))}"
+        if self._given:
+            return f"{text}, near the one given"
+        period = resampling.alias_period(self._grid)
+        return (
+            f"{text}. Steps of {format_frequency(1 / period)} cannot tell that from {format_time(period / 2)} more; "
+            f"if it is wrong, {_GIVE_THE_DELAY}"
+        )
+
+    def doubt_about(self, frequencies: Real, result: Sequence[Complex]) -> str | None:
+        """A cable that the grid has missed is left in the result, where a finer sweep of the device shows it."""
+        if self._given or self._doubts:
+            return None
+        period = resampling.alias_period(self._grid)
+        visible = [values for values in result if median(np.abs(values)) > _VISIBLE]
+        delays = [_plain_delay(frequencies, values) for values in visible]
+        turns = np.array(delays) / period
+        whole = np.clip(np.rint(turns), 1, _MOST_TURNS)
+        if not visible or not (np.abs(turns - whole) < _NEAR_A_TURN).all():
+            return None
+        return (
+            f"interpolation may be wholly wrong: the result has a delay of {format_time(delays[0])}, just what a test "
+            f"cable too long for the calibration's grid would leave in it; to settle it, {_GIVE_THE_DELAY}"
+        )
+
+
+def _plain_delay(frequencies: Real, values: Complex) -> float:
+    """Return the delay of a response that is little else, and otherwise zero."""
+    delay = group_delay(frequencies, values)
+    explained = abs((values * advance(frequencies, delay)).sum()) / np.abs(values).sum()
+    return delay if explained > _PLAIN_DELAY else 0.0

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 
 from vnacal.calibration.state import CalibrationState
+from vnacal.core.arrays import identical
 from vnacal.core.correct import Readings
 from vnacal.core.data import SParameters
 from vnacal.core.grid import grid_difference
@@ -117,6 +118,13 @@ class Picker:
             raise CalibrationError(
                 f"{label(RAW_DATA, data)} has no measured S12 and S22, which a 12-term correction needs"
             )
+        terms = [self.cal.terms.port(port) for port in ports]
+        ports_differ = not identical(terms[0].reflection_tracking, terms[1].reflection_tracking)
+        if ports_differ and identical(data.s[:, i, i], s22):
+            self.doubts.append(
+                f"{label(RAW_DATA, data)} has the same numbers for S11 and S22, which two ports never read. If they "
+                "were copied from a forward sweep, the result is wrong; measure both directions"
+            )
         return Readings("two-port", ports, (data.s[:, i, i], data.s[:, j, i], s12, s22))
 
     def _one_path(self, data: SParameters, record: SweepRecord, flipped: SParameters | None) -> Readings:
@@ -129,6 +137,11 @@ class Picker:
         if difference := grid_difference(data.frequencies, flipped.frequencies):
             raise CalibrationError(
                 f"{label(FLIPPED, flipped)} has other frequencies than the forward sweep: {difference}"
+            )
+        if identical(forward[0], flipped.s[:, i, i]) and identical(forward[1], flipped.s[:, j, i]):
+            self.doubts.append(
+                f"{label(FLIPPED, flipped)} has the same numbers as the forward sweep, so the result is right only "
+                "if the device is the same from both ends"
             )
         # Turned round, the device shows its S12 as the transmission and its S22 as the reflection.
         return Readings("turned round", ports, (*forward, flipped.s[:, j, i], flipped.s[:, i, i]))

@@ -27,6 +27,9 @@ def measurements(cal: CalibrationState) -> dict[str, Any]:
         {reflect.name: _network(cal, reflect.name, (port,), [reflect.measured]) for reflect in reflects}
         for port, reflects in zip(cal.ports, problem.reflects, strict=False)
     ]
+    for sweeps, port, bare in zip(by_port, cal.ports, problem.bare, strict=False):
+        if bare is not None:
+            sweeps["bare"] = _network(cal, "bare", (port,), [bare])
     found: dict[str, Any] = by_port[0]
     if problem.both_drive:
         found = {name: tuple(port.get(name) for port in by_port) for sweeps in by_port for name in sweeps}

@@ -190,6 +190,11 @@ def _checked_arrays(frequencies: ArrayLike, terms: Mapping[str, ArrayLike]) -> t
     return grid, arrays
 
 
+def coaxial_z0(kit: Kit) -> float | None:
+    """Return a kit's impedance in ohms, or None in a waveguide, where it is only a label."""
+    return None if kit.waveguide else kit.z0
+
+
 def warn_of_objections(cal: CalibrationState) -> None:
     """Issue each finding and failed verification as a warning. This is for the public functions to call."""
     for objection in cal.objections:

@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from vnacal.calibration.provenance import Provenance
-from vnacal.calibration.state import IMPORTED, CalibrationState, UnknownThru
+from vnacal.calibration.state import IMPORTED, CalibrationState, UnknownThru, coaxial_z0
 from vnacal.core.arrays import Complex, TwoPort
 from vnacal.core.instrument import sweep_from_json, sweep_to_json
 from vnacal.core.problem import UNKNOWNS_PER_PORT, Problem, Reflect, Solver, Thru
@@ -27,10 +27,10 @@ from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Table
 from vnacal.kit.toml_file import kit_texts, parse_kit
 from vnacal.quality.finding import Finding
-from vnacal.quality.verdict import StoredVerification
+from vnacal.quality.verdict import StoredVerification, verifications_to_json
 
 _FORMAT = "vnacal calibration"
-VERSION = 2
+VERSION = 3
 _PAIRS = ("isolation", "switch_terms")
 """The fields of a `Problem` that have a forward and a reverse array."""
 _C = TypeVar("_C", bound=CalibrationState)
@@ -53,6 +53,7 @@ class _Manifest(Model):
     findings: tuple[Finding, ...]
     provenance: Provenance
     verifications: tuple[StoredVerification, ...] = ()
+    attenuation: tuple[float, ...] = ()
 
 
 def save_calibration(cal: CalibrationState, path: PathLike, *, overwrite: bool) -> Path:
@@ -85,12 +86,15 @@ def _problem_arrays(problem: Problem) -> dict[str, Any]:
     for name in _PAIRS:
         if pair := getattr(problem, name):
             arrays[name] = np.column_stack(pair)
+    arrays |= {f"bare/{side}": sweep for side, sweep in enumerate(problem.bare, 1) if sweep is not None}
     return arrays
 
 
 def _version_for(cal: CalibrationState) -> int:
     """Return the lowest version that holds all of a calibration, so that older installations can read it."""
-    made = cal.provenance
+    problem, made = cal.problem, cal.provenance
+    if any(item.covered for item in cal.verifications) or (problem and (problem.bare or problem.attenuation)):
+        return 3
     power = made.sweep.power if made.sweep else None
     knows_each_power = power is not None and not isinstance(power, HighestPower)
     if cal.verifications or knows_each_power or made.ports_recorded or made.ports_adopted or made.correction:
@@ -127,7 +131,9 @@ def _manifest(cal: CalibrationState, extras: list[str]) -> dict[str, Any]:
     if version == 1:
         del provenance["ports_recorded"], provenance["ports_adopted"], provenance["correction"]
     else:
-        manifest["verifications"] = [asdict(item) for item in cal.verifications]
+        manifest["verifications"] = verifications_to_json(cal.verifications)
+    if problem is not None and problem.attenuation:
+        manifest["attenuation"] = problem.attenuation
     return manifest
 
 
@@ -202,7 +208,24 @@ class _Reader:
         if manifest.thru is not None:
             known, measured = (TwoPort.from_matrix(self._array(f"thru/{name}", 2, 2)) for name in ("known", "measured"))
             thru = Thru(manifest.thru, known, measured)
-        return Problem(solver, cal.frequencies, cal.ports, reflects, thru, *map(self._pair, _PAIRS))
+        return Problem(
+            solver,
+            cal.frequencies,
+            cal.ports,
+            reflects,
+            thru,
+            isolation=self._pair("isolation"),
+            switch_terms=self._pair("switch_terms"),
+            z0=coaxial_z0(cal.kits[0]),
+            attenuation=manifest.attenuation,
+            bare=self._bare(),
+        )
+
+    def _bare(self) -> tuple[Complex | None, ...]:
+        names = [f"bare/{side + 1}" for side in range(len(self.manifest.reflects))]
+        if not any(name in self.archive.arrays for name in names):
+            return ()
+        return tuple(self._array(name) if name in self.archive.arrays else None for name in names)
 
     def _reflect(self, folder: str, kit: Kit, name: str) -> Reflect:
         used = self._array(f"{folder}/used", kind="b")

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.grid import describe_grid
-from vnacal.core.ports import join_ports
+from vnacal.core.ports import describe_ports, join_ports
 from vnacal.core.problem import overdetermined
 from vnacal.kit.schema import Kit
+from vnacal.quality import bare
+from vnacal.quality.coverage import Coverage, not_covered
+from vnacal.quality.verification import Verification, for_calibration
 from vnacal.units import format_time
 
 
@@ -22,25 +25,45 @@ class Verdict(NamedTuple):
     headline: str
     reason: str
 
+    def __str__(self) -> str:
+        return f"{self.headline}. {self.reason}"
 
-def verdict(cal: CalibrationState, also_passed: bool | None = None) -> Verdict:
-    """Sum up the findings and the stored verifications. `also_passed` is the outcome of one that is not stored."""
+
+def verdict(cal: CalibrationState, unstored: Verification | None = None) -> Verdict:
+    """Sum up the findings and the verifications, with perhaps one that is not stored."""
     faults = []
     if cal.findings:
         faults.append(f"The checks have {len(cal.findings)} finding(s).")
-    if cal.failed_verifications or also_passed is False:
+    if cal.failed_verifications or (unstored and not unstored.passed):
         faults.append("The verification failed.")
     if faults:
         return Verdict("bad", "Do not trust this calibration", " ".join(faults))
     checked = "Imported terms cannot be checked" if cal.problem is None else "The checks found nothing"
-    covered = dict.fromkeys(item.coverage for item in cal.verifications if item.passed and not item.superseded)
-    agrees = f"{checked}, and the verification device agrees with its reference"
-    if covered:
-        return Verdict("good", "Verified", f"{agrees} on {'; and on '.join(covered)}.")
-    if also_passed:
-        return Verdict("good", "Verified", f"{agrees}.")
-    caveat = "Some mistakes, such as a wrong kit or a poor load, show only on a verification device."
-    return Verdict("open", "Not verified", f"{checked}. {caveat}")
+    passes = _passes(cal, unstored)
+    if not passes:
+        caveat = "Some mistakes, such as a wrong kit or a poor load, show only on a verification device."
+        return Verdict("open", "Not verified", f"{checked}. {caveat}")
+    tests = dict.fromkeys(f"{where}, which would have shown {covered}" for where, covered in passes)
+    reason = f"{checked}, and the verification device agrees with its reference on {'; and on '.join(tests)}."
+    if gaps := not_covered([covered for _, covered in passes], cal.frequencies, cal.terms.layout):
+        return Verdict("open", "Partly verified", f"{reason} Not covered: {'; '.join(gaps)}.")
+    return Verdict("good", "Verified", reason)
+
+
+def _passes(cal: CalibrationState, unstored: Verification | None) -> list[tuple[str, Coverage]]:
+    """Return what each pass that counts has compared, in words, and what it covers."""
+    standing = [item for item in cal.verifications if item.passed and not item.superseded]
+    passes = [(item.coverage, item.covered or Coverage((item.band,), ())) for item in standing]
+    if unstored is None:
+        return passes
+    # One that was made from corrected data knows no ports. They are certain only if it has as many as the calibration.
+    if not unstored.ports and unstored.measured.shape[1] == len(cal.ports):
+        unstored = for_calibration(unstored, cal.frequencies, cal.terms.layout, cal.ports)
+    if not unstored.ports:
+        return [*passes, (f"one port, {describe_grid(unstored.frequencies)}", replace(unstored.covered, errors=()))]
+    if unstored.covered not in [covered for _, covered in passes]:
+        passes.append((f"{describe_ports(unstored.ports)}, {describe_grid(unstored.frequencies)}", unstored.covered))
+    return passes
 
 
 def facts(cal: CalibrationState) -> dict[str, str]:
@@ -64,6 +87,19 @@ def facts(cal: CalibrationState) -> dict[str, str]:
         found["largest residuals"] = ", ".join(
             f"{name} on port {port} {np.abs(miss).max():.2g}" for (name, port), miss in cal.residuals.items()
         )
+    return found | _given_to_the_checks(cal)
+
+
+def _given_to_the_checks(cal: CalibrationState) -> dict[str, str]:
+    problem, found = cal.problem, {}
+    if problem is None:
+        return {}
+    for port, decibels in zip(cal.ports, problem.attenuation, strict=False):
+        if decibels:
+            found[f"path of port {port}"] = f"{abs(decibels):g} dB of {'attenuation' if decibels > 0 else 'gain'}"
+    for port, raw in zip(cal.ports, problem.bare, strict=False):
+        if raw is not None:
+            found[f"bare port {port}"] = bare.describe(bare.look_at(problem, cal.terms, port, raw))
     return found
 
 
@@ -76,6 +112,8 @@ def verdict_facts(cal: CalibrationState) -> dict[str, str]:
         found[f"verification {number}"] = str(item).removeprefix("Verification ")
     if not cal.verifications:
         found["verification"] = "none"
+    elif not cal.objections:
+        found["verdict"] = str(verdict(cal))
     return found
 
 
@@ -113,5 +151,6 @@ def as_json(cal: CalibrationState) -> dict[str, Any]:
         "findings": [asdict(item) for item in cal.findings],
         "verifications": [asdict(item) for item in cal.verifications],
         "objections": cal.objections,
+        "verdict": verdict(cal)._asdict(),
         "provenance": asdict(cal.provenance),
     }

@@ -15,6 +15,7 @@ from vnacal.cli import options as o
 
 if TYPE_CHECKING:
     from vnacal.analyzer import Analyzer
+    from vnacal.core.grid import Band
     from vnacal.files.assemble import ReadOptions
 
 
@@ -76,6 +77,20 @@ class Reading(Group):
 
         z0 = usual_z0 if self.z0 is None else self.z0
         return ReadOptions(self.format, self.unit, z0, o.port_list(self.file_ports), zero_phase)
+
+
+@dataclass(frozen=True)
+class PartOfBand(Group):
+    """The frequencies to keep of data files."""
+
+    start: Annotated[str | None, Option("--start", help="Leave out the points below this, as in 200MHz.")] = None
+    stop: Annotated[str | None, Option("--stop", help="Leave out the points above this, as in 18GHz.")] = None
+
+    def band(self) -> Band:
+        """Return them in Hz."""
+        from vnacal.core.grid import Band
+
+        return Band.of(self.start, self.stop)
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -34,6 +34,10 @@ ThruDefinition = Annotated[
     str | None, Option("--thru-definition", help="In place of the kit's thru: flush, a name in the kit, or a file.")
 ]
 ThruDelay = Annotated[str | None, Option("--thru-delay", help="Rough one-way delay of an unknown thru, as in 77ps.")]
+Attenuation = Annotated[
+    list[str] | None,
+    Option("--attenuation", help="PORT:DB of an attenuator in a port's path, as in 2:40; negative for an amplifier."),
+]
 
 Format = Annotated[str | None, Option("--format", help="ri, ma or db, for data files that do not say.")]
 Unit = Annotated[str | None, Option("--unit", help="Hz, kHz, MHz or GHz, for data files that do not say.")]
@@ -67,6 +71,19 @@ def port_list(text: str | None) -> tuple[int, ...] | None:
     if not re.fullmatch(r"[0-9]{1,2}(\s*[, ]\s*[0-9]{1,2})*", text.strip()):
         raise InputError(f"{text!r} is not a port or a list of ports, such as 2 or 3,4")
     return tuple(map(int, re.findall(r"\d+", text)))
+
+
+def attenuation_by_port(texts: list[str] | None) -> dict[int, float] | None:
+    """Read `2:40` or `2:40dB`, once for each port."""
+    if not texts:
+        return None
+    found = {}
+    for text in texts:
+        match = re.fullmatch(r"(?i)([0-9]{1,2}) ?[:=] ?([-+]?[0-9]{1,9}(?:\.[0-9]*)?) ?(?:dB)?", text.strip())
+        if match is None or int(match[1]) in found:
+            raise InputError(f"--attenuation {text!r} must be PORT:DB, as in 2:40, and once for each port")
+        found[int(match[1])] = float(match[2])
+    return found
 
 
 def given(**values: object) -> dict[str, Any]:

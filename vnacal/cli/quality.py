@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,7 +24,7 @@ def _store(cal: Calibration, *, supersede: bool = False) -> None:
     from vnacal.jobs.verifying import store_latest_verification
 
     if path := store_latest_verification(cal, supersede=supersede):
-        complain(f"The verification is stored in {path}.")
+        complain(f"The verification is stored in {path}. Its verdict: {cal.verdict.headline}.")
     failure_stands = cal.failed_verifications and cal.verifications[-1].passed
     if failure_stands:
         complain(
@@ -84,6 +85,8 @@ def verify(
                 "points": len(outcome.frequencies),
                 "largest_normalised_error": float(outcome.normalised_error.max()),
                 "largest_difference": float(outcome.difference.max()),
+                "covered": asdict(outcome.covered),
+                "not_covered": outcome.not_covered,
             }
         )
     else:

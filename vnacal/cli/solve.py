@@ -10,7 +10,7 @@ from typer import Argument, Option
 from vnacal.cli import options as o
 from vnacal.cli.console import complain, fail_if
 from vnacal.cli.files import show_calibration
-from vnacal.cli.groups import Reading, with_groups
+from vnacal.cli.groups import PartOfBand, Reading, with_groups
 from vnacal.errors import InputError
 from vnacal.methods import describe_methods, find_method
 
@@ -35,6 +35,9 @@ def solve(
     load: Reflect = None,
     thru: Annotated[Path | None, Option(help="Its sweep.")] = None,
     isolation: Annotated[Path | None, Option(help="A sweep with loads on both ports.")] = None,
+    bare: Annotated[
+        list[Path] | None, Option(help="A sweep with nothing connected, to check with. Twice for one on each port.")
+    ] = None,
     standard: Annotated[
         list[str] | None, Option(help="NAME=FILE or NAME:PORT=FILE, for any standard of the kit.")
     ] = None,
@@ -43,9 +46,11 @@ def solve(
     ] = None,
     thru_definition: o.ThruDefinition = None,
     thru_delay: o.ThruDelay = None,
+    attenuation: o.Attenuation = None,
     raw_z0: Annotated[
         float | None, Option(help="The impedance that the sweeps are labelled with, if not the kit's.")
     ] = None,
+    part: PartOfBand,
     reading: Reading,
     force: o.Force = False,
     json: o.Json = False,
@@ -64,11 +69,17 @@ def solve(
         raise InputError(o.NAME_THE_KIT)
     refuse_existing(output, force)
     kits = chosen.kits(kit, sex or (), connector or ())
-    by_name = o.given(open=open, short=short, load=load)
+    by_name = o.given(open=open, short=short, load=load, bare=bare)
     by_name |= {name: [path] for name, path in o.given(thru=thru, isolation=isolation).items()}
     named = NamedFiles(by_name=by_name, standards=standard or (), switch_terms=switch_terms or ())
     delay = None if thru_delay is None else parse_time(thru_delay)
-    inputs = Inputs(ports=o.port_list(ports), raw_z0=raw_z0, thru=thru_definition, thru_delay=delay)
-    cal = solve_files(chosen, kits, source, named, inputs, reading.options(), complain)
+    inputs = Inputs(
+        ports=o.port_list(ports),
+        raw_z0=raw_z0,
+        thru=thru_definition,
+        thru_delay=delay,
+        attenuation=o.attenuation_by_port(attenuation),
+    )
+    cal = solve_files(chosen, kits, source, named, inputs, reading.options(), complain, part.band())
     show_calibration(cal, cal.save(output, overwrite=force), json=json)
     fail_if(cal.objections)

@@ -15,6 +15,9 @@ Complex: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Index: TypeAlias = NDArray[np.intp] | slice
 
+# Relative. Files of seven digits agree this well, and the quietest analyzers repeat to some 1e-5.
+_FILE_ROUNDING = 1e-6
+
 _A = TypeVar("_A", bound=NDArray[Any])
 
 
@@ -29,6 +32,14 @@ def power(values: Complex) -> Real:
     result: Real = np.square(values.real)
     result += np.square(values.imag)
     return result
+
+
+def identical(first: Complex, second: Complex) -> bool:
+    """Whether two readings are the same numbers, but for a file's rounding. Any two real sweeps differ by more."""
+    # Nearly all pairs differ at their first point already.
+    if abs(first[0] - second[0]) > _FILE_ROUNDING * abs(first[0]):
+        return False
+    return bool(first.any() and (np.abs(first - second) <= _FILE_ROUNDING * np.abs(first)).all())
 
 
 def not_finite(s: Complex) -> Mask:

@@ -6,9 +6,10 @@ Users see `skrf.Network`. This lighter type keeps scikit-rf, which is slow to im
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vnacal.core.arrays import Complex, Real
+from vnacal.core.grid import WHOLE_BAND, Band, outside
 from vnacal.errors import InputError
 
 
@@ -37,6 +38,17 @@ class SParameters:
     """Rows of Hz, minimum noise figure in dB, magnitude and degrees of the optimum source, and Rn in ohms."""
     named_ports: tuple[int, ...] | None = None
     """The port number of each row, where a file's headings or the user's pick name them."""
+
+    def within(self, band: Band) -> SParameters:
+        """Keep the points of a band."""
+        if band == WHOLE_BAND:
+            return self
+        kept = band.select(self.frequencies, self.source or "the data")
+        impedances = None if self.impedances is None else self.impedances[kept]
+        noise = None if self.noise is None else self.noise[~outside(self.noise[:, 0], *band)]
+        if noise is not None and not noise.size:
+            noise = None
+        return replace(self, frequencies=self.frequencies[kept], s=self.s[kept], impedances=impedances, noise=noise)
 
     @property
     def ports(self) -> int:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from vnacal.core.arrays import Mask, Real
-from vnacal.units import format_frequency, format_range
+from vnacal.errors import InputError
+from vnacal.units import digits_to_tell_apart, format_frequency, format_range, parse_frequency
 
 MAX_POINTS = 1_000_000
 
@@ -102,18 +106,55 @@ def outside(frequencies: Real, low: float, high: float) -> Mask:
     return (frequencies < low * (1 - _EQUAL)) | (frequencies > high * (1 + _EQUAL))
 
 
-def describe_grid(frequencies: Real) -> str:
+class Band(NamedTuple):
+    """The part of a sweep that the user wants, in Hz. Both ends belong to it."""
+
+    start: float = 0.0
+    stop: float = math.inf
+
+    @classmethod
+    def of(cls, start: float | str | None, stop: float | str | None) -> Band:
+        """Read the user's figures, either of which may be left out."""
+        low = 0.0 if start is None else parse_frequency(start)
+        high = math.inf if stop is None else parse_frequency(stop)
+        if low > high:
+            digits = digits_to_tell_apart(low, high)
+            raise InputError(f"start, {format_frequency(low, digits)}, is above stop, {format_frequency(high, digits)}")
+        return cls(low, high)
+
+    def select(self, frequencies: Real, name: str) -> slice:
+        """Return the points that lie within it. `name` says whose they are, in case there is none."""
+        within = np.flatnonzero(~outside(frequencies, *self))
+        if not within.size:
+            raise InputError(f"{name} has {describe_grid(frequencies)}, and none of them between start and stop")
+        return slice(int(within[0]), int(within[-1]) + 1)
+
+
+WHOLE_BAND = Band()
+
+
+def describe_outside(frequencies: Real, marked: Mask, grid: Real) -> tuple[str, str]:
+    """Describe the marked frequencies and a grid that they lie outside of, with digits enough to show that they do."""
+    nearest = [frequencies[marked][np.abs(frequencies[marked] - end).argmin()] for end in grid[[0, -1]]]
+    digits = digits_to_tell_apart(grid[0], grid[-1], *nearest)
+    return describe_bands(frequencies, marked, digits), describe_grid(grid, digits)
+
+
+def describe_grid(frequencies: Real, digits: int = 6) -> str:
     """Return text such as `435 points from 100 MHz to 43.5 GHz`."""
     if len(frequencies) == 1:
-        return f"1 point at {format_frequency(frequencies[0])}"
-    return f"{len(frequencies):,} points from {format_range(frequencies[0], frequencies[-1])}"
+        return f"1 point at {format_frequency(frequencies[0], digits)}"
+    return f"{len(frequencies):,} points from {format_range(frequencies[0], frequencies[-1], digits)}"
 
 
-def describe_bands(frequencies: Real, marked: Mask) -> str:
+def describe_bands(frequencies: Real, marked: Mask, digits: int = 6) -> str:
     """Name the marked points, as in `1 GHz to 2 GHz and 5 GHz`."""
     # Each row has the first point of a band, and the one after its last.
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    # The outer edges must be told from the points beside them, however fine the steps.
+    for edge in {*edges[:1].flat, *edges[-1:].flat}:
+        digits = max(digits, digits_to_tell_apart(*frequencies[max(edge - 1, 0) : edge + 1]))
     if len(edges) > _MOST_BANDS_NAMED:
-        span = format_range(frequencies[edges[0, 0]], frequencies[edges[-1, 1] - 1])
+        span = format_range(frequencies[edges[0, 0]], frequencies[edges[-1, 1] - 1], digits)
         return f"{int(marked.sum())} of {len(marked)} points from {span}"
-    return " and ".join(format_range(frequencies[start], frequencies[stop - 1]) for start, stop in edges)
+    return " and ".join(format_range(frequencies[start], frequencies[stop - 1], digits) for start, stop in edges)

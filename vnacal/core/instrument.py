@@ -267,6 +267,13 @@ def for_ports(sweep: Sweep, ports: tuple[int, ...]) -> Sweep:
     return replace(sweep, power=source_power.of_ports(sweep.power, ports))
 
 
+def on_part_of_its_grid(sweep: Sweep, frequencies: Real) -> Sweep:
+    """Return the sweep of some neighbouring points of its own. Their spacing is that of the whole."""
+    segments = None if sweep.segment_frequencies is None else tuple(frequencies.tolist())
+    start, stop = frequencies[[0, -1]].tolist()
+    return replace(sweep, start=start, stop=stop, points=len(frequencies), segment_frequencies=segments)
+
+
 def sweep_to_json(sweep: Sweep, *, version: int = 2, with_grid: bool = True) -> dict[str, Any]:
     """Return a sweep as files hold it. Beside data, which has frequencies of its own, it goes without the grid."""
     stored = {name: getattr(sweep, name) for name in FIELDS if with_grid or name not in _GRID_FIELDS}

@@ -1,4 +1,4 @@
-"""Delay from phase, and interpolation that follows a turning phase."""
+"""Delay from phase, and the phase at DC."""
 
 from __future__ import annotations
 
@@ -6,12 +6,8 @@ import numpy as np
 
 from vnacal.core.arrays import Complex, Mask, Real
 
-# Halving the step cuts a cubic's error by 16. The estimate counts on half of that.
-_GAIN_OF_HALF_STEP = 8
-# The phase of a value within this many tolerances of zero may jump without harm.
-_NEAR_ZERO = 10
-# Every other point of fewer than this makes no curve to test.
-_FEWEST_TO_HALVE = 5
+# A phase at DC has to tell 0° from 180°, so it is of use only if it is known to 45°.
+_USEFUL_AT_DC = np.pi / 4
 
 
 def finest_steps(frequencies: Real) -> tuple[float, Mask]:
@@ -55,31 +51,19 @@ def group_delay(frequencies: Real, values: Complex, near: float | None = None) -
     return delay
 
 
-def interpolate(grid: Real, values: Complex, wanted: Real) -> Complex:
-    """Take the mean delay out, draw a cubic spline through real and imaginary parts, and put the delay back.
-
-    A straight line would cut the corner of a turning phase; magnitude and phase would fail near a null.
-    """
-    from scipy.interpolate import CubicSpline
-
-    delay = group_delay(grid, values)
-    result: Complex = CubicSpline(grid, values * advance(grid, delay))(wanted) * advance(wanted, -delay)
-    return result
-
-
-def too_coarse(grid: Real, values: Complex, wanted: Real, tolerance: Real | float) -> Mask:
-    """Mark the wanted frequencies at which interpolation cannot be trusted to within `tolerance` (per grid point).
-
-    Either the response turns by more than 90° in a step, or every other point is badly predicted by the rest.
-    """
-    tolerance = np.broadcast_to(tolerance, grid.shape)
-    large = np.abs(values) > _NEAR_ZERO * tolerance
-    doubtful = (np.abs(np.angle(values[1:] * values[:-1].conj())) > np.pi / 2) & large[1:] & large[:-1]
-    if len(grid) >= _FEWEST_TO_HALVE:
-        flat = values * advance(grid, group_delay(grid, values))
-        miss = np.abs(interpolate(grid[::2], flat[::2], grid[1:-1:2]) - flat[1:-1:2])
-        poor = miss / _GAIN_OF_HALF_STEP > tolerance[1:-1:2]
-        # A badly predicted point puts the step on either side of it in doubt.
-        doubtful |= np.append(np.repeat(poor, 2), poor[-1])[: len(doubtful)]
-    marked: Mask = doubtful[np.clip(np.searchsorted(grid, wanted) - 1, 0, len(doubtful) - 1)]
-    return marked
+def phase_at_dc(axis: Real, phase: Real) -> float | None:
+    """Continue the lowest part of the band down to DC, or return None where ripple and noise forbid it."""
+    # The lowest two octaves, and at least eight points.
+    count = max(8, int(np.searchsorted(axis, 4 * axis[0])))
+    x, y = axis[:count], phase[:count]
+    span = x[-1] - x[0]
+    # Three points are the fewest that show ripple, and a line is not continued by more than ten times its length.
+    if len(x) < 3 or x[0] > 10 * span:
+        return None
+    slope, intercept = np.polyfit(x / x[-1], y, 1)
+    ripple = np.std(y - slope * x / x[-1] - intercept)
+    # Ripple can tilt the line by about √12 times its r.m.s. over the span, and the tilt grows on the way to DC.
+    uncertainty = ripple * (1 + 3.5 * x[0] / span)
+    if uncertainty < _USEFUL_AT_DC:
+        return float(intercept)
+    return None

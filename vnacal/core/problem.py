@@ -11,9 +11,11 @@ from typing import Literal
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Index, Mask, Real, TwoPort, constant
+from vnacal.core.arrays import Complex, Index, Mask, Real, TwoPort, constant, power
 from vnacal.core.terms import ONE_PORT, ErrorTerms, Layout, PortTerms
 
+ANALYZER_Z0 = 50.0
+"""Ohms. A test port is near this, or has been matched to the impedance of the kit."""
 UNKNOWNS_PER_PORT = 3
 """A port has three terms, so three reflection standards solve it exactly, and more need least squares."""
 
@@ -105,6 +107,39 @@ class Problem:
     """Raw S21 and S12 with both ports terminated."""
     switch_terms: tuple[Complex, Complex] | None = None
     """Forward a2/b2 and reverse a1/b1."""
+    # The rest is for the checks alone, and changes no term.
+    z0: float | None = ANALYZER_Z0
+    """The impedance that the definitions are referred to, in ohms. None in a waveguide."""
+    attenuation: tuple[float, ...] = ()
+    """What the user has declared for each port's path, in dB. An amplifier's is negative."""
+    bare: tuple[Complex | None, ...] = ()
+    """For each port that drives, its reading with nothing connected."""
+
+    def bare_sweep(self, side: int) -> Complex | None:
+        """Return that of the first or second port, counted from 0, if there is one."""
+        return self.bare[side] if self.bare else None
+
+    def path_factor(self, *ports: int) -> float:
+        """Return by how much the declared paths of some ports may lower a signal that passes each once.
+
+        An amplifier counts as an attenuator does: it lowers all other signals against the one that it raises.
+        """
+        declared = dict(zip(self.ports, self.attenuation, strict=False))
+        return float(10 ** (-sum(abs(declared.get(port, 0)) for port in ports) / 20))
+
+    def at_analyzer_z0(self, reflection: Complex) -> Complex:
+        """Refer a reflection to the analyzer's own impedance: Γ' = (Γ + ρ) / (1 + ρ Γ), where ρ is that of z0."""
+        if self.z0 is None or self.z0 == ANALYZER_Z0:
+            return reflection
+        step = (self.z0 - ANALYZER_Z0) / (self.z0 + ANALYZER_Z0)
+        return (reflection + step) / (1 + step * reflection)
+
+    def mismatch(self, match: Complex) -> Real:
+        """Return the squared size of a port's match. A 50 ohm port is sound, though it reflects 0.85 in 600 ohm."""
+        other = self.at_analyzer_z0(match)
+        if other is match:
+            return power(match)
+        return np.minimum(power(match), power(other))
 
     @property
     def reflects_by_port(self) -> dict[int, tuple[Reflect, ...]]:
@@ -137,6 +172,7 @@ class Problem:
             thru=None if self.thru is None else self.thru.at(index),
             isolation=_pair_at(self.isolation, index),
             switch_terms=_pair_at(self.switch_terms, index),
+            bare=tuple(None if sweep is None else sweep[index] for sweep in self.bare),
         )
 
 

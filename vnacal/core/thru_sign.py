@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vnacal.core.arrays import Complex, Real
-from vnacal.core.phase import advance, finest_steps, group_delay
+from vnacal.core.phase import advance, finest_steps, group_delay, phase_at_dc
 from vnacal.errors import CalibrationError
 from vnacal.units import format_frequency, format_time
 
@@ -70,7 +70,7 @@ def choose_branch(axis: Real, s21: Complex, path: AnalyzerPath, hint: float | No
         where = format_frequency(axis[jumps.argmax()])
         raise _ambiguous(f"its phase cannot be followed from point to point near {where}", hint)
     phase = flat - 2 * np.pi * delay * axis
-    at_dc = _phase_at_dc(axis, phase)
+    at_dc = phase_at_dc(axis, phase)
     if hint is None:
         sign, doubt = _sign_from_dc(at_dc), None
         _refuse_alias(axis, np.exp(1j * phase), delay, path)
@@ -117,24 +117,6 @@ def _skewed(at_dc: float) -> str:
         f"its phase runs to {np.degrees(_off_real_axis(at_dc)):.0f} degrees at DC, not to 0; either the steps are too "
         "coarse for it, it is dispersive, or open and short are exchanged on one port"
     )
-
-
-def _phase_at_dc(axis: Real, phase: Real) -> float | None:
-    """Continue the lowest part of the band down to DC, or return None where ripple and noise forbid it."""
-    # The lowest two octaves, and at least eight points.
-    count = max(8, int(np.searchsorted(axis, 4 * axis[0])))
-    x, y = axis[:count], phase[:count]
-    span = x[-1] - x[0]
-    # Three points are the fewest that show ripple, and a line is not continued by more than ten times its length.
-    if len(x) < 3 or x[0] > 10 * span:
-        return None
-    slope, intercept = np.polyfit(x / x[-1], y, 1)
-    ripple = np.std(y - slope * x / x[-1] - intercept)
-    # Ripple can tilt the line by about √12 times its r.m.s. over the span, and the tilt grows on the way to DC.
-    uncertainty = ripple * (1 + 3.5 * x[0] / span)
-    if uncertainty < _NEAR_DC_PHASE:
-        return float(intercept)
-    return None
 
 
 def _refuse_alias(axis: Real, s21: Complex, delay: float, path: AnalyzerPath) -> None:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from vnacal.bench.folder import Record, read_record
 from vnacal.calibration import Calibration
 from vnacal.core.data import SParameters
-from vnacal.errors import FileError, InputError
+from vnacal.core.grid import WHOLE_BAND, Band
+from vnacal.errors import Error, FileError, InputError, diverted
 from vnacal.files import nanovna
 from vnacal.files.assemble import ReadOptions
 from vnacal.files.read import read_data
+from vnacal.files.touchstone import named_ports
 from vnacal.kit.schema import Kit, plain_name
 from vnacal.solving.folder import SWITCH_BOTH, SWITCH_FORWARD, SWITCH_NAMES, SWITCH_REVERSE, Key, scan
 from vnacal.solving.gather import role_of
@@ -70,6 +73,7 @@ def solve_files(
     inputs: Inputs,
     reading: ReadOptions,
     tell: Callable[[str], object],
+    band: Band = WHOLE_BAND,
 ) -> Calibration:
     """Find the sweeps, and solve. `tell` hears which file is taken for what, and which are left."""
     record = read_record(source) if source else None
@@ -82,7 +86,8 @@ def solve_files(
     if source and source.is_file():
         sweeps = _from_nanovna_saver(source, len(ports), files)
     elif source:
-        found = _from_folder(source, method, kits, method.driven(ports), files, tell)
+        found, of_other_ports = _from_folder(source, method, kits, method.driven(ports), files, tell)
+        inputs = replace(inputs, idle=_readable(of_other_ports, reading, band))
     # Once names have put sweeps on ports, the sweeps' own records must agree with them.
     if named.name_ports or any(port for _, port in found):
         inputs = replace(inputs, ports=ports, ports_in_names=True)
@@ -92,14 +97,29 @@ def solve_files(
             sweeps[name, port] = read_data(path, reading)
         except FileError as error:
             raise FileError(error.path, f"{error.cause} (given as {name})", error.line) from None
-    return _with_the_runs_verdict(solve_by_key(method, kits, sweeps, inputs), record).announced()
+    sweeps = {key: sweep.within(band) for key, sweep in sweeps.items()}
+    return _with_the_runs_verdict(solve_by_key(method, kits, sweeps, inputs), record, band).announced()
 
 
-def _with_the_runs_verdict(solved: Solved, record: Record | None) -> Solved:
+def _readable(paths: Iterable[Path], reading: ReadOptions, band: Band) -> list[SParameters]:
+    """Read the two-ports among some files that the calibration can do without, so that they never stop it."""
+    sweeps = []
+    for path in paths:
+        if named_ports(str(path)) == 2:
+            with contextlib.suppress(Error), diverted(lambda notice: None):
+                sweeps.append(read_data(path, reading).within(band))
+    return sweeps
+
+
+def _with_the_runs_verdict(solved: Solved, record: Record | None, band: Band) -> Solved:
     """The same terms have the same verdict, however often they are solved."""
-    if record is None or record.calibration != solved.calibration.id:
+    if record is None:
         return solved
-    return Solved(replace(solved.calibration, verifications=record.verifications), solved.doubts)
+    verifications = record.verifications
+    if record.calibration != solved.calibration.id:
+        # Part of the band has another id. It may still be part of the terms that failed.
+        verifications = tuple(item for item in verifications if not item.passed and band != WHOLE_BAND)
+    return Solved(replace(solved.calibration, verifications=verifications), solved.doubts)
 
 
 def _as_in_the_run(method: Method, record: Record, inputs: Inputs) -> Inputs:
@@ -125,15 +145,18 @@ def _from_folder(
     ports: tuple[int, ...],
     explicit: Mapping[Key, Path],
     tell: Callable[[str], object],
-) -> dict[Key, Path]:
-    """Return the folder's sweeps that the method can use, and say which are not."""
+) -> tuple[dict[Key, Path], list[Path]]:
+    """Return the folder's sweeps that the method can use, and the other ports' standards. Say which are not used."""
     listing = scan(folder, kits, {name for name, _ in explicit})
     files: dict[Key, Path] = {}
+    of_other_ports = []
     for (name, port), path in listing.files.items():
         if name in SWITCH_NAMES:
             useful, port = method.switch_terms, None
-        elif role_of(kits, name) == "reflect":
+        elif role_of(kits, name) in ("reflect", "bare"):
             useful = port is None or port in ports
+            if not useful:
+                of_other_ports.append(path)
         else:
             useful, port = not method.layout.one_port, None
         if useful:
@@ -144,4 +167,4 @@ def _from_folder(
         tell(f"not used: {', '.join(names[:_UNUSED_NAMED] + more)}")
     if not files and not explicit:
         raise FileError(folder, "has no sweep named after a standard, such as open.s2p or open_p1.s1p")
-    return files
+    return files, of_other_ports

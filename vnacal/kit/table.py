@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vnacal.core import resampling
 from vnacal.core.arrays import Complex, Real, frozen, not_finite
 from vnacal.core.grid import describe_bands, locate
-from vnacal.core.phase import interpolate, too_coarse
+from vnacal.core.phase import group_delay
 from vnacal.errors import CalibrationWarning, KitError, warn
 from vnacal.files.network import Data, as_data, label
-
-# An estimated error of interpolation beyond this, in the complex S-parameter, gives a warning.
-_INTERPOLATION_TOLERANCE = 2e-3
+from vnacal.units import format_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,21 +50,68 @@ class Table:
         """The number of ports."""
         return int(self.s.shape[1])
 
-    def at(self, frequencies: Real, name: str) -> Complex:
-        """Return the tabulated value where there is one, and interpolate elsewhere. The caller checks the range."""
+    def at(self, frequencies: Real, name: str, delay: float | None = None) -> Complex:
+        """Return the tabulated value where there is one, and interpolate elsewhere. The caller checks the range.
+
+        `delay` is the rough one-way delay of the device in seconds, where the user has given it.
+        """
         nearest, tabulated = locate(self.frequencies, frequencies)
         s = self.s[nearest]
         if tabulated.all():
             return s
-        between = frequencies[~tabulated]
         doubtful = np.zeros(len(frequencies), bool)
         for i, j in np.ndindex(s.shape[1:]):
-            s[~tabulated, i, j] = interpolate(self.frequencies, self.s[:, i, j], between)
-            doubtful[~tabulated] |= too_coarse(self.frequencies, self.s[:, i, j], between, _INTERPOLATION_TOLERANCE)
+            estimate = self._between(i, j, frequencies[~tabulated], delay)
+            s[~tabulated, i, j] = estimate.values
+            doubtful[~tabulated] |= estimate.error > resampling.TOLERANCE
         if doubtful.any():
             warn(
                 f"the data of standard {name!r} is too coarse to interpolate safely at "
-                f"{describe_bands(frequencies, doubtful)}; sweep on its own frequencies, or use finer data",
+                f"{describe_bands(frequencies, doubtful)}, where {self.assumption(delay)}; sweep on its own "
+                "frequencies, or use finer data",
                 CalibrationWarning,
             )
         return s
+
+    def interpolates(self, frequencies: Real) -> bool:
+        """Whether any of these frequencies is not among its own."""
+        return not locate(self.frequencies, frequencies)[1].all()
+
+    def assumption(self, delay: float | None = None) -> str:
+        """Say what interpolation rests on."""
+        text = f"a one-way delay of {format_time(self._one_way_delay(delay)[0])} is assumed"
+        if delay is not None:
+            return f"{text}, near the one given"
+        longer = resampling.alias_period(self.frequencies) / self._passes
+        return f"{text}, which its steps cannot tell from {format_time(longer)} more"
+
+    @property
+    def _passes(self) -> int:
+        """A one-port's delay shows in its reflection, there and back. A two-port's shows once, in S21."""
+        return 2 if self.ports == 1 else 1
+
+    def _one_way_delay(self, rough: float | None) -> tuple[float, bool]:
+        """Return the delay, and whether it is plausible."""
+        values = self.s[:, -1, 0]
+        if rough is None:
+            delay = group_delay(self.frequencies, values)
+            return delay / self._passes, not resampling.leads(self.frequencies, delay)
+        delay, clear = resampling.delay_near(self.frequencies, values, rough * self._passes)
+        return delay / self._passes, clear
+
+    def _between(self, i: int, j: int, wanted: Real, rough: float | None) -> resampling.Estimate:
+        grid, values = self.frequencies, self.s[:, i, j]
+        one_way, plausible = self._one_way_delay(rough)
+        shows_the_delay = i != j or self.ports == 1
+        own = one_way * self._passes if shows_the_delay and i >= j else group_delay(grid, values)
+        if rough is None:
+            estimate = resampling.along_one_path(grid, values, wanted, own)
+            aliased = resampling.unresolved(grid, own, wanted) | (shows_the_delay and not plausible)
+            aliased &= np.abs(estimate.values) > resampling.NEAR_ZERO
+        elif i == j:
+            estimate = resampling.behind_a_cable(grid, values, wanted, 2 * one_way, own)
+            aliased = np.full(len(wanted), not plausible)
+        else:
+            estimate = resampling.along_one_path(grid, values, wanted, group_delay(grid, values, one_way))
+            aliased = np.full(len(wanted), not plausible)
+        return estimate._replace(error=np.where(aliased, np.inf, estimate.error))

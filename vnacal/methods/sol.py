@@ -6,13 +6,19 @@ from vnacal.calibration import Calibration
 from vnacal.core.problem import Problem, reflection_terms
 from vnacal.core.terms import ONE_PORT
 from vnacal.kit.load import KitLike
+from vnacal.solving.attenuation import Attenuation
 from vnacal.solving.gather import Gathered, Measurements
 from vnacal.solving.method import Inputs, Method, Prepared, solve_with
 from vnacal.solving.steps import plan_reflects
 
 
 def sol(
-    kit: KitLike, measurements: Measurements, *, port: int | None = None, raw_z0: float | None = None
+    kit: KitLike,
+    measurements: Measurements,
+    *,
+    port: int | None = None,
+    raw_z0: float | None = None,
+    attenuation: Attenuation | None = None,
 ) -> Calibration:
     """Calibrate one port from three known reflections, or by least squares from more.
 
@@ -21,12 +27,15 @@ def sol(
     kit : Kit, str or Path
         The kit, a built-in kit's name, or a kit file.
     measurements : dict of skrf.Network or paths
-        The raw sweeps by the names of the kit's standards. A type will do where it is unambiguous.
+        The raw sweeps by the names of the kit's standards. A type will do where it is unambiguous. `bare` is an
+        optional sweep with nothing connected, which shows an exchanged open and short.
     port : int, optional
         The analyzer's port, which also picks S11 or S22 of two-port data. By default the first that the sweeps
         record, else 1.
     raw_z0 : float, optional
         The impedance in ohms that the sweeps are labelled with, where it is not the kit's.
+    attenuation : dict, optional
+        The dB of an attenuator in a port's path, as in `{2: 40}`; negative for an amplifier. Only the checks use it.
 
     Returns
     -------
@@ -42,7 +51,8 @@ def sol(
     FileError, InputError
         If a file cannot be read, or an argument is invalid.
     """
-    return solve_with(METHOD, kit, measurements, Inputs(ports=port, raw_z0=raw_z0)).announced()
+    inputs = Inputs(ports=port, raw_z0=raw_z0, attenuation=attenuation)
+    return solve_with(METHOD, kit, measurements, inputs).announced()
 
 
 def _prepare(problem: Problem, gathered: Gathered, inputs: Inputs) -> Prepared:

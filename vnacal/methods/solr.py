@@ -19,17 +19,18 @@ from vnacal.core.problem import Problem, Thru
 from vnacal.core.solve import solve
 from vnacal.core.terms import TWO_PORT, ErrorTerms, PathTerms, PortTerms
 from vnacal.core.thru_sign import AnalyzerPath, Branch, choose_branch
-from vnacal.errors import CalibrationError, InputError
+from vnacal.errors import CalibrationError
 from vnacal.files.network import Data
 from vnacal.kit.load import Kits
 from vnacal.quality import solvable
 from vnacal.quality.checks import check
 from vnacal.quality.finding import Finding, Place, finding
+from vnacal.solving.attenuation import Attenuation
 from vnacal.solving.gather import Gathered, Measurements
-from vnacal.solving.method import LONGEST_DELAY, Inputs, Method, Prepared, solve_with
+from vnacal.solving.method import Inputs, Method, Prepared, solve_with
 from vnacal.solving.steps import Planning, Step, plan_isolation, plan_reflects
 from vnacal.solving.switch_terms import read_switch_terms
-from vnacal.units import parse_time
+from vnacal.units import parse_delay
 
 # A thru is not connected if it transmits 50 dB down; or 26 dB down while it reflects as an open port does.
 _NOTHING = 3e-3
@@ -47,6 +48,7 @@ def solr(
     thru_delay: float | None = None,
     ports: Sequence[int] | None = None,
     raw_z0: float | None = None,
+    attenuation: Attenuation | None = None,
 ) -> Calibration:
     """Solve all 12 terms with a thru of which only reciprocity is known. A thru in the kit is not used.
 
@@ -56,7 +58,7 @@ def solr(
         The kit, a built-in kit's name, or a kit file; or one for each port.
     measurements : dict of skrf.Network or paths
         The raw sweeps by the names of the standards, with `thru` and optionally `isolation`. A reflection standard
-        has one two-port sweep, or a pair with a sweep for each port.
+        has one two-port sweep, or a pair with a sweep for each port. So has the optional `bare`, as for `sol`.
     switch_terms : pair of skrf.Network or paths, or one of them
         The one-port sweeps forward a2/b2 and reverse a1/b1, or one two-port with them in S21 and S12.
     thru_delay : float or str, optional
@@ -65,6 +67,8 @@ def solr(
         The analyzer's ports, the one that drives forward first. By default those that the sweeps record, else 1 and 2.
     raw_z0 : float, optional
         The impedance in ohms that the sweeps are labelled with, where it is not the kit's.
+    attenuation : dict, optional
+        The dB of an attenuator in a port's path, as in `{2: 40}`; negative for an amplifier. Only the checks use it.
 
     Returns
     -------
@@ -80,7 +84,9 @@ def solr(
     FileError, InputError
         If a file cannot be read, or an argument is invalid.
     """
-    inputs = Inputs(switch_terms=switch_terms, thru_delay=thru_delay, ports=ports, raw_z0=raw_z0)
+    inputs = Inputs(
+        switch_terms=switch_terms, thru_delay=thru_delay, ports=ports, raw_z0=raw_z0, attenuation=attenuation
+    )
     return solve_with(METHOD, kit, measurements, inputs).announced()
 
 
@@ -122,7 +128,8 @@ def _corrected_thru(problem: Problem, terms: ErrorTerms) -> TwoPort:
 
 def _prepare(problem: Problem, gathered: Gathered, inputs: Inputs) -> Prepared:
     """Solve once with any sign, to see the thru. With its sign chosen, that becomes the estimate."""
-    hint, measured = _checked_delay(inputs.thru_delay), gathered.thru().measured
+    hint = None if inputs.thru_delay is None else parse_delay(inputs.thru_delay, "a thru's delay")
+    measured = gathered.thru().measured
     problem = replace(problem, thru=Thru("thru", measured, measured))
     separations = solvable.screen(problem)
     problem = replace(problem, switch_terms=read_switch_terms(gathered, inputs.switch_terms))
@@ -143,17 +150,6 @@ def _prepare(problem: Problem, gathered: Gathered, inputs: Inputs) -> Prepared:
         findings=tuple(_check_thru(problem, branch, np.abs(seen.s21))),
         unknown_thru=UnknownThru(branch.delay, loss=float(-20 * np.log10(np.abs(seen.s21).min()))),
     )
-
-
-def _checked_delay(given: float | None) -> float | None:
-    if given is None:
-        return None
-    delay = parse_time(given)
-    if delay > LONGEST_DELAY:
-        raise InputError(
-            f"a thru's delay of {delay:g} s is implausible; probably meant: {delay:g}ps, which is {delay:g}e-12"
-        )
-    return delay
 
 
 def _axis(gathered: Gathered) -> Real:

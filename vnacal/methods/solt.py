@@ -7,14 +7,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from vnacal.calibration import Calibration
-from vnacal.core.arrays import Complex, Real, median, spread
+from vnacal.core.arrays import Complex, Real, median, power, spread
 from vnacal.core.phase import advance, group_delay
 from vnacal.core.problem import Problem
-from vnacal.core.terms import TWO_PORT, ErrorTerms, PortTerms
+from vnacal.core.terms import TWO_PORT, ErrorTerms, PortTerms, Term
 from vnacal.core.twoport import solve_path, spare_equation
 from vnacal.kit.load import Kits
 from vnacal.quality.checks import BROAD_SAMPLE
 from vnacal.quality.finding import Finding, Place, finding, widespread
+from vnacal.solving.attenuation import Attenuation
 from vnacal.solving.gather import Measurements
 from vnacal.solving.method import Inputs, Method, solve_with, with_known_thru
 from vnacal.solving.steps import plan_isolation, plan_known_thru, plan_reflects
@@ -25,6 +26,10 @@ from vnacal.units import format_time
 # accident, so it is reported from there on. Any other miss has to be three times as large.
 _USUAL_MISS = 0.05
 _MISS_LIMIT = 0.15
+# A directivity this many times the tracking magnifies a standard's usual error of 0.01 or 0.02 to the usual miss.
+_FAINT = 3
+# The switch changes a port's factor by its reflection times the raw directivity, and each of those is below 0.45.
+_SWITCH_EFFECT = 0.2
 # A miss is a delay's if taking the delay out leaves less than this share of its phase,
 _PHASE_LEFT = 0.3
 # and if phase makes up at least this share of it.
@@ -40,6 +45,7 @@ def solt(
     thru: ThruChoice = None,
     ports: Sequence[int] | None = None,
     raw_z0: float | None = None,
+    attenuation: Attenuation | None = None,
 ) -> Calibration:
     """Solve all 12 terms from reflection standards on both ports and a known thru.
 
@@ -49,13 +55,15 @@ def solt(
         The kit, a built-in kit's name, or a kit file; or one for each port.
     measurements : dict of skrf.Network or paths
         The raw sweeps by the names of the standards, with `thru` and optionally `isolation`. A reflection standard
-        has one two-port sweep, or a pair with a sweep for each port.
+        has one two-port sweep, or a pair with a sweep for each port. So has the optional `bare`, as for `sol`.
     thru : str, Standard, skrf.Network or Path, optional
         In place of the kit's definition of the thru: "flush", a name in the kit, a standard, or its S-parameters.
     ports : pair of int, optional
         The analyzer's ports, the one that drives forward first. By default those that the sweeps record, else 1 and 2.
     raw_z0 : float, optional
         The impedance in ohms that the sweeps are labelled with, where it is not the kit's.
+    attenuation : dict, optional
+        The dB of an attenuator in a port's path, as in `{2: 40}`; negative for an amplifier. Only the checks use it.
 
     Returns
     -------
@@ -71,7 +79,8 @@ def solt(
     FileError, InputError
         If a file cannot be read, or an argument is invalid.
     """
-    return solve_with(METHOD, kit, measurements, Inputs(thru=thru, ports=ports, raw_z0=raw_z0)).announced()
+    inputs = Inputs(thru=thru, ports=ports, raw_z0=raw_z0, attenuation=attenuation)
+    return solve_with(METHOD, kit, measurements, inputs).announced()
 
 
 def _complete(problem: Problem, ports: Sequence[PortTerms]) -> ErrorTerms:
@@ -82,20 +91,37 @@ def _complete(problem: Problem, ports: Sequence[PortTerms]) -> ErrorTerms:
     return ErrorTerms(forward, reverse, ports=problem.ports)
 
 
+def _spare_ratio(terms: ErrorTerms) -> tuple[Complex, Real]:
+    """Return the spare equation's left / right, and by how much more than usual a sound bench may miss 1.
+
+    Each port enters as Er + Ed (El − Es). Behind an attenuator Er is so small that the standards' errors in El − Es
+    swamp it. There Er is taken alone, which leaves out only the switch's small effect.
+    """
+    slack, changes = np.zeros(len(terms.forward.directivity)), {}
+    for port, other in (terms.layout.ports, terms.layout.ports[::-1]):
+        own, load_match = terms.port(port), Term("load_match", port, other)
+        faint = power(own.directivity) > _FAINT**2 * power(own.reflection_tracking)
+        if faint.any():
+            changes[load_match] = np.where(faint, own.source_match, terms[load_match])
+            slack += _SWITCH_EFFECT * faint
+    return spare_equation(terms.changed(changes) if changes else terms), slack
+
+
 def _contradiction(terms: ErrorTerms) -> Complex:
-    return spare_equation(terms) - 1
+    return _spare_ratio(terms)[0] - 1
 
 
 def _check_spare_equation(problem: Problem, terms: ErrorTerms) -> Iterator[Finding]:
     """The thru gives four equations for three unknowns. The fourth shows whether it agrees with the reflects."""
     assert problem.thru is not None
     sample = spread(len(problem.frequencies), BROAD_SAMPLE)
-    frequencies, ratio = problem.frequencies[sample], spare_equation(terms.map(lambda values: values[sample]))
-    miss = np.abs(ratio - 1)
+    frequencies = problem.frequencies[sample]
+    ratio, slack = _spare_ratio(terms.map(lambda values: values[sample]))
+    miss = np.abs(ratio - 1) - slack
     if not widespread(miss > _USUAL_MISS):
         return
     # A thru that is longer than its definition by τ shows as exp(−2jωτ). All points are needed to follow a long one.
-    round_trip = group_delay(problem.frequencies, spare_equation(terms))
+    round_trip = group_delay(problem.frequencies, _spare_ratio(terms)[0])
     if _is_a_delay(frequencies, ratio, round_trip):
         comparison = "longer" if round_trip > 0 else "shorter"
         yield finding(
@@ -112,7 +138,8 @@ def _check_spare_equation(problem: Problem, terms: ErrorTerms) -> Iterator[Findi
             "consistency",
             Place(problem.ports, frequencies, miss > _MISS_LIMIT),
             f"the thru contradicts the reflection standards by up to {miss.max():.2g}, where {_USUAL_MISS} is usual",
-            "Check the thru's definition, each port's kit and sex, and that open and short were not exchanged.",
+            "Check the thru's definition, each port's kit and sex, and that open and short were not exchanged. "
+            "Noise does the same, as behind an attenuator.",
             [*opens_and_shorts, problem.thru.name],
         )
 

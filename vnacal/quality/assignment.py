@@ -8,7 +8,7 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 
-from vnacal.core.arrays import power, spread
+from vnacal.core.arrays import Real, median, power, spread
 from vnacal.core.correct import residuals
 from vnacal.core.oneport import solve_port
 from vnacal.core.problem import Problem, Reflect, overdetermined
@@ -21,6 +21,9 @@ _SAMPLE = 48
 _PLAUSIBLE_MATCH = 0.6
 # One singular point must not outweigh all others.
 _WORST_POINT = 100
+# A point that the best order leaves this bad has a fault of its own. This share of points counts in any case.
+_OWN_FAULT = 0.3
+_POINTS_KEPT = 0.6
 # An order is named only if it leaves this little, and this share of what the given order leaves.
 _LITTLE = 0.1
 _SHARE_LEFT = 0.25
@@ -44,17 +47,29 @@ def _reordered(reflects: Sequence[Reflect], order: _Order) -> tuple[Reflect, ...
     return tuple(replace(reflect, measured=reflects[n].measured) for reflect, n in zip(reflects, order, strict=True))
 
 
-def _badness(problem: Problem) -> float:
-    """The r.m.s. of everything that should be zero: active matches, residuals and any spare equation."""
+def _badness(problem: Problem) -> Real:
+    """At each point, the squares of all that should be zero: active matches, residuals and any spare equation."""
     ports = [solve_port(reflects) for reflects in problem.reflects]
     terms = solve(problem, ports)
     matches = [port.source_match for port in ports] + [path.load_match for path in terms.paths]
-    total = sum(np.maximum(np.abs(match) - _PLAUSIBLE_MATCH, 0) ** 2 for match in matches)
+    total = sum(np.maximum(np.sqrt(problem.mismatch(match)) - _PLAUSIBLE_MATCH, 0) ** 2 for match in matches)
     for port, reflects in zip(ports, problem.reflects, strict=True):
         total = sum(map(power, residuals(reflects, port).values()), total)
     if problem.solver.contradiction:
         total = total + power(problem.solver.contradiction(terms))
-    return float(np.sqrt(np.nan_to_num(np.minimum(total, _WORST_POINT), nan=_WORST_POINT).mean()))
+    return np.nan_to_num(np.minimum(total, _WORST_POINT), nan=_WORST_POINT)
+
+
+def _scores(problem: Problem) -> dict[tuple[_Order, ...], float]:
+    """Return the r.m.s. badness of each order, one for each port. The first is the order as given."""
+    badness = {
+        orders: _badness(replace(problem, reflects=tuple(map(_reordered, problem.reflects, orders))))
+        for orders in product(*map(_orders, problem.reflects))
+    }
+    # Some points may have a fault of their own, which must not hide an exchange at all others.
+    usually_best = min(badness.values(), key=median)
+    counted = usually_best <= max(_OWN_FAULT**2, float(np.quantile(usually_best, _POINTS_KEPT)))
+    return {orders: float(np.sqrt(values[counted].mean())) for orders, values in badness.items()}
 
 
 def _moves(orders: Sequence[_Order]) -> int:
@@ -64,9 +79,7 @@ def _moves(orders: Sequence[_Order]) -> int:
 
 def _better_orders(problem: Problem) -> list[tuple[_Order, ...]]:
     """Return the simplest orders, one for each port, that remove nearly all contradictions. The best comes first."""
-    scores = {}
-    for orders in product(*map(_orders, problem.reflects)):
-        scores[orders] = _badness(replace(problem, reflects=tuple(map(_reordered, problem.reflects, orders))))
+    scores = _scores(problem)
     given, best = next(iter(scores.values())), min(scores.values())
     if best > min(_LITTLE, _SHARE_LEFT * given):
         return []

@@ -11,17 +11,19 @@ from typing import TypeAlias
 
 import numpy as np
 
-from vnacal.core.arrays import Real, median, power, spread
+from vnacal.core.arrays import Mask, Real, median, spread
 from vnacal.core.correct import directions, residuals
 from vnacal.core.problem import Problem, Reflect, overdetermined
 from vnacal.core.terms import ErrorTerms, PortTerms
 from vnacal.quality.assignment import better_assignment
 from vnacal.quality.finding import Finding, Place, finding, widespread
+from vnacal.quality.noise import port_noise, thru_noise
+from vnacal.quality.repeats import repeats
 from vnacal.quality.resonance import resonances
-from vnacal.quality.solvable import closest_pair, shared_sweeps
+from vnacal.quality.solvable import DECLARE_THE_PATH, closest_pair
 
 ThruCheck: TypeAlias = Callable[[Problem, ErrorTerms], Iterable[Finding]]
-"""A check of one method's own. It runs only if the ports are sound and the thru transmits."""
+"""A check of one method's own. It gets the points at which the ports are sound and the thru transmits."""
 
 # Two definitions closer than this magnify errors about tenfold.
 _POORLY_SPREAD = 0.2
@@ -36,7 +38,11 @@ _WEAK_THRU_ONE_PATH = 0.003
 _ISOLATION_LIMIT = 0.1
 BROAD_SAMPLE = 256
 """Broad faults are looked for on this many points; narrow ones on all."""
-_EXPLAINED_BY_AN_EXCHANGE = ("match", "consistency", "residual")
+_CROP = "To leave that band out, use `vnacal solve --start --stop` (cal.crop)"
+POINTWISE = ("conditioning", "match")
+"""The checks that judge each point by itself."""
+EXPLAINED_BY_AN_EXCHANGE = ("match", "consistency", "residual")
+"""The checks whose findings an exchange of two sweeps can cause."""
 
 
 def check(
@@ -44,19 +50,28 @@ def check(
 ) -> tuple[Finding, ...]:
     """Return the findings, the most telling first. `separations` has each port's `separation`."""
     found: list[Finding] = []
+    sound = np.ones(len(problem.frequencies), bool)
     with np.errstate(all="ignore"):
         for (port, reflects), apart in zip(problem.reflects_by_port.items(), separations, strict=True):
             found += conditioning(problem.frequencies, port, reflects, apart)
-            found += _port_checks(problem.frequencies, port, reflects, terms.port(port))
-        # A bad port spoils everything that is solved from the thru.
-        ports_are_sound = not any(item.check == "match" for item in found)
-        if problem.thru is not None and ports_are_sound:
-            found += _thru_checks(problem, problem.thru.name, terms, thru_checks)
-        if any(item.check in _EXPLAINED_BY_AN_EXCHANGE for item in found):
+            found += port_noise(problem, terms, port)
+            match = problem.mismatch(terms.port(port).source_match)
+            found += _source_match(problem, port, terms.port(port), match > _MATCH_LIMIT**2)
+            found += _residuals(problem.frequencies, port, reflects, terms.port(port))
+            sound &= match <= _MATCH_LIMIT**2
+        # A bad port spoils everything that is solved from the thru, but only at the points where it is bad.
+        if problem.thru is not None and sound.any():
+            found += _thru_checks(*_only(sound, problem, terms), thru_checks)
+        if any(item.check in EXPLAINED_BY_AN_EXCHANGE for item in found):
             found = [*better_assignment(problem), *found]
-        found += _repeats(problem)
-        found += resonances(problem)
-    return tuple(found)
+        return (*repeats(problem), *found, *resonances(problem, terms))
+
+
+def _only(marked: Mask, problem: Problem, terms: ErrorTerms) -> tuple[Problem, ErrorTerms]:
+    if marked.all():
+        return problem, terms
+    index = np.flatnonzero(marked)
+    return problem.at(index), terms.map(lambda values: values[index])
 
 
 def conditioning(frequencies: Real, port: int, reflects: Sequence[Reflect], apart: Real) -> Iterator[Finding]:
@@ -70,21 +85,25 @@ def conditioning(frequencies: Real, port: int, reflects: Sequence[Reflect], apar
             "conditioning",
             Place((port,), frequencies, close),
             f"{first} and {second} nearly coincide, which magnifies errors up to {magnification:.0f} times",
-            "Leave that band out, or add a standard with another offset.",
+            f"Add a standard with another offset. {_CROP}.",
         )
 
 
-def _port_checks(frequencies: Real, port: int, reflects: Sequence[Reflect], terms: PortTerms) -> Iterator[Finding]:
-    names = [reflect.name for reflect in reflects]
-    match = power(terms.source_match)
-    if match.max() > _MATCH_LIMIT**2:
+def _source_match(problem: Problem, port: int, terms: PortTerms, poor: Mask) -> Iterator[Finding]:
+    if poor.any():
+        worst = np.abs(terms.source_match[poor]).max()
         yield finding(
             "match",
-            Place((port,), frequencies, match > _MATCH_LIMIT**2),
-            f"the source match comes out at up to {match.max() ** 0.5:.3g}, which no working test port has",
-            "Check that the load was connected, and not exchanged with another standard.",
-            names,
+            Place((port,), problem.frequencies, poor),
+            f"the source match comes out at up to {worst:.3g}, which no working test port has",
+            "Check that the load was connected, and not exchanged with another standard. A filter in the path does "
+            f"the same outside its pass band, and so does noise behind an attenuator. {_CROP}.",
+            [reflect.name for reflect in problem.reflects_by_port[port]],
         )
+
+
+def _residuals(frequencies: Real, port: int, reflects: Sequence[Reflect], terms: PortTerms) -> Iterator[Finding]:
+    names = [reflect.name for reflect in reflects]
     # Three standards always fit exactly, so their residuals say nothing.
     if not overdetermined(reflects):
         return
@@ -100,67 +119,66 @@ def _port_checks(frequencies: Real, port: int, reflects: Sequence[Reflect], term
         )
 
 
-def _thru_checks(problem: Problem, name: str, terms: ErrorTerms, own: Sequence[ThruCheck]) -> Iterator[Finding]:
+def _thru_checks(problem: Problem, terms: ErrorTerms, own: Sequence[ThruCheck]) -> Iterator[Finding]:
+    assert problem.thru is not None
+    name, limit = problem.thru.name, _WEAK_THRU
+    if terms.layout.one_path:
+        limit = _WEAK_THRU_ONE_PATH * problem.path_factor(*problem.ports)
     sample = spread(len(problem.frequencies), BROAD_SAMPLE)
-    frequencies, sampled = problem.frequencies[sample], terms.map(lambda values: values[sample])
-    # Behind a thru that hardly transmits, the other terms are noise.
-    if weak := _weak_thru(frequencies, name, sampled):
-        yield weak
-        return
-    yield from _load_matches(problem.frequencies, name, terms)
+    if widespread(_thru_level(terms.map(lambda values: values[sample])) < limit):
+        level = _thru_level(terms)
+        yield _weak_thru(problem, name, level, level < limit)
+        # Where the thru hardly transmits, the other terms are noise.
+        if (level < limit).all():
+            return
+        problem, terms = _only(level >= limit, problem, terms)
+    yield from _load_matches(problem, name, terms)
+    yield from thru_noise(problem, terms, name)
     if problem.isolation is not None:
-        yield from _isolation(frequencies, sampled)
+        yield from _isolation(problem, terms)
     for method_check in own:
         yield from method_check(problem, terms)
 
 
-def _weak_thru(frequencies: Real, name: str, terms: ErrorTerms) -> Finding | None:
+def _thru_level(terms: ErrorTerms) -> Real:
     forward, reverse = directions(terms, terms.layout.ports)
-    # A receiver's gain cancels in Etf Etr / (Erf Err), except on a one-path analyzer.
+    # A receiver's gain and a path's loss cancel in Etf Etr / (Erf Err), except on a one-path analyzer.
     transmission = np.abs(forward.transmission_tracking * reverse.transmission_tracking)
-    level = np.sqrt(transmission / np.abs(forward.reflection_tracking * reverse.reflection_tracking))
-    weak = level < (_WEAK_THRU_ONE_PATH if terms.layout.one_path else _WEAK_THRU)
-    if not widespread(weak):
-        return None
-    return finding(
-        "thru",
-        Place(terms.layout.ports, frequencies, weak),
-        f"the thru transmits {-20 * np.log10(median(level[weak])):.0f} dB less than it should",
-        "Check that the thru was connected.",
-        [name],
-    )
+    level: Real = np.sqrt(transmission / np.abs(forward.reflection_tracking * reverse.reflection_tracking))
+    return level
 
 
-def _load_matches(frequencies: Real, thru: str, terms: ErrorTerms) -> Iterator[Finding]:
+def _weak_thru(problem: Problem, name: str, level: Real, weak: Mask) -> Finding:
+    advice = "Check that the thru was connected, and that it stands above the noise."
+    if not problem.both_drive:
+        advice += f" {DECLARE_THE_PATH}."
+    what = f"the thru transmits {-20 * np.log10(median(level[weak])):.0f} dB less than it should"
+    return finding("thru", Place(problem.ports, problem.frequencies, weak), what, advice, [name])
+
+
+def _load_matches(problem: Problem, thru: str, terms: ErrorTerms) -> Iterator[Finding]:
     for term, values in terms.items():
-        if term.kind == "load_match" and (match := power(values)).max() > _MATCH_LIMIT**2:
+        if term.kind == "load_match" and (poor := problem.mismatch(values) > _MATCH_LIMIT**2).any():
             yield finding(
                 "match",
-                Place((term.receiver,), frequencies, match > _MATCH_LIMIT**2),
-                f"the load match comes out at up to {match.max() ** 0.5:.3g}, which no working test port has",
-                "Check that the thru was connected, and that it is the one defined.",
+                Place((term.receiver,), problem.frequencies, poor),
+                f"the load match comes out at up to {np.abs(values[poor]).max():.3g}, which no working test port has",
+                "Check that the thru was connected, and that it is the one defined. A filter in the path does the "
+                "same outside its pass band, and so does noise behind an attenuator.",
                 [thru],
             )
 
 
-def _isolation(frequencies: Real, terms: ErrorTerms) -> Iterator[Finding]:
-    leak = np.max([np.abs(path.isolation / path.transmission_tracking) for path in terms.paths], axis=0)
-    if widespread(leak > _ISOLATION_LIMIT):
+def _isolation(problem: Problem, terms: ErrorTerms) -> Iterator[Finding]:
+    sample = spread(len(problem.frequencies), BROAD_SAMPLE)
+    leak = np.max([np.abs(path.isolation[sample] / path.transmission_tracking[sample]) for path in terms.paths], axis=0)
+    # An attenuator lowers the thru, but not what leaks past it.
+    strong = leak * problem.path_factor(*problem.ports) > _ISOLATION_LIMIT
+    if widespread(strong):
         yield finding(
             "isolation",
-            Place(terms.layout.ports, frequencies, leak > _ISOLATION_LIMIT),
+            Place(problem.ports, problem.frequencies[sample], strong),
             f"the isolation sweep is only {-20 * np.log10(leak.max()):.0f} dB below the thru",
-            "Measure it again with a load on each port, or leave it out.",
+            f"Measure it again with a load on each port, or leave it out if it is only noise. {DECLARE_THE_PATH}.",
             ["isolation"],
-        )
-
-
-def _repeats(problem: Problem) -> Iterator[Finding]:
-    for reflect, other in shared_sweeps(problem):
-        yield finding(
-            "repeat",
-            Place(problem.ports, problem.frequencies),
-            f"{reflect.name} reads the same on both ports",
-            "Check that each port has its own sweep.",
-            [reflect.name, other.name],
         )

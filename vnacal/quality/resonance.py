@@ -13,9 +13,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vnacal.core.arrays import Real, median, power, spread
+from vnacal.core.arrays import Complex, Real, median, power, spread
+from vnacal.core.correct import residuals
 from vnacal.core.problem import Problem
+from vnacal.core.terms import ErrorTerms, PortTerms
 from vnacal.quality.finding import Finding, Place, finding
+from vnacal.quality.solvable import DECLARE_THE_PATH
 
 # A feature must be this large relative to a full reflection, and stand this far above its surroundings.
 _SIZE = 0.03
@@ -26,8 +29,14 @@ _WINDOW = 20
 _STRIDE = 8
 # Another sweep shares a feature if it shows a fifth of its size.
 _SHARED = 0.2
-# The largest features may be the analyzer's own, so this many are examined.
-_PEAKS = 4
+# The largest features may be the analyzer's own, so this many are examined, and this many reported of one sweep.
+_PEAKS = 32
+_MOST_REPORTED = 8
+# A point that is off by δ makes a kink of 2 δ, so half of a feature's size shows in the terms. Half of that must.
+_LEFT_IN_THE_TERMS = 0.25
+# There, another standard shares it if it misses its definition by this share as much.
+_SHARED_IN_THE_TERMS = 0.3
+_USUAL_SCATTER = 2
 # A dip comes back within this many points.
 _DIP_WIDTH = 4
 # A trace's usual level is judged from this many points.
@@ -86,7 +95,9 @@ def _traces(problem: Problem) -> Iterator[_Trace]:
             else:
                 # The kink of a turning response is a product, so it grows with the response's size too.
                 yield _Trace(reflect.name, (port,), values, reflect.known, swing * size, turns=True)
-    if problem.thru is not None:
+    # What lies in the path of a port that only receives shows in the thru alone.
+    only_in_the_thru = not problem.both_drive and problem.path_factor(problem.ports[-1]) < 1
+    if problem.thru is not None and not only_in_the_thru:
         yield from _thru_traces(problem, sample)
 
 
@@ -102,48 +113,95 @@ def _thru_traces(problem: Problem, sample: slice) -> Iterator[_Trace]:
         yield _Trace(thru.name, problem.ports, level, thru.known.s21, 2 * float(level[sample].max()), turns=False)
 
 
-def resonances(problem: Problem) -> Iterator[Finding]:
-    """Report at most one feature per sweep."""
-    traces, reported = list(_traces(problem)), set()
-    points = len(problem.frequencies)
+def resonances(problem: Problem, terms: ErrorTerms) -> Iterator[Finding]:
+    """Report each feature that one sweep has to itself."""
+    traces, points = list(_traces(problem)), len(problem.frequencies)
+    reported: dict[tuple[str, tuple[int, ...]], list[range]] = {}
     for trace in traces:
         others = [other for other in traces if other.sweep != trace.sweep]
+        earlier = reported.setdefault(trace.sweep, [])
         stride = 1
-        while points // stride > 2 * _WINDOW and trace.sweep not in reported:
-            if feature := _feature(trace, others, stride):
-                first, size = feature
-                reported.add(trace.sweep)
-                marked = np.zeros(points, bool)
-                marked[first : first + 2 * stride + 1] = True
-                yield finding(
-                    "resonance",
-                    Place(trace.ports, problem.frequencies, marked),
-                    f"{trace.name} has a resonance or jump of about {size:.2g} that no other sweep shows",
-                    "Clean and tighten its connector, keep the cables still, and measure it again.",
-                    [trace.name],
-                )
+        while points // stride > 2 * _WINDOW:
+            for peak, size in _features(trace, others, stride):
+                band = range(peak * stride, (peak + 2) * stride + 1)
+                # A wider pass sees the same feature again.
+                is_new = not any(band.start - stride <= old.stop and old.start <= band.stop + stride for old in earlier)
+                if is_new and len(earlier) < _MOST_REPORTED and _spoils_the_terms(problem, terms, trace, peak, stride):
+                    earlier.append(band)
+                    yield _finding(problem, trace, band, size)
             stride *= _STRIDE
 
 
-def _feature(trace: _Trace, others: list[_Trace], stride: int) -> tuple[int, float] | None:
-    """Return the first point and the size of the largest feature that this trace has to itself."""
+def _finding(problem: Problem, trace: _Trace, band: range, size: float) -> Finding:
+    marked = np.zeros(len(problem.frequencies), bool)
+    marked[band.start : band.stop] = True
+    advice = "Clean and tighten its connector, keep the cables still, and measure it again."
+    if trace.is_transmission and not problem.both_drive:
+        advice += f" A filter before port {problem.ports[1]} looks the same, and counts as an attenuator. "
+        advice += f"{DECLARE_THE_PATH}."
+    what = f"{trace.name} has a resonance or jump of about {size:.2g} that no other sweep shows"
+    return finding("resonance", Place(trace.ports, problem.frequencies, marked), what, advice, [trace.name])
+
+
+def _features(trace: _Trace, others: list[_Trace], stride: int) -> Iterator[tuple[int, float]]:
+    """Yield the place and size of each feature that no other raw sweep has, the largest first."""
     kinks = trace.kinks(slice(None, None, stride))
     # Outside a standard's band the kinks are NaN, which this makes zero.
     left = np.fmax(kinks, 0)
     # A quick look first, at half the contrast, as nearly all sweeps have nothing.
     if left.max() <= _SIZE**2 or left.max() < (_CONTRAST / 2) ** 2 * median(kinks[spread(len(kinks), _SAMPLE)]):
-        return None
+        return
     for _ in range(_PEAKS):
         peak = int(left.argmax())
-        around = slice(max(peak - _WINDOW, 0), peak + _WINDOW + 1)
+        if left[peak] <= _SIZE**2:
+            return
         size = float(np.sqrt(left[peak]))
-        stands_out = left[peak] > max(_SIZE**2, _CONTRAST**2 * median(kinks[around]))
+        stands_out = left[peak] > _CONTRAST**2 * median(kinks[_around(peak)])
         if stands_out and _in_other_sweeps(trace, others, peak, stride) < _SHARED * size:
             may_be_a_band_switch = trace.is_transmission and not _is_dip(trace.values[::stride], peak + 1)
             if not may_be_a_band_switch:
-                return peak * stride, size
-        left[around] = 0
-    return None
+                yield peak, size
+        left[_around(peak)] = 0
+
+
+def _around(peak: int) -> slice:
+    return slice(max(peak - _WINDOW, 0), peak + _WINDOW + 1)
+
+
+def _spoils_the_terms(problem: Problem, terms: ErrorTerms, trace: _Trace, peak: int, stride: int) -> bool:
+    """Whether a feature has gone into the terms, and through this sweep alone.
+
+    A large match makes sharp ripple in the raw sweeps, each at frequencies of its own, while the terms are smooth.
+    A filter puts a feature into the terms, which the raw sweeps show to very different degrees.
+    """
+    first = max(peak - _WINDOW, 0)
+    window, place = slice(first * stride, (peak + _WINDOW + 3) * stride, stride), peak - first
+    if trace.is_transmission:
+        own = max(_kink_in_level(path.transmission_tracking[window], place) for path in terms.paths)
+        shared = max(_kink_in_level(path.reflection_tracking[window], place) for path in terms.paths)
+        return own > _SIZE / 2 and shared < _SHARED_IN_THE_TERMS * own
+    # Corrected with the terms that its neighbours predict, only a standard that is at fault misses its definition.
+    (port,) = trace.ports
+    expected = PortTerms(*(_between_neighbours(values[window]) for values in vars(terms.port(port)).values()))
+    inner = [reflect.at(window).at(slice(1, -1)) for reflect in problem.reflects_by_port[port]]
+    misses = {name: power(miss) for name, miss in residuals(inner, expected).items()}
+    own = _excess(misses.pop(trace.name), place)
+    # On a coarse grid the prediction is poor everywhere, and a miss that is no worse than usual says nothing.
+    shared = max(_excess(miss, place) - _USUAL_SCATTER * median(miss) ** 0.5 for miss in misses.values())
+    return own > _SIZE * _LEFT_IN_THE_TERMS and shared < _SHARED_IN_THE_TERMS * own
+
+
+def _kink_in_level(tracking: Complex, place: int) -> float:
+    level = np.abs(tracking)
+    return _excess(np.square(np.diff(level, 2) / level.max()), place)
+
+
+def _between_neighbours(values: Complex) -> Complex:
+    """Predict each inner point from the one before and the one after, allowing for the usual turn per point."""
+    turns = values[1:] * values[:-1].conj()
+    turn = np.exp(1j * np.angle(np.exp(1j * np.angle(turns)).sum()))
+    predicted: Complex = (values[:-2] * turn + values[2:] / turn) / 2
+    return predicted
 
 
 def _in_other_sweeps(trace: _Trace, others: list[_Trace], peak: int, stride: int) -> float:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -15,6 +16,11 @@ from vnacal.core.terms import ErrorTerms
 from vnacal.errors import CalibrationError
 from vnacal.kit.schema import sexless_name
 from vnacal.units import format_range
+
+LEAVE_IT_OUT = "Leave that band out with --start and --stop (in Python, slice the sweeps)"
+DECLARE_THE_PATH = (
+    "Declare any attenuator or amplifier in a port's path with --attenuation PORT:DB (attenuation={port: dB})"
+)
 
 # These faults span the sweep, so this many points show them.
 _SAMPLE = 64
@@ -62,7 +68,7 @@ def screen(problem: Problem) -> list[Real]:
         else:
             separations.append(separation(reflects))
         refuse_alike(problem.frequencies, port, reflects, separations[-1])
-        refuse_repeats(problem.frequencies, port, reflects)
+        refuse_repeats(problem, port)
     _refuse_shared_sweeps(problem)
     if problem.thru is not None:
         _refuse_reflect_as_thru(problem, problem.thru)
@@ -104,13 +110,14 @@ def refuse_alike(frequencies: Real, port: int, reflects: Sequence[Reflect], apar
         raise CalibrationError(
             f"on port {port}, {first} and {second} are too alike to solve at "
             f"{describe_bands(frequencies, apart < _TOO_ALIKE**2)}: their reflections coincide there. "
-            "Leave that band out, or add another standard"
+            f"{LEAVE_IT_OUT}, or add another standard"
         )
 
 
 def _is_noise(values: Complex) -> bool:
-    """Whether less than half of each point carries over to the next."""
-    return len(values) >= _FEWEST_FOR_NOISE and abs(np.vdot(values[:-1], values[1:])) < 0.5 * power(values).sum()
+    """Whether less than half of each point carries over to the next, and not just because the phase turns fast."""
+    unrelated = abs(np.vdot(values[:-1], values[1:])) < 0.5 * power(values).sum()
+    return bool(unrelated) and _roughness(values) > _ROUGH
 
 
 class _Move(NamedTuple):
@@ -121,9 +128,8 @@ class _Move(NamedTuple):
     second: Reflect
 
 
-def _moves(reflects: Sequence[Reflect], sample: slice) -> list[_Move]:
+def _moves(sampled: Mapping[Reflect, Reflect]) -> list[_Move]:
     moves = []
-    sampled = {reflect: reflect.at(sample) for reflect in reflects}
     for (first, a), (second, b) in combinations(sampled.items(), 2):
         apart = np.abs(a.known - b.known)
         usable = (apart > _CLEARLY_DIFFERENT) & _both_serve(a, b)
@@ -133,25 +139,42 @@ def _moves(reflects: Sequence[Reflect], sample: slice) -> list[_Move]:
     return moves
 
 
-def refuse_repeats(frequencies: Real, port: int, reflects: Sequence[Reflect]) -> None:
+def refuse_repeats(problem: Problem, port: int) -> None:
     """Refuse two different standards that read alike. This works on two standards already."""
-    sample = spread(len(frequencies), _SAMPLE)
-    moves = _moves(reflects, sample)
-    if not moves:
+    sample = spread(len(problem.frequencies), _SAMPLE)
+    sampled = {reflect: reflect.at(sample) for reflect in problem.reflects_by_port[port]}
+    # A reflection passes the port's path twice.
+    no_move = _NO_MOVE * problem.path_factor(port) ** 2
+    repeat = _repeat(_moves(sampled), sample, no_move)
+    if repeat is None:
         return
-    least, first, second = min(moves, key=lambda move: move.size)
-    most = max(move.size for move in moves)
-    level = median(np.abs(first.measured[sample]))
-    hardly_moves = least <= max(_SAME_SWEEP * most, _NO_MOVE * level)
-    only_noise = most < _NOISY_MOVE * level and _is_noise(first.measured[:_SAMPLE] - second.measured[:_SAMPLE])
+    # A load of 2000 ohm is far from an open in its own impedance, but truly reads much like one on a 50 ohm port.
+    as_seen = {reflect: replace(at, known=problem.at_analyzer_z0(at.known)) for reflect, at in sampled.items()}
+    if _repeat(_moves(as_seen), sample, no_move) is None:
+        return
+    first, second = repeat.first, repeat.second
+    where = describe_bands(problem.frequencies, _both_serve(first, second))
+    message = (
+        f"on port {port}, {first.name} and {second.name} read the same at {where}: "
+        "the same sweep was given twice, or the standard was not changed between the sweeps"
+    )
+    if repeat.size > _SAME_SWEEP * max(move.size for move in _moves(sampled)):
+        message += f", or the reflections are lost in noise. {DECLARE_THE_PATH}"
+    raise UnsolvableError(message, (port,), (first.name, second.name))
+
+
+def _repeat(moves: Sequence[_Move], sample: slice, no_move: float) -> _Move | None:
+    """Return the least move, if it is too small for two different standards."""
+    if not moves:
+        return None
+    least, most = min(moves, key=lambda move: move.size), max(move.size for move in moves)
+    first, second = least.first.measured, least.second.measured
+    level = median(np.abs(first[sample]))
+    hardly_moves = least.size <= max(_SAME_SWEEP * most, no_move * level)
+    only_noise = most < _NOISY_MOVE * level and _is_noise(first[:_SAMPLE] - second[:_SAMPLE])
     if hardly_moves or only_noise:
-        where = describe_bands(frequencies, _both_serve(first, second))
-        raise UnsolvableError(
-            f"on port {port}, {first.name} and {second.name} read the same at {where}: "
-            "the same sweep was given twice, or the standard was not changed between the sweeps",
-            (port,),
-            (first.name, second.name),
-        )
+        return least
+    return None
 
 
 def shared_sweeps(problem: Problem) -> list[tuple[Reflect, Reflect]]:
@@ -177,7 +200,7 @@ def shared_sweeps(problem: Problem) -> list[tuple[Reflect, Reflect]]:
 
 def _roughness(values: Complex) -> float:
     size = np.abs(values[:_SAMPLE])
-    if len(size) <= _FEWEST_FOR_NOISE:
+    if len(size) < _FEWEST_FOR_NOISE:
         return 0.0
     return median(np.abs(np.diff(size))) / max(median(size), 1e-300)
 
@@ -219,14 +242,15 @@ def _refuse_reflect_as_thru(problem: Problem, thru: Thru) -> None:
     readings = [reflect.measured[sample] for reflect in problem.reflects[0]]
     # The raw size of a full reflection.
     swing = max(median(np.abs(reading - readings[0])) for reading in readings[1:])
-    transmits = median(np.abs(measured.s21 - problem.leakage[0][sample])) > _NOTHING * swing
+    faintest = _NOTHING * problem.path_factor(*problem.ports)
+    transmits = median(np.abs(measured.s21 - problem.leakage[0][sample])) > faintest * swing
     if transmits:
         return
     for reflect, reading in zip(problem.reflects[0], readings, strict=True):
         if median(np.abs(measured.s11 - reading)) < _NOTHING * swing:
             raise UnsolvableError(
                 f"{thru.name} transmits nothing and reads the same as {reflect.name} at {_whole_band(problem)}: "
-                "the same sweep was given twice, or the thru was not connected",
+                f"the same sweep was given twice, or the thru was not connected and this is noise. {DECLARE_THE_PATH}",
                 problem.ports,
                 (thru.name,),
             )

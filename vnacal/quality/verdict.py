@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from vnacal.core.ports import describe_ports
+from vnacal.quality.coverage import Coverage
 from vnacal.units import format_range
 
 
@@ -43,6 +45,8 @@ class StoredVerification:
         The largest magnitude of the complex difference from the reference.
     superseded : bool
         Whether a later verification has taken its place, so that it no longer counts.
+    covered : Coverage or None
+        The bands and the kinds of error that it covered. None where the file did not keep them.
     """
 
     passed: bool
@@ -59,6 +63,7 @@ class StoredVerification:
     largest_normalised_error: float
     largest_difference: float
     superseded: bool = False
+    covered: Coverage | None = None
 
     @property
     def coverage(self) -> str:
@@ -74,6 +79,12 @@ class StoredVerification:
             f"Verification {outcome} on {self.coverage}: up to {self.largest_difference:.2g} from "
             f"{self.reference or 'the reference'}, normalised error {self.largest_normalised_error:.3g}, {self.time}."
         )
+
+
+def verifications_to_json(verifications: Sequence[StoredVerification]) -> list[dict[str, Any]]:
+    """Return them as files hold them."""
+    stored = [asdict(item) for item in verifications]
+    return [{name: value for name, value in item.items() if name != "covered" or value} for item in stored]
 
 
 def with_verification(

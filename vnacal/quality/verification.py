@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,18 +13,17 @@ from vnacal.core.arrays import Complex, Mask, Real, parameter_names
 from vnacal.core.data import SParameters
 from vnacal.core.grid import describe_grid, locate, outside
 from vnacal.core.ports import first_ports
+from vnacal.core.terms import Layout
 from vnacal.errors import CalibrationError, InputError
 from vnacal.files.network import Data, label
 from vnacal.files.stamp import ENHANCED_RESPONSE_MARK
 from vnacal.kit.standard import Table
+from vnacal.quality.acceptance import RISK, largest_rms, limits_for, longest_half_axis, normalised_error
 from vnacal.quality.budget import K_COMPLEX, Budget
+from vnacal.quality.coverage import NOTHING, Coverage, compared_bands, not_covered, revealed_errors
 from vnacal.quality.reference import WithCovariance, read_with_covariance
 from vnacal.quality.verdict import StoredVerification
-from vnacal.units import format_frequency, timestamp
-
-# One value in twenty lies outside a 95 % region by chance, so a sweep is allowed twice that. None lies twice as far.
-_SHARE_OUTSIDE = 0.1
-_WORST = 2.0
+from vnacal.units import format_frequency, positive_number, timestamp
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,12 @@ class Verification:
         A short digest of the reference's numbers.
     ports : tuple of int
         The analyzer's ports that the device was on, where a calibration tells.
+    covered : Coverage
+        The bands that were compared, and the kinds of error that this device would have shown.
+    not_covered : tuple of str
+        What this leaves untested of the calibration, or without one, of the device's own sweep and ports.
+    remarks : tuple of str
+        The limits that the rule came to, and what an interpolated reference rests on.
     """
 
     passed: bool
@@ -62,6 +68,9 @@ class Verification:
     source: str = ""
     reference_id: str = ""
     ports: tuple[int, ...] = ()
+    covered: Coverage = NOTHING
+    not_covered: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
     @property
     def difference(self) -> Real:
@@ -72,13 +81,31 @@ class Verification:
         error = self.normalised_error
         point, i, j = np.unravel_index(error.argmax(), error.shape)
         ports = self.ports or first_ports(error.shape[1])
-        return (
-            f"{'PASS' if self.passed else 'FAIL'}: largest normalised error {error.max():.3g} "
+        headline, scope = "FAIL", []
+        if self.passed:
+            headline, scope = "PASS", [f"It would have shown {self.covered}."]
+        if self.passed and self.not_covered:
+            headline = "PASS in part only"
+            scope.append(f"Not covered: {'; '.join(self.not_covered)}.")
+        figures = (
+            f"{headline}: largest normalised error {error.max():.3g} "
             f"(S{ports[i]}{ports[j]} at {format_frequency(self.frequencies[point])}), "
             f"{(error > 1).sum()} of {error.size} values above 1, "
             f"largest difference {self.difference.max():.2g}. Compared {describe_grid(self.frequencies)}, "
             f"of {self.points_measured:,} measured."
         )
+        return " ".join([figures, *self.remarks, *scope])
+
+
+def for_calibration(outcome: Verification, grid: Real, layout: Layout, ports: tuple[int, ...]) -> Verification:
+    """Set an outcome against a calibration's grid and ports. The device was on `ports`."""
+    sources = ports
+    # On a one-path analyzer the device is turned round, so one port drives all of its own.
+    if layout.one_path:
+        sources = layout.sources * len(ports)
+    errors = tuple(dict.fromkeys((kind, sources[port - 1]) for kind, port in outcome.covered.errors))
+    covered = Coverage(compared_bands(grid, outcome.frequencies), errors)
+    return replace(outcome, ports=ports, covered=covered, not_covered=not_covered([covered], grid, layout))
 
 
 def to_store(outcome: Verification, tolerance: float | None, influences_id: str, parameters: int) -> StoredVerification:
@@ -98,6 +125,7 @@ def to_store(outcome: Verification, tolerance: float | None, influences_id: str,
         # A file cannot hold infinity.
         largest_normalised_error=float(np.nan_to_num(outcome.normalised_error.max())),
         largest_difference=float(outcome.difference.max()),
+        covered=outcome.covered,
     )
 
 
@@ -107,7 +135,8 @@ def verify(
     """Judge a corrected device by the normalised error, or by a plain tolerance on the complex difference.
 
     The normalised error is √(dᵀ V⁻¹ d) / 2.45, where d is the difference and V the sum of the covariances that are
-    known. To have the outcome kept with a calibration, use `Calibration.verify`.
+    known. Its limits fail a sound sweep 5 % of the time at most, for any number of points and any correlation.
+    To have the outcome kept with a calibration, use `Calibration.verify`.
 
     Parameters
     ----------
@@ -139,17 +168,37 @@ def verify(
     shared = _shared_points(device, truth, name, interpolate=interpolate)
     frequencies = device.frequencies[shared]
     actual = Table.of(device, "the device").s[shared]
-    expected = Table.of(truth, "the reference").at(frequencies, name)
+    table = Table.of(truth, "the reference")
+    expected, assumed = table.at(frequencies, name), []
+    if table.interpolates(frequencies):
+        assumed.append(f"The reference is interpolated: {table.assumption()}.")
+    own_ports = driven = first_ports(device.ports)
     enhanced_response = any(line.lstrip().startswith(ENHANCED_RESPONSE_MARK) for line in device.comments)
     if enhanced_response and device.ports > 1 and not actual[:, :, 1].any():
         # S12 and S22 were not measured, so they can neither pass nor fail.
         expected[:, :, 1] = 0
+        driven = own_ports[:1]
     if tolerance is not None:
-        passed, rule, error = _by_tolerance(actual - expected, tolerance)
+        judged = _by_tolerance(actual - expected, tolerance)
     else:
-        passed, rule, error = _by_uncertainty(actual - expected, _covariances(ours, theirs, shared, name))
-    digest = hashlib.sha256(truth.frequencies.tobytes() + truth.s.tobytes()).hexdigest()[:12]
-    return Verification(passed, rule, frequencies, actual, expected, error, len(shared), truth.source, digest)
+        judged = _by_uncertainty(actual - expected, _covariances(ours, theirs, shared, name), len(driven))
+    covered = Coverage(
+        compared_bands(device.frequencies, frequencies), revealed_errors(expected, judged.allowed, driven)
+    )
+    return Verification(
+        passed=judged.passed,
+        rule=judged.rule,
+        frequencies=frequencies,
+        measured=actual,
+        reference=expected,
+        normalised_error=judged.error,
+        points_measured=len(shared),
+        source=truth.source,
+        reference_id=hashlib.sha256(truth.frequencies.tobytes() + truth.s.tobytes()).hexdigest()[:12],
+        covered=covered,
+        not_covered=not_covered([covered], device.frequencies, Layout(own_ports, driven)),
+        remarks=(*judged.remarks, *assumed),
+    )
 
 
 def _device(measured: Data | Budget) -> WithCovariance:
@@ -170,8 +219,8 @@ def _shared_points(device: SParameters, truth: SParameters, name: str, *, interp
         shared |= ~outside(device.frequencies, truth.frequencies[0], truth.frequencies[-1])
     if not shared.any():
         raise CalibrationError(
-            f"{name} has {describe_grid(truth.frequencies)} and shares none with the device's "
-            f"{describe_grid(device.frequencies)}; within its range, --interpolate (interpolate=True) fills in"
+            f"{name} has {describe_grid(truth.frequencies, 12)} and shares none with the device's "
+            f"{describe_grid(device.frequencies, 12)}; within its range, --interpolate (interpolate=True) fills in"
         )
     return shared
 
@@ -189,30 +238,31 @@ def _covariances(ours: WithCovariance, theirs: WithCovariance, shared: Mask, nam
     return found
 
 
-def _by_tolerance(difference: Complex, tolerance: float) -> tuple[bool, str, Real]:
-    if not 0 < tolerance < np.inf:
-        raise InputError(f"the tolerance must be a positive number, not {tolerance}")
+class _Judged(NamedTuple):
+    passed: bool
+    rule: str
+    error: Real
+    allowed: Real
+    """How far each value could be off, in any direction and at all points alike, before the sweep fails."""
+    remarks: tuple[str, ...] = ()
+
+
+def _by_tolerance(difference: Complex, tolerance: float) -> _Judged:
+    tolerance = positive_number(tolerance, "the tolerance")
     error: Real = np.abs(difference) / tolerance
-    return bool(error.max() <= 1), f"Every value must lie within {tolerance:g} of the reference.", error
+    rule = f"Every value must lie within {tolerance:g} of the reference."
+    return _Judged(bool(error.max() <= 1), rule, error, np.full(error.shape, tolerance))
 
 
-def _by_uncertainty(difference: Complex, covariances: dict[str, Real]) -> tuple[bool, str, Real]:
-    error = _normalised_error(difference, np.sum(list(covariances.values()), axis=0))
-    none_far_out = error.max() <= _WORST
-    few_outside = (error > 1).mean(axis=0).max() <= _SHARE_OUTSIDE
+def _by_uncertainty(difference: Complex, covariances: dict[str, Real], columns: int) -> _Judged:
+    covariance = np.sum(list(covariances.values()), axis=0)
+    error = normalised_error(difference, covariance)
+    points, ports, _ = error.shape
+    limits = limits_for(points, ports * columns)
     rule = (
-        f"The normalised error (k = {K_COMPLEX}, uncertainty of the {' and '.join(covariances)}) may exceed 1 at no "
-        f"more than {_SHARE_OUTSIDE:.0%} of each parameter's points, and {_WORST:g} at none."
+        f"The normalised error (k = {K_COMPLEX}, uncertainty of the {' and '.join(covariances)}) is held to a limit "
+        f"on each parameter's r.m.s. and one on each value, which fail a sound sweep {RISK:.0%} of the time at most."
     )
-    return bool(none_far_out and few_outside), rule, error
-
-
-def _normalised_error(difference: Complex, covariance: Real) -> Real:
-    # A floor far below any real uncertainty keeps a singular covariance invertible.
-    floor = 1e-24 + 1e-12 * (covariance[..., 0, 0] + covariance[..., 1, 1])
-    xx, yy, xy = covariance[..., 0, 0] + floor, covariance[..., 1, 1] + floor, covariance[..., 0, 1]
-    x, y = difference.real, difference.imag
-    # dᵀ V⁻¹ d, written out for a 2 × 2 matrix.
-    squared = (x * x * yy - 2 * x * y * xy + y * y * xx) / np.maximum(xx * yy - xy * xy, floor**2)
-    error: Real = np.sqrt(np.abs(squared)) / K_COMPLEX
-    return error
+    figures = f"Its r.m.s. is up to {largest_rms(error):.3g}; the limits are {limits.rms:.3g} and, for one value, "
+    figures += f"{limits.single:.3g}."
+    return _Judged(limits.allow(error), rule, error, limits.rms * longest_half_axis(covariance), (figures,))

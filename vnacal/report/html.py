@@ -149,7 +149,7 @@ def write_report(
     text = environment.get_template("report.html").render(
         title=title,
         cal=cal,
-        verdict=verdict(cal, verification.passed if verification else None),
+        verdict=verdict(cal, verification),
         facts=facts(cal),
         standards=_standards(cal),
         notes=list(dict.fromkeys(note for kit in cal.kits for note in kit.notes)),

@@ -18,6 +18,12 @@ _PORT = re.compile(r"(?:^|_)p(?:ort)?_?(\d{1,2})(?=_|$)")
 Key: TypeAlias = tuple[str, int | None]
 """A standard's name, and its port where the sweep is of one port only."""
 SWITCH_BOTH, SWITCH_FORWARD, SWITCH_REVERSE = SWITCH_NAMES = ("switch", "switch_forward", "switch_reverse")
+BARE = "bare"
+
+
+def names_the_bare_port(kits: Sequence[Kit], key: str) -> bool:
+    """Whether a measurement's name is that of a port with nothing on it. A kit may use the name for a standard."""
+    return plain_name(key) == BARE and not any(kit.candidates(key) for kit in kits)
 
 
 @dataclass
@@ -73,6 +79,9 @@ def _candidate(path: Path, names: Collection[str]) -> _Candidate | None:
     stem = plain_name(path.stem)
     port = _PORT.search(stem)
     stem = _PORT.sub("", stem).strip("_")
+    # A device may be a bare die or a bare board, so this name must stand alone.
+    if stem in (BARE, "bare_port"):
+        return _Candidate(path, (BARE, int(port[1]) if port else None), says_nothing_else=True)
     found = [name for name in names if f"_{name}_" in f"_{stem}_"]
     # `offset_short` holds `short` too.
     found = [name for name in found if not any(name != other and name in other for other in found)]

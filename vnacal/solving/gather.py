@@ -9,27 +9,32 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from vnacal.calibration.provenance import Provenance, provenance_of
+from vnacal.calibration.state import coaxial_z0
 from vnacal.core.arrays import Complex, Real, TwoPort
 from vnacal.core.grid import describe_grid
 from vnacal.core.ports import describe_ports
-from vnacal.core.problem import Problem, Reflect, Solver
+from vnacal.core.problem import Problem, Solver
 from vnacal.core.suitability import Use
 from vnacal.core.terms import Layout
 from vnacal.errors import CalibrationError, InputError
 from vnacal.files.network import Data, label
 from vnacal.kit.schema import Kit, plain_name
+from vnacal.solving.attenuation import Attenuation, attenuation_by_port
 from vnacal.solving.definitions import Definitions
+from vnacal.solving.folder import names_the_bare_port
 from vnacal.solving.sweeps import Measured, SweepSet
 from vnacal.solving.thru import names_a_thru
 
 Measurements: TypeAlias = "Mapping[str, Data | Sequence[Data | None]]"
-Role: TypeAlias = Literal["reflect", "thru", "isolation"]
+Role: TypeAlias = Literal["reflect", "thru", "isolation", "bare"]
 
 
 def role_of(kits: Sequence[Kit], key: str) -> Role:
     """Tell from a measurement's name what it is."""
     if plain_name(key) == "isolation":
         return "isolation"
+    if names_the_bare_port(kits, key):
+        return "bare"
     return "thru" if names_a_thru(kits, key) else "reflect"
 
 
@@ -74,9 +79,14 @@ class Gathered:
         self.sweeps = SweepSet(kits[0], raw_z0)
         self._readings: dict[int, dict[str, Complex]] = {port: {} for port in self.driven}
         self._two_ports: dict[Role, TwoPortSweep] = {}
+        self._bare: dict[int, Complex] = {}
+        self.idle: dict[int, list[Complex]] = {}
+        """What each port read while a standard was measured on the other."""
         for item in given:
             if item.role == "reflect":
                 self._add_reflect(item)
+            elif item.role == "bare":
+                self._add_bare(item)
             else:
                 self._add_two_port(item)
         self.frequencies: Real = given[0].sweep.data.frequencies.copy()
@@ -88,11 +98,10 @@ class Gathered:
         driven = tuple(port for port in wanted if port in self.driven)
         return Use(role="standard", ports=self.ports, wanted=wanted, driven=driven, ports_certain=self._ports_certain)
 
-    def _add_reflect(self, item: _Given) -> None:
-        kits, what = dict(zip(self.driven, self.kits, strict=True)), _describe(item.key, item.side, self.ports)
-        if item.side is None:
-            ports = tuple(port for port, kit in kits.items() if kit.candidates(item.key))
-        else:
+    def _reflections(self, item: _Given, ports: tuple[int, ...]) -> dict[int, Complex]:
+        """Admit a sweep, and return its reflection at some ports, or at the one port that its place in a pair gives."""
+        what = _describe(item.key, item.side, self.ports)
+        if item.side is not None:
             ports = (self.driven[item.side],)
         if item.sweep.data.ports < len(ports):
             names = " and ".join(f"{item.key}_p{port}" for port in ports)
@@ -100,11 +109,31 @@ class Gathered:
                 f"{label(what, item.sweep.data)} is one-port data, so each port needs its own: give a pair of sweeps, "
                 f"or files named {names}"
             )
-        for port, row in zip(ports, self.sweeps.admit(item.sweep, what, self.use(ports)), strict=True):
+        rows = dict(zip(ports, self.sweeps.admit(item.sweep, what, self.use(ports)), strict=True))
+        if len(rows) == 1 and len(self.driven) == item.sweep.data.ports == 2:
+            (idle_port,), (row,) = set(self.driven) - set(rows), rows.values()
+            self.add_idle(idle_port, item.sweep.data.s[:, 1 - row, 1 - row])
+        return {port: item.sweep.parameter(row, row, what) for port, row in rows.items()}
+
+    def add_idle(self, port: int, reading: Complex) -> None:
+        """Note what a port read while it had nothing to do. A column that was not measured is constant, or NaN."""
+        if np.isfinite(reading.sum()) and (reading != reading[0]).any():
+            self.idle.setdefault(port, []).append(reading)
+
+    def _add_reflect(self, item: _Given) -> None:
+        kits = dict(zip(self.driven, self.kits, strict=True))
+        ports = tuple(port for port, kit in kits.items() if kit.candidates(item.key))
+        for port, reading in self._reflections(item, ports).items():
             name = kits[port].find(item.key)
             if name in self._readings[port]:
                 raise CalibrationError(f"{name} on port {port} is given under two names, one of them {item.key!r}")
-            self._readings[port][name] = item.sweep.parameter(row, row, what)
+            self._readings[port][name] = reading
+
+    def _add_bare(self, item: _Given) -> None:
+        for port, reading in self._reflections(item, self.driven).items():
+            if port in self._bare:
+                raise CalibrationError(f"the bare port {port} is given under two names, one of them {item.key!r}")
+            self._bare[port] = reading
 
     def _add_two_port(self, item: _Given) -> None:
         key, role, _, sweep = item
@@ -119,14 +148,22 @@ class Gathered:
         reordered = sweep.data.ports == len(self.ports) and i > j
         self._two_ports[role] = TwoPortSweep(key, TwoPort(s11, s21, s12, s22), reordered)
 
-    def reflects(self, port: int, *, partial: bool = False) -> tuple[Reflect, ...]:
-        """Evaluate the standards of one port. With `partial` there may be fewer than three."""
-        kit = self.kits[self.driven.index(port)]
-        return self._definitions.reflects(kit, port, self._readings[port], partial=partial)
-
-    def problem(self, solver: Solver) -> Problem:
-        """Return the problem, as yet without a thru."""
-        problem = Problem(solver, self.frequencies, self.ports, tuple(map(self.reflects, self.driven)))
+    def problem(self, solver: Solver, attenuation: Attenuation | None = None, *, partial: bool = False) -> Problem:
+        """Return the problem, as yet without a thru. With `partial`, a port may have too few standards to solve."""
+        reflects = tuple(
+            self._definitions.reflects(kit, port, self._readings[port], partial=partial)
+            for port, kit in zip(self.driven, self.kits, strict=True)
+        )
+        problem = Problem(
+            solver,
+            self.frequencies,
+            self.ports,
+            reflects,
+            z0=coaxial_z0(self.kits[0]),
+            attenuation=attenuation_by_port(attenuation, self.ports),
+        )
+        if self._bare:
+            problem = replace(problem, bare=tuple(map(self._bare.get, self.driven)))
         if isolation := self._two_ports.get("isolation"):
             return replace(problem, isolation=(isolation.measured.s21, isolation.measured.s12))
         return problem
@@ -166,13 +203,14 @@ def _by_side(
     kits: tuple[Kit, ...], key: str, role: Role, value: Data | Sequence[Data | None], port_count: int
 ) -> dict[int | None, Data]:
     """Return a measurement's sweeps by their place in a pair, or under None where there is one for all ports."""
-    if role != "reflect" and port_count == 1:
+    between_ports = role in ("thru", "isolation")
+    if between_ports and port_count == 1:
         raise CalibrationError(f"a one-port calibration has no use for {key}; leave it out, or use a two-port method")
     if not isinstance(value, list | tuple):
         if role == "reflect" and not any(kit.candidates(key) for kit in kits):
             kits[0].find(key)  # refuses the name, with a suggestion
         return {None: value}
-    if role != "reflect":
+    if between_ports:
         raise CalibrationError(f"the {role} must be one two-port sweep, but {key!r} adds another")
     if len(kits) == 1:
         raise InputError(f"{key} needs one sweep")

@@ -9,6 +9,8 @@ from typing import NamedTuple
 from vnacal.calibration import Calibration, UnknownThru
 from vnacal.calibration.state import warn_of_objections
 from vnacal.core.arrays import Real
+from vnacal.core.data import SParameters
+from vnacal.core.grid import grid_difference
 from vnacal.core.ports import describe_ports, port_numbers
 from vnacal.core.problem import Problem, Solver, Thru
 from vnacal.core.solve import solve
@@ -17,15 +19,15 @@ from vnacal.files.network import Data
 from vnacal.kit.load import Kits, kits_for
 from vnacal.kit.schema import Kit
 from vnacal.quality import solvable
+from vnacal.quality.bare import bare_findings
 from vnacal.quality.checks import ThruCheck, check
 from vnacal.quality.finding import Finding
+from vnacal.solving.attenuation import Attenuation
 from vnacal.solving.folder import SWITCH_BOTH, SWITCH_FORWARD, SWITCH_NAMES, SWITCH_REVERSE, Key, by_port
 from vnacal.solving.gather import Gathered, Measurements
 from vnacal.solving.steps import Planning
 from vnacal.solving.thru import ThruChoice, thru_definition
 
-LONGEST_DELAY = 1e-4
-"""Seconds: some 20 km of cable. A larger figure was meant in another unit."""
 _INPUTS = {"thru": "a thru's definition", "thru_delay": "a thru's delay", "switch_terms": "switch terms"}
 
 
@@ -41,6 +43,9 @@ class Inputs:
     thru: ThruChoice = None
     thru_delay: float | None = None
     switch_terms: Sequence[Data] | Data | None = None
+    attenuation: Attenuation | None = None
+    idle: Sequence[SParameters] = ()
+    """Two-port sweeps of standards on a port that gets none in this method. The first port may be bare in them."""
 
 
 @dataclass(frozen=True)
@@ -131,11 +136,16 @@ def solve_with(method: Method, kit: Kits, measurements: Measurements, inputs: In
         raw_z0=inputs.raw_z0,
         ports_in_names=inputs.ports_in_names,
     )
-    prepared = method.prepare(gathered.problem(method), gathered, inputs)
+    prepared = method.prepare(gathered.problem(method, inputs.attenuation), gathered, inputs)
     problem = prepared.problem
     separations = prepared.separations or solvable.screen(problem)
     terms = solve(problem)
     solvable.refuse_singular(problem, terms)
+    for sweep in inputs.idle:
+        if grid_difference(problem.frequencies, sweep.frequencies) is None and problem.ports[0] <= sweep.ports:
+            row = problem.ports[0] - 1
+            gathered.add_idle(problem.ports[0], sweep.s[:, row, row])
+    bare = bare_findings(problem, terms, gathered.idle, [kit.max_frequency for kit in gathered.kits])
     calibration = Calibration(
         method=method.name,
         frequencies=problem.frequencies,
@@ -144,7 +154,7 @@ def solve_with(method: Method, kit: Kits, measurements: Measurements, inputs: In
         z0=gathered.kits[0].z0,
         raw_z0=gathered.raw_z0,
         kits=gathered.kits,
-        findings=(*check(problem, terms, separations, method.thru_checks), *prepared.findings),
+        findings=(*check(problem, terms, separations, method.thru_checks), *prepared.findings, *bare),
         provenance=gathered.provenance(),
         unknown_thru=prepared.unknown_thru,
         problem=problem,

@@ -1,0 +1,53 @@
+"""Cut a calibration down to part of its band."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TypeVar
+
+from vnacal.calibration.state import CalibrationState
+from vnacal.core.grid import Band
+from vnacal.core.instrument import on_part_of_its_grid
+from vnacal.core.problem import Problem
+from vnacal.core.terms import ErrorTerms
+from vnacal.quality.checks import POINTWISE, check
+from vnacal.quality.finding import Finding
+from vnacal.quality.solvable import separation
+
+_C = TypeVar("_C", bound=CalibrationState)
+
+
+def crop(cal: _C, band: Band) -> _C:
+    """Keep the points within a band, and all that is known for and against them."""
+    kept = band.select(cal.frequencies, "the calibration")
+    frequencies, terms = cal.frequencies[kept], cal.terms.map(lambda values: values[kept])
+    problem = None if cal.problem is None else cal.problem.at(kept)
+    low, high = frequencies[[0, -1]].tolist()
+    findings = [item for item in cal.findings if item.band[0] <= high and item.band[1] >= low]
+    if problem is not None:
+        findings = _as_in_the_band(findings, problem, terms)
+    provenance = cal.provenance
+    if provenance.sweep is not None:
+        provenance = replace(provenance, sweep=on_part_of_its_grid(provenance.sweep, frequencies))
+    return replace(
+        cal,
+        frequencies=frequencies,
+        terms=terms,
+        problem=problem,
+        findings=tuple(findings),
+        provenance=provenance,
+        file="",
+    )
+
+
+def _as_in_the_band(findings: list[Finding], problem: Problem, terms: ErrorTerms) -> list[Finding]:
+    """A finding may span the band and yet concern only points on either side of it, so some checks are made anew.
+
+    The others stand: a mistake that showed in the whole sweep is no less a mistake in a part too narrow to show it.
+    """
+    if not any(item.check in POINTWISE for item in findings):
+        return findings
+    anew = check(problem, terms, [separation(reflects) for reflects in problem.reflects], thru_checks=())
+    return [item for item in findings if item.check not in POINTWISE] + [
+        item for item in anew if item.check in POINTWISE
+    ]

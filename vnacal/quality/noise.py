@@ -1,0 +1,82 @@
+"""Find where the standards' signal is so faint that noise spoils the terms, as behind an attenuator."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from vnacal.core.arrays import Complex, Real
+from vnacal.core.problem import Problem
+from vnacal.core.terms import ErrorTerms
+from vnacal.quality.finding import Finding, Place, finding
+
+# Noise of this share of the signal puts as much into every result. Standards are held to the same figure.
+_NOISE_LIMIT = 0.03
+# A transmission tracking has a ripple of its own, from the switch, of up to this share.
+_NOISE_LIMIT_THRU = 0.1
+# On a coarse grid, ripple can look like noise. So noise is looked for only where there is a reason for it: a declared
+# attenuation, reflections that move the reading by less than a sixth of itself, or a thru 30 dB below the reflections.
+_FAINT_REFLECTION = 1 / 6
+_FAINT_THRU = 0.03
+# The sweep is judged in at most this many bands, each from a run of this many points in its middle.
+_BANDS = 8
+_RUN = 32
+_FEWEST_POINTS = 16
+# For noise of r.m.s. σ, a magnitude's second difference has the median 0.674 √6 σ / √2.
+_SECOND_DIFFERENCE = 1.17
+_ADVICE = (
+    "An attenuator or an amplifier in the path does that. Narrow the IF bandwidth, average, or raise the power. "
+    "A port that only receives needs no reflection standards with the one-path method."
+)
+
+
+def port_noise(problem: Problem, terms: ErrorTerms, port: int) -> Iterator[Finding]:
+    """Report a port whose reflections are largely noise."""
+    reflects, runs = problem.reflects_by_port[port], _runs(len(problem.frequencies))
+    readings = np.array([reflect.measured[runs] for reflect in reflects])
+    # Taken from the raw sweeps, as a wrong standard can make the tracking as small.
+    swing = np.abs(readings - readings.mean(axis=0)).mean(axis=2).max(axis=0)
+    faint = (swing < _FAINT_REFLECTION * np.abs(readings).mean(axis=(0, 2))) | (problem.path_factor(port) < 1)
+    tracking, names = terms.port(port).reflection_tracking[runs], [reflect.name for reflect in reflects]
+    if faint.any():
+        place = Place((port,), problem.frequencies)
+        yield from _report(place, faint * _noise_share(tracking), _NOISE_LIMIT, "the reflections are", names)
+
+
+def thru_noise(problem: Problem, terms: ErrorTerms, name: str) -> Iterator[Finding]:
+    """Report a thru whose transmission is largely noise."""
+    runs, path = _runs(len(problem.frequencies)), terms.paths[0]
+    tracking = path.transmission_tracking[runs]
+    faint = np.abs(tracking).mean(axis=1) < _FAINT_THRU * np.abs(path.reflection_tracking[runs]).mean(axis=1)
+    faint |= problem.path_factor(*problem.ports) < 1
+    if faint.any():
+        place, subject = Place(problem.ports, problem.frequencies), "the thru's transmission is"
+        yield from _report(place, faint * _noise_share(tracking), _NOISE_LIMIT_THRU, subject, [name])
+
+
+def _runs(points: int) -> np.ndarray:
+    """Return the indices of the run in each band, of shape (bands, run)."""
+    run = min(_RUN, points)
+    bands = min(_BANDS, points // run)
+    middles = (2 * np.arange(bands) + 1) * points // (2 * bands)
+    indices: np.ndarray = middles[:, None] + np.arange(run) - run // 2
+    return indices
+
+
+def _noise_share(tracking: Complex) -> Real:
+    """The magnitude of a tracking is smooth, whatever the cables and matches. Its roughness in a run is the noise."""
+    size = np.abs(tracking)
+    if size.shape[1] < _FEWEST_POINTS:
+        return np.zeros(len(size))
+    share: Real = np.median(np.abs(np.diff(size, 2)), axis=1) / _SECOND_DIFFERENCE / np.median(size, axis=1)
+    return share
+
+
+def _report(place: Place, share: Real, limit: float, subject: str, names: list[str]) -> Iterator[Finding]:
+    noisy = share > limit
+    if noisy.any():
+        points = len(place.frequencies)
+        marked = noisy[np.arange(points) * len(noisy) // points]
+        what = f"{subject} so faint that noise makes up about {share[noisy].max():.0%} of the signal"
+        yield finding("noise", place._replace(marked=marked), what, _ADVICE, names)

@@ -1,0 +1,69 @@
+"""Find the same data given twice. Two real sweeps never agree to their last digit, as each has noise of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from vnacal.core.arrays import identical, spread
+from vnacal.core.problem import Problem, Reflect, Thru
+from vnacal.quality.finding import Finding, Place, finding
+from vnacal.quality.solvable import shared_sweeps
+
+_MIRRORED = (
+    "Check that each port has its own sweep. If the analyzer measures only S11 and S21, and its software copies them "
+    "to S22 and S12, use the one-path method."
+)
+_SAMPLE = 16
+
+
+def repeats(problem: Problem) -> Iterator[Finding]:
+    """Report readings that stand in two places. The load's sweep may well serve as the isolation."""
+    if problem.both_drive and problem.thru:
+        yield from _on_both_ports(problem, problem.thru)
+    if problem.switch_terms and problem.thru:
+        yield from _in_switch_terms(problem, problem.thru)
+
+
+def _reads_as_defined(reflect: Reflect) -> bool:
+    """An analyzer without errors, as in a simulation, has no reason to differ from port to port."""
+    sample = spread(len(reflect.known), _SAMPLE)
+    return np.allclose(reflect.measured[sample], reflect.known[sample], rtol=0, atol=1e-9)
+
+
+def _on_both_ports(problem: Problem, thru: Thru) -> Iterator[Finding]:
+    everywhere = Place(problem.ports, problem.frequencies)
+    copies = [(a, b) for a, b in product(*problem.reflects) if identical(a.measured, b.measured)]
+    if copies and all(_reads_as_defined(reflect) for reflects in problem.reflects for reflect in reflects):
+        return
+    names = [reflect.name for pair in copies for reflect in pair]
+    if identical(thru.measured.s11, thru.measured.s22):
+        names.append(thru.name)
+    if names:
+        what = f"the same numbers stand for both ports in {', '.join(dict.fromkeys(names))}"
+        yield finding("repeat", everywhere, what, _MIRRORED, names)
+    for reflect, other in shared_sweeps(problem):
+        if (reflect, other) not in copies:
+            what, advice = f"{reflect.name} reads the same on both ports", "Check that each port has its own sweep."
+            yield finding("repeat", everywhere, what, advice, [reflect.name, other.name])
+
+
+def _in_switch_terms(problem: Problem, thru: Thru) -> Iterator[Finding]:
+    assert problem.switch_terms is not None
+    forward, reverse = problem.switch_terms
+    everywhere = Place(problem.ports, problem.frequencies)
+    advice = "Give the forward term a2/b2 and the reverse term a1/b1, each from a sweep of its own."
+    if identical(forward, reverse):
+        yield finding("repeat", everywhere, "both switch terms have the same numbers", advice, [thru.name])
+    elif identical(thru.measured.s21, thru.measured.s12) and (forward.any() or reverse.any()):
+        # Switch terms that differ make the two directions read differently, however reciprocal the thru.
+        yield finding("repeat", everywhere, "the thru's S21 and S12 are the same numbers", _MIRRORED, [thru.name])
+    sweeps = [(reflect.name, reflect.measured) for reflects in problem.reflects for reflect in reflects]
+    sweeps += [(thru.name, values) for values in thru.measured]
+    sweeps += [("isolation", values) for values in problem.isolation or ()]
+    copied = [name for name, values in sweeps if identical(forward, values) or identical(reverse, values)]
+    if copied:
+        what = f"a switch term has the same numbers as the sweep of {copied[0]}"
+        yield finding("repeat", everywhere, what, advice, [thru.name])
