@@ -11,8 +11,18 @@ from contextvars import ContextVar
 from typing import NamedTuple
 
 
+def one_line(text: str) -> str:
+    """Make a user's text safe for a message, a comment line or a terminal: it can begin no line of its own."""
+    if text.isprintable():
+        return text
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 class Error(Exception):
-    """An expected failure. The message is written for the user and stands without a traceback."""
+    """An expected failure. The message is one line, is written for the user and stands without a traceback."""
+
+    def __str__(self) -> str:
+        return one_line(super().__str__())
 
 
 class InputError(Error, ValueError):
@@ -40,7 +50,7 @@ class FileError(Error):
 
     def __str__(self) -> str:
         place = "" if self.line is None else f", line {self.line}"
-        return f"{self.path}{place}: {self.cause}"
+        return one_line(f"{self.path}{place}: {self.cause}")
 
 
 class KitError(Error):
@@ -106,6 +116,7 @@ def diverted(listener: Callable[[Notice], object]) -> Iterator[None]:
 
 def warn(message: str, category: type[VnacalWarning]) -> None:
     """Issue a warning against the user's line, every time: a second bad calibration matters as much as the first."""
+    message = one_line(message)
     if listener := _listener.get():
         listener(Notice(message, category))
         return

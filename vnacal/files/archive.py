@@ -9,7 +9,7 @@ import re
 import zipfile
 import zlib
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -22,6 +22,10 @@ _MAX_MEMBERS = 1000
 _MAX_MANIFEST_BYTES = 32 * 2**20
 _MANIFEST = "manifest.json"
 _ZIP_SIGNATURE = b"PK"
+# A ZIP ends with a signature, 8 bytes, the size of its directory in 4, 6 more, and up to 64 KiB of comment.
+_END_RECORD = re.compile(rb"PK\x05\x06.{8}(.{4}).{6}", re.DOTALL)
+_LONGEST_END = 22 + 2**16
+_MAX_DIRECTORY_BYTES = 1024 * _MAX_MEMBERS
 # Each member is marked as a Unix file with rw-r--r--, so that the bytes are the same on every system.
 _UNIX = 3
 _PERMISSIONS = 0o644 << 16
@@ -69,11 +73,21 @@ def unpack(path: PathLike, kind: str, version: int) -> Archive:
     with open_limited(path, MAX_UNPACKED_BYTES) as stream:
         if stream.read(len(_ZIP_SIGNATURE)) != _ZIP_SIGNATURE:
             raise FileError(path, f"is not a {kind} file")
+        _check_directory_size(path, stream)
         try:
             with zipfile.ZipFile(stream) as container:
                 return _read_members(path, container, kind, version)
         except (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, OverflowError) as error:
             raise FileError(path, f"is damaged: {error}") from None
+
+
+def _check_directory_size(path: PathLike, stream: BinaryIO) -> None:
+    """zipfile parses the whole list of members on opening, however long it is."""
+    size = stream.seek(0, io.SEEK_END)
+    stream.seek(max(size - _LONGEST_END, 0))
+    stated = _END_RECORD.findall(stream.read())
+    if stated and min(int.from_bytes(stated[-1], "little"), size) > _MAX_DIRECTORY_BYTES:
+        raise FileError(path, f"is damaged, or lists too many members; the limit is {_MAX_MEMBERS}")
 
 
 def _read_members(path: PathLike, container: zipfile.ZipFile, kind: str, version: int) -> Archive:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real as RealNumber
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from vnacal.core.arrays import Complex, Real
 from vnacal.core.data import SParameters, require_impedance
 from vnacal.core.grid import MAX_POINTS
 from vnacal.errors import DataWarning, FileError, InputError, warn
+from vnacal.files.text import quoted
 from vnacal.units import HERTZ_PER_UNIT, format_frequency
 
 FORMATS = ("ri", "ma", "db")
@@ -45,12 +47,16 @@ class ReadOptions:
     """The file's ports to pick, in the order in which they are wanted."""
     zero_phase: bool = False
     """Whether to accept magnitudes without phase."""
+    copying: bool = False
+    """Whether the data is read to be written anew. Then all that it leaves behind is reported, and not just traces."""
 
     def __post_init__(self) -> None:
         self._settle_word("format", FORMATS)
         self._settle_word("unit", tuple(HERTZ_PER_UNIT))
         if self.z0 is not None:
-            require_impedance(self.z0)
+            object.__setattr__(self, "z0", ohms(self.z0))
+        if not all(isinstance(port, int | np.integer) for port in self.ports or ()):
+            raise InputError(f"ports must be whole numbers, not {self.ports!r:.60}")
         if self.ports is not None and (not self.ports or len(set(self.ports)) < len(self.ports)):
             raise InputError(f"ports must name one or more different ports, not {self.ports}")
 
@@ -63,6 +69,37 @@ class ReadOptions:
         if word not in allowed:
             raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
         object.__setattr__(self, name, word)
+
+
+def ohms(z0: object) -> float:
+    """Return a reference impedance that a user gives."""
+    if not isinstance(z0, RealNumber) or isinstance(z0, bool):
+        raise InputError(f"z0 must be a positive number of ohms, not {z0!r:.60}")
+    require_impedance(float(z0))
+    return float(z0)
+
+
+def warn_if_overruled(source: str, option: str, given: str | float | None, stated: str | float | None) -> None:
+    """Say so where a user's option has no effect, because the file states something else."""
+    if given is not None and stated is not None and given != stated:
+        warn(f"{source} states its own {option}, {stated}, so the {given} that was given is not used", DataWarning)
+
+
+def warn_of_other_impedance(data: SParameters, given: float | None) -> None:
+    """This is apart from reading, where `z0` may be only a default, such as a calibration's."""
+    stated: str | float = data.z0
+    if data.impedances is not None:
+        stated = "one for each port"
+    warn_if_overruled(data.source, "impedance", given, stated)
+
+
+def warn_left_out(source: str, kind: str, names: Sequence[str]) -> None:
+    """Name the columns or arrays of a file that are not read."""
+    if names:
+        listed = ", ".join(map(quoted, names[:_MOST_LISTED]))
+        if len(names) > _MOST_LISTED:
+            listed += f" and {len(names) - _MOST_LISTED} more"
+        warn(f"{source} has {kind} that are left out: {listed}", DataWarning)
 
 
 def to_complex(first: Real, second: Real, form: str) -> Complex:

@@ -9,7 +9,7 @@ import re
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": None})
 _COMMA_BETWEEN_DIGITS = re.compile(r"\d,\d")
 # A spreadsheet's #N/A or #DIV/0! is a damaged value, not the start of a comment.
-_CELL_ERROR = re.compile(r"#(?:N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?|###+(?=\s*[,;\t]))")
+_CELL_ERROR = re.compile(r"#(?:N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?)|(?<!#)####++(?=\s*[,;\t])")
 _COMMENT_MARKER = re.compile(
     r"""
     ["]?                            # a spreadsheet may have quoted the line
@@ -42,9 +42,15 @@ def comment_text(line: str) -> str | None:
 
 def data_cells(line: str) -> list[str]:
     """Split a row, less any comment at its end."""
-    if not _CELL_ERROR.search(line):
-        line = _TRAILING_COMMENT.split(line, maxsplit=1)[0]
-    return split_cells(line)
+    return split_cells(split_off_comment(line)[0])
+
+
+def split_off_comment(line: str) -> tuple[str, str]:
+    """Return a row, and the comment at its end without the marker."""
+    marker = _TRAILING_COMMENT.search(line)
+    if marker is None or _CELL_ERROR.search(line):
+        return line, ""
+    return line[: marker.start()], line[marker.start() :].strip("!#%/" + _BLANK)
 
 
 def split_cells(line: str) -> list[str]:

@@ -15,7 +15,17 @@ from vnacal.core.arrays import Complex, Real
 from vnacal.core.data import SParameters
 from vnacal.core.grid import MAX_POINTS
 from vnacal.errors import DataWarning, FileError, warn
-from vnacal.files.assemble import USUAL_Z0, ReadOptions, checked, gather, magnitudes_only, to_complex, with_reference
+from vnacal.files.assemble import (
+    USUAL_Z0,
+    ReadOptions,
+    checked,
+    gather,
+    magnitudes_only,
+    to_complex,
+    warn_if_overruled,
+    warn_left_out,
+    with_reference,
+)
 from vnacal.files.cells import comment_text, is_blank, split_cells
 from vnacal.files.table import NUMBER_START, Rows, is_number, to_number
 from vnacal.files.text import quoted
@@ -29,6 +39,8 @@ _MAGNITUDE_FORMATS = {"MAG": "ma", "DB": "db"}
 _BLOCK_ENDS = {"BEGIN": "END", "VAR_LIST_BEGIN": "VAR_LIST_END", "SEG_LIST_BEGIN": "SEG_LIST_END"}
 # A field solver's port impedances, by power and current, power and voltage, and voltage and current.
 _MODAL_IMPEDANCES = ("ZPI[", "ZPV[", "ZVI[")
+# Those, a mode's propagation constant and uncertainties are missed only in a copy of the file.
+_NO_TRACES = (*_MODAL_IMPEDANCES, "GAMMA[", "U[")
 # A message lists this many arrays at most.
 _MOST_LISTED = 12
 
@@ -190,21 +202,39 @@ def _check_count(source: str, listed: int, declared: int) -> None:
 def scattering(citi: Citi, options: ReadOptions) -> SParameters:
     """Return the S-parameters of a package."""
     parameters = {}
-    comments = tuple(citi.comments)
+    marks: tuple[str, ...] = ()
     # A message about a point names its line in the last S-parameter's block.
     lines = []
     for name, (form, rows) in citi.arrays.items():
         if match := _PARAMETER.fullmatch(name):
             i, j = [int(group) for group in match.groups() if group] or (1, 1)
+            if (i, j) in parameters:
+                raise FileError(citi.source, f"has S{i}{j} twice, the second time as {name}; export each trace once")
             parameters[i, j] = citi.values(name)
             lines = rows.numbers
-            if form in _MAGNITUDE_FORMATS:
-                comments += magnitudes_only(citi.source, name, options)
+            # One warning and one mark serve the whole file.
+            if form in _MAGNITUDE_FORMATS and not marks:
+                marks = magnitudes_only(citi.source, name, options)
     if not parameters:
         raise FileError(citi.source, f"holds {_contents(citi)}, and no S-parameters")
     s, ports = gather(citi.source, parameters, options)
+    _report_unused(citi, options)
+    comments = (*citi.comments, *marks)
     data = SParameters(citi.frequencies, s, options.z0 or USUAL_Z0, citi.source, comments, named_ports=options.ports)
     return checked(_with_port_impedances(data, citi, ports, options), lines)
+
+
+def _report_unused(citi: Citi, options: ReadOptions) -> None:
+    """Name the options that the package overrules, and its other traces."""
+    formats = _COMPLEX_FORMATS | _MAGNITUDE_FORMATS
+    stated = [formats[form] for name, (form, _) in citi.arrays.items() if _PARAMETER.fullmatch(name)]
+    if options.format not in stated:
+        warn_if_overruled(citi.source, "format", options.format, stated[0])
+    warn_if_overruled(citi.source, "unit", options.unit, "hz")
+    unread = [name for name in citi.arrays if not _PARAMETER.fullmatch(name) and not name.startswith("PORTZ[")]
+    if not options.copying:
+        unread = [name for name in unread if not name.startswith(_NO_TRACES)]
+    warn_left_out(citi.source, "arrays", unread)
 
 
 def _contents(citi: Citi) -> str:

@@ -9,7 +9,7 @@ from itertools import zip_longest
 
 from vnacal.core.arrays import Real
 from vnacal.errors import DataWarning, FileError, warn
-from vnacal.files.assemble import ASK_UNIT, ReadOptions, to_hertz
+from vnacal.files.assemble import ASK_UNIT, ReadOptions, to_hertz, warn_if_overruled
 from vnacal.files.cells import comment_text, data_cells, is_blank
 from vnacal.files.table import NUMBER_START, Rows, is_data, is_number
 from vnacal.files.text import quoted
@@ -21,7 +21,7 @@ _QUOTED_COMMENT = re.compile(r'"# ([^"]*,)"')
 _UNIT = re.compile(r"(?i)(?<![a-z])([kmgt]?hz)(?![a-z])")
 _FREQUENCY = re.compile(r"(?i)freq|stimulus|^f\b|^f_|^[kmgt]?hz$")
 # The separator between the two digits of `S[1,1]` or `S(1, 1)`, with any quotes that a spreadsheet put there.
-_SEPARATOR_IN_BRACKETS = re.compile(r"""(?<=[\[(]\d)[\s"]*[,;\t][\s"]*(?=\d[\])])""")
+_SEPARATOR_IN_BRACKETS = re.compile(r"""(?<=[\[(]\d)[\s",;]++(?=\d[\])])""")
 # Headings are read from this many characters of a line.
 _LONGEST_HEADINGS = 20_000
 # Frequencies without a unit are taken as Hz if they reach this. In kHz it would be 1 GHz, and in MHz 1 THz.
@@ -37,7 +37,9 @@ class Columns:
     names: list[str]
     """The headings in lower case; empty where the file has none."""
     comments: list[str]
-    """The comments and titles above the numbers, in their order. A comment that holds the headings is left out."""
+    """The comments and titles, in their order. A comment that holds the headings is left out."""
+    text_columns: tuple[str, ...] = ()
+    """The headings of the columns that hold no numbers, and so are not in the table."""
 
     @property
     def frequency_column(self) -> int:
@@ -48,6 +50,7 @@ class Columns:
     def frequencies(self, options: ReadOptions, usual_unit: str | None = None) -> Real:
         """Return hertz. `usual_unit` is the one that this kind of file is known to have."""
         column = self.table[:, self.frequency_column]
+        warn_if_overruled(self.rows.source, "unit", options.unit, self._stated_unit())
         unit = self._stated_unit() or options.unit or usual_unit
         if unit is None:
             if not column.max() >= _PLAUSIBLY_HERTZ:
@@ -68,7 +71,8 @@ def parse_columns(text: str, source: str, spare_headings: bool = False) -> Colum
     They must match the columns one for one, unless the format has `spare_headings` at the end.
     """
     rows, head = _sort_lines(text, source)
-    names = _without_text_columns(rows, head.names)
+    rows.refuse_too_many()
+    names, text_columns = _without_text_columns(rows, head.names)
     table = rows.table()
     rows.refuse_cut_end(text)
     if len(names) != table.shape[1] and not spare_headings:
@@ -78,7 +82,7 @@ def parse_columns(text: str, source: str, spare_headings: bool = False) -> Colum
         names = []
     if names and head.heading_comment is not None:
         del head.comments[head.heading_comment]
-    return Columns(rows, table, names, head.comments)
+    return Columns(rows, table, names, head.comments + rows.remarks, text_columns)
 
 
 class _Head:
@@ -88,6 +92,7 @@ class _Head:
         self.names: list[str] = []
         # Headings on a line without a comment marker are certain, and no comment replaces them.
         self.has_plain_headings = False
+        self.has_units = False
         self.comments: list[str] = []
         # Which of `comments` gave the headings. It stays among them until the columns show that it fits.
         self.heading_comment: int | None = None
@@ -103,11 +108,15 @@ class _Head:
     def take_plain(self, line: str) -> None:
         """Take a line that is neither a comment nor numbers: units, headings or a title."""
         cells = _heading_cells(line)
-        if self._are_units(cells):
+        if self._are_units(cells) and self.has_units:
+            self.comments.append(line)
+        elif self._are_units(cells):
             self.names = [f"{name} {unit}" for name, unit in zip_longest(self.names, cells, fillvalue="")]
+            self.has_units = True
         elif _are_headings(cells):
             self.names = cells
             self.has_plain_headings = True
+            self.has_units = False
             self.heading_comment = None
         else:
             self.comments.append(line)
@@ -137,7 +146,9 @@ def _sort_line(line: str, number: int, rows: Rows, head: _Head) -> None:
         if begins_block and below_first_row:
             raise FileError(rows.source, "holds more than one block of data; export one channel per file", number)
     elif (comment := _comment(line)) is not None:
-        if not below_first_row:
+        if below_first_row:
+            head.comments.append(comment)
+        else:
             head.take_comment(comment)
     elif is_data(line, expected=head.has_plain_headings):
         rows.add(line, number)
@@ -172,21 +183,21 @@ def _heading_cells(line: str) -> list[str]:
     return [" ".join(cell.split()) for cell in cells]
 
 
-def _without_text_columns(rows: Rows, names: list[str]) -> list[str]:
-    """Remove the headed columns that have no number in any row, such as notes. Returns the remaining headings."""
+def _without_text_columns(rows: Rows, names: list[str]) -> tuple[list[str], tuple[str, ...]]:
+    """Remove the headed columns that have no number in any row, such as notes.
+
+    Returns the remaining headings, and those of the removed columns that were not empty.
+    """
     if not names or not rows.lines:
-        return names
+        return names, ()
     # Splitting every row is slow, and a first row of numbers alone proves that there is nothing to remove.
     if all(map(is_number, data_cells(rows.lines[0]))):
-        return names
+        return names, ()
     table = [data_cells(line) for line in rows.lines]
-    if max(map(len, table)) > len(names):
-        return names
-    for cells in table:
-        cells += [""] * (len(names) - len(cells))
-    kept = [column for column in range(len(names)) if any(is_number(cells[column]) for cells in table)]
-    if len(kept) in (0, len(names)):
-        return names
+    kept = {column for cells in table for column, cell in enumerate(cells) if is_number(cell)}
+    if max(map(len, table)) > len(names) or len(kept) in (0, len(names)):
+        return names, ()
+    filled = {column for cells in table for column, cell in enumerate(cells) if cell}
     # Semicolons leave decimal commas intact.
-    rows.lines = [";".join(cells[column] for column in kept) + ";" for cells in table]
-    return [names[column] for column in kept]
+    rows.lines = [";".join(cell for column, cell in enumerate(cells) if column in kept) + ";" for cells in table]
+    return [names[column] for column in sorted(kept)], tuple(names[column] for column in sorted(filled - kept))

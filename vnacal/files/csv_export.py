@@ -9,7 +9,17 @@ import numpy as np
 from vnacal.core.arrays import Complex, Real
 from vnacal.core.data import SParameters
 from vnacal.errors import FileError
-from vnacal.files.assemble import ASK_FORMAT, USUAL_Z0, ReadOptions, checked, gather, magnitudes_only, to_complex
+from vnacal.files.assemble import (
+    ASK_FORMAT,
+    USUAL_Z0,
+    ReadOptions,
+    checked,
+    gather,
+    magnitudes_only,
+    to_complex,
+    warn_if_overruled,
+    warn_left_out,
+)
 from vnacal.files.columns import Columns
 from vnacal.files.text import quoted
 
@@ -25,6 +35,11 @@ _PARTS = (
     ("im", r"im|imag|imaginary"),
     ("mag", r"lin|linear|linmag|mlin|mag|magnitude|abs"),
 )
+# The part that shows each format.
+_FORMAT_PARTS = {"ri": "re", "db": "db", "ma": "mag"}
+# The headings of a budget's columns, as in `CV[1,1]`, `U S11 phase` and `u(S11)`.
+_UNCERTAINTY = re.compile(r"(?<![a-z(])(?:u|unc|uncertainty|cv)(?![a-z])")
+_POINT_NUMBER = re.compile(r"pnt|point|index|no\.?|#|")
 _IMPEDANCE = re.compile(r"Reference impedance (\d{1,20}(?:\.\d+)?) ohm\.")
 # Columns that no heading names are in the order of a Touchstone file: S11, S21, S12, S22.
 _USUAL_ORDER = ((1, 1), (2, 1), (1, 2), (2, 2))
@@ -46,10 +61,13 @@ def export_data(columns: Columns, options: ReadOptions, usual_unit: str | None =
     if any("formatted data" in name for name in columns.names):
         usual_unit = "hz"
     # `marks` is the comment that marks data without phase, if this is such data.
-    if parts := _labelled_parts(columns):
+    parts, unread = _labelled_parts(columns)
+    if parts:
         parameters, marks = _join(source, parts, options)
     else:
         parameters, marks = _unlabelled(columns, options)
+        unread = []
+    _report_unread(columns, unread, options)
     s, ports = gather(source, parameters, options)
     named_ports = None
     if options.ports or parameter_pairs(columns.names):
@@ -58,6 +76,16 @@ def export_data(columns: Columns, options: ReadOptions, usual_unit: str | None =
     frequencies = columns.frequencies(options, usual_unit)
     data = SParameters(frequencies, s, z0, source, (*columns.comments, *marks), named_ports=named_ports)
     return checked(data, columns.rows.numbers)
+
+
+def _report_unread(columns: Columns, unread: list[str], options: ReadOptions) -> None:
+    """Name the other traces. Notes and uncertainties are no traces, and are missed only in a copy of the file."""
+    unread = [name for name in unread if not _POINT_NUMBER.fullmatch(name)]
+    if options.copying:
+        names = [*unread, *columns.text_columns]
+    else:
+        names = [name for name in unread if not _UNCERTAINTY.search(name)]
+    warn_left_out(columns.rows.source, "columns", names)
 
 
 def parameter_pairs(names: list[str]) -> list[tuple[int, int]]:
@@ -90,28 +118,37 @@ def _stated_impedance(comments: list[str]) -> float | None:
     return None
 
 
-def _labelled_parts(columns: Columns) -> _Parts:
-    """Collect the columns whose headings say which part they are. Where no heading names a parameter, it is S11."""
+def _labelled_parts(columns: Columns) -> tuple[_Parts, list[str]]:
+    """Collect the columns whose headings say which part they are. Also returns the headings of the others.
+
+    Where no heading names a parameter, it is S11.
+    """
     parts: _Parts = {}
+    unread = []
+    frequency_column = columns.frequency_column
     parameters_are_named = bool(parameter_pairs(columns.names))
     for index, name in enumerate(columns.names):
         part = _part(name)
         pair = _pair(name)
-        if index == columns.frequency_column or part == "other":
+        if index == frequency_column:
             continue
-        if pair is None and parameters_are_named:
+        if part == "other" or (pair is None and parameters_are_named):
+            unread.append(name)
             continue
         found = parts.setdefault(pair or (1, 1), {})
         if part in found:
             raise FileError(columns.rows.source, f"has a second column like {quoted(name)}; export each trace once")
         found[part] = columns.table[:, index]
-    return parts
+    return parts, unread
 
 
 def _join(source: str, parts: _Parts, options: ReadOptions) -> tuple[_Parameters, tuple[str, ...]]:
     """Make each parameter of its real and imaginary parts, or failing those of its magnitude and phase."""
     parameters: _Parameters = {}
     marks: tuple[str, ...] = ()
+    stated = [form for form, part in _FORMAT_PARTS.items() if any(part in found for found in parts.values())]
+    if stated and options.format not in stated:
+        warn_if_overruled(source, "format", options.format, stated[0])
     for (i, j), found in parts.items():
         name = f"S{i}{j}"
         if "re" in found and "im" in found:

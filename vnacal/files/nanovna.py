@@ -10,17 +10,18 @@ from vnacal.core.arrays import Complex, Real, TwoPort
 from vnacal.core.data import SParameters
 from vnacal.core.grid import MAX_POINTS
 from vnacal.errors import DataWarning, FileError, warn
-from vnacal.files.assemble import USUAL_Z0, checked, to_complex
+from vnacal.files.assemble import USUAL_Z0, checked, to_complex, warn_left_out
 from vnacal.files.columns import Columns, parse_columns
-from vnacal.files.text import HEAD_LENGTH, PathLike, read_data_text
+from vnacal.files.text import HEAD_LENGTH, PathLike, path_text, read_data_text
 
-SIGNATURE = re.compile(r"(?im)^[\s#]*Hz[\s;,]+ShortR\b")
+SIGNATURE = re.compile(r"(?im)^(?:[^\S\n]|#)*+Hz[\s;,]+ShortR\b")
 _REFLECTS = ("short", "open", "load")
+_KNOWN = (*_REFLECTS, "through", "thrurefl", "isolation")
 
 
 def read_standards(path: PathLike) -> dict[str, SParameters]:
     """Return short, open and load, and thru and isolation where the file has them in full."""
-    source = str(path)
+    source = path_text(path)
     text = read_data_text(path, MAX_POINTS)
     if not SIGNATURE.search(text[:HEAD_LENGTH]):
         raise FileError(path, "is no NanoVNA-Saver calibration: it lacks the line '# Hz ShortR ShortI OpenR ...'")
@@ -36,6 +37,7 @@ def read_standards(path: PathLike) -> dict[str, SParameters]:
             matrices["isolation"] = _one_path(readings["load"], readings["isolation"])
     elif "through" in readings:
         warn(f"{source} has no reflection of the thru (an older format), so only its SOL part is read", DataWarning)
+    warn_left_out(source, "readings", [name for name in readings if name not in _KNOWN])
     lines = columns.rows.numbers
     return {name: checked(SParameters(frequencies, s, USUAL_Z0, source), lines) for name, s in matrices.items()}
 

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 from vnacal.core.grid import grid_fault
 from vnacal.core.record import SweepRecord
 from vnacal.errors import InputError
 from vnacal.files import nanovna
-from vnacal.files.assemble import ZERO_PHASE, ReadOptions, with_reference
+from vnacal.files.assemble import ZERO_PHASE, ReadOptions, warn_of_other_impedance, with_reference
 from vnacal.files.read import read_data
 from vnacal.files.stamp import port_names, record_of, with_port_names
 from vnacal.files.write import write_touchstone
@@ -24,6 +26,10 @@ if TYPE_CHECKING:
 
 Data: TypeAlias = "Network | SParameters | str | os.PathLike[str]"
 """Measured data as the public functions take it."""
+
+
+class _NetworkName(str):
+    """The `source` of data that came as a Network. Unlike a path it has no folder and no ending to take off."""
 
 
 def as_data(value: Data, what: str = "the data", options: ReadOptions | None = None) -> SParameters:
@@ -80,8 +86,10 @@ def read(
     InputError
         If an option is invalid.
     """
-    chosen = None if ports is None else tuple(np.atleast_1d(ports).tolist())
-    data = read_data(path, ReadOptions(format, unit, z0, chosen, zero_phase))
+    chosen = None if ports is None else tuple(np.atleast_1d(np.array(ports, object)).tolist())
+    options = ReadOptions(format, unit, z0, chosen, zero_phase)
+    data = read_data(path, options)
+    warn_of_other_impedance(data, options.z0)
     network, record = to_network(data), record_of(data)
     if record.from_driver and record.ports:
         network.port_names = port_names(record.ports)
@@ -110,7 +118,7 @@ def read_standards(path: str | os.PathLike[str]) -> dict[str, Network]:
 
 
 def write(path: str | os.PathLike[str], data: Data, *, overwrite: bool = False) -> Path:
-    """Write one-port or two-port data as Touchstone, with its comments and every digit.
+    """Write one-port or two-port data as Touchstone, with its comments, its noise parameters and every digit.
 
     Parameters
     ----------
@@ -133,7 +141,22 @@ def write(path: str | os.PathLike[str], data: Data, *, overwrite: bool = False) 
     InputError
         If the data has more than one reference impedance.
     """
-    return write_touchstone(path, as_data(data), overwrite=overwrite)
+    content = as_data(data, options=ReadOptions(copying=True))
+    if getattr(data, "noisy", False):
+        content = replace(content, noise=_noise_table(data))
+    return write_touchstone(path, content, overwrite=overwrite)
+
+
+def _noise_table(network: Network) -> Real:
+    """Return `SParameters.noise`, on the noise's own frequencies."""
+    from skrf import Network
+
+    # scikit-rf gives the parameters at a Network's frequencies only, so this one has those of the noise.
+    own = Network(frequency=network.noise_freq, s=np.zeros((len(network.noise), 2, 2)), z0=network.z0[0, 0])
+    own.noise, own.noise_freq = network.noise, network.noise_freq
+    with np.errstate(all="ignore"):
+        source = own.g_opt
+        return np.column_stack([own.f, own.nfmin_db, np.abs(source), np.angle(source, deg=True), own.rn])
 
 
 def sweep_record(data: Data) -> SweepRecord:
@@ -173,10 +196,14 @@ def _view(value: object, what: str) -> SParameters:
     if not isinstance(value, Network):
         raise InputError(f"{what} must be a skrf.Network or the path of a file, not {type(value).__name__}")
     frequencies = np.asarray(value.f, dtype=float)
+    if len(frequencies) and len(value.s) != len(frequencies):
+        raise InputError(f"{what} has {len(value.s)} points of data for {len(frequencies)} frequencies")
     if fault := grid_fault(frequencies):
         raise InputError(f"{what} cannot be used: {fault}")
-    comments = tuple((value.comments or "").splitlines())
-    data = with_reference(SParameters(frequencies, value.s, 50.0, str(value.name or ""), comments), value.z0)
+    if not isinstance(value.comments or "", str):
+        raise InputError(f"the comments of {what} must be text, not {type(value.comments).__name__}")
+    name, comments = _NetworkName(value.name or ""), tuple((value.comments or "").splitlines())
+    data = with_reference(SParameters(frequencies, value.s, 50.0, name, comments), value.z0)
     # Whoever empties the comments wants the record forgotten.
     if value.comments == "" or value.port_names is None:
         return data
@@ -188,6 +215,8 @@ def to_network(data: SParameters) -> Network:
     from skrf import Frequency, Network
 
     name = PurePath(data.source).stem or None
+    if data.source and isinstance(data.source, _NetworkName):
+        name = str(data.source)
     if data.impedances is None:
         network = Network(name=name, z0=data.z0)
     else:

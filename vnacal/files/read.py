@@ -11,13 +11,13 @@ import numpy as np
 from vnacal.core.data import SParameters
 from vnacal.core.grid import MAX_POINTS
 from vnacal.core.ports import first_ports, join_ports
-from vnacal.errors import FileError
+from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files import citi, nanovna
 from vnacal.files.assemble import ReadOptions, with_reference
 from vnacal.files.columns import parse_columns
 from vnacal.files.csv_export import export_data
 from vnacal.files.stamp import record_of, stamped, with_port_lines_read
-from vnacal.files.text import HEAD_LENGTH, PathLike, read_data_text
+from vnacal.files.text import HEAD_LENGTH, PathLike, path_text, read_data_text
 from vnacal.files.touchstone import named_ports, parse_option_line, parse_touchstone
 
 # Formats that spend several rows on a point may have this many.
@@ -32,7 +32,7 @@ def is_data_name(path: PathLike) -> bool:
 
 def read_data(path: PathLike, options: ReadOptions | None = None) -> SParameters:
     """Read any supported data file."""
-    source = os.fspath(path)
+    source = path_text(path)
     row_per_point = named_ports(source) in (1, 2) or source.lower().endswith(".csv")
     return parse_data(read_data_text(path, MAX_POINTS if row_per_point else MAX_ROWS), source, options)
 
@@ -73,7 +73,10 @@ def _pick_ports(data: SParameters, ports: tuple[int, ...] | None) -> SParameters
         raise FileError(data.source, f"has {data.ports} port(s), so {join_ports(ports)} cannot be picked")
     index = np.array(ports, int) - 1
     # Noise parameters are those of port 1 as the input.
-    noise = data.noise if ports == (1, 2) else None
+    noise = data.noise
+    if noise is not None and ports != (1, 2):
+        warn(f"the noise parameters of {data.source} are left out: they hold for ports 1 and 2 only", DataWarning)
+        noise = None
     picked = replace(data, s=data.s[:, index[:, None], index], noise=noise)
     if data.impedances is not None:
         picked = with_reference(picked, data.impedances[:, index])

@@ -10,8 +10,8 @@ from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
 
-from vnacal.errors import Error, FileError, InputError
-from vnacal.files.text import PathLike, read_settings_text, refuse_newer
+from vnacal.errors import Error, FileError, InputError, one_line
+from vnacal.files.text import MAX_SETTINGS_BYTES, PathLike, read_settings_text, refuse_newer
 from vnacal.units import parse_frequency, parse_time
 
 _NUMBER_OR_TEXT = WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"type": "string"}]})
@@ -33,7 +33,11 @@ _HINTS = (
 _TOML_PLACE = re.compile(r" \(at line (\d+), column \d+\)")
 # Enough of TOML to find a field's line: `[table]` or `[[table]]`, and `key =`.
 _TABLE_HEADER = re.compile(r"\s*\[+([^\[\]=,]+)\]")
-_KEY = re.compile(r"""\s*([\w."' -]+?)\s*=""")
+_KEY = re.compile(r"""([\w."'\s-]*+)=""")
+# tomllib's time grows as the square of the number of parts in a name such as `a.b.c`. Ours have four at most.
+_MOST_NAME_PARTS = 32
+_NAME_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_NAME = re.compile(rf"\.(?:{_NAME_PART}\.){{{_MOST_NAME_PARTS}}}")
 # Pydantic adds the member of a union to the path of a field, as in `tuple[float, ...]`.
 _UNION_MEMBER = re.compile(r"\[|^(constrained-)?(str|float|int)$")
 # The values of these fields are fixed words, so their letter case is free too.
@@ -52,8 +56,8 @@ class FieldError(InputError):
 
     def __str__(self) -> str:
         if not self.field:
-            return self.cause
-        return f"{self.field}: {self.cause}"
+            return one_line(self.cause)
+        return one_line(f"{self.field}: {self.cause}")
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -157,6 +161,7 @@ def read_toml(path: PathLike, build: Callable[[dict[str, Any]], _T], version: in
 
 def parse_toml(text: str, path: PathLike, build: Callable[[dict[str, Any]], _T], version: int) -> _T:
     """Pass the file's tables to `build`, and place its `FieldError` in the file. `version` is the newest we know."""
+    _refuse_beyond_limits(text, path)
     try:
         values = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -175,6 +180,15 @@ def parse_toml(text: str, path: PathLike, build: Callable[[dict[str, Any]], _T],
         raise FileError(path, str(error)) from None
 
 
+def _refuse_beyond_limits(text: str, path: PathLike) -> None:
+    # Text out of an archive has not been through `read_settings_text`.
+    if len(text) > MAX_SETTINGS_BYTES:
+        raise FileError(path, f"is larger than the limit of {MAX_SETTINGS_BYTES >> 20} MiB")
+    if deep := _DEEP_NAME.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise FileError(path, f"has a dotted name of more than {_MOST_NAME_PARTS} parts", line)
+
+
 def _syntax_error(text: str, path: PathLike, complaint: str) -> FileError:
     """Place tomllib's complaint at its line, with advice where the slip is a common one."""
     place = _TOML_PLACE.search(complaint)
@@ -188,21 +202,29 @@ def _syntax_error(text: str, path: PathLike, complaint: str) -> FileError:
 
 def _line_of(text: str, field: str) -> int | None:
     """Find the line that sets a dotted field, or failing that its table."""
-    table = ""
+    wanted = f"{field.lower()}."
+    # How much of `wanted` the present table spells, or None within a table that leads elsewhere.
+    table_length: int | None = 0
     best_line = None
     best_length = 0
     for number, line in enumerate(text.split("\n"), 1):
         if header := _TABLE_HEADER.match(line):
-            table = header[1].strip()
-            name = table
-        elif key := _KEY.match(line):
-            name = f"{table}.{key[1]}".lstrip(".")
+            length = table_length = _spelt(wanted, 0, header[1])
+        elif table_length is not None and (key := _KEY.match(line)):
+            length = _spelt(wanted, table_length, key[1])
         else:
             continue
-        name = name.replace('"', "").lower()
-        # The dots make `open` lead to `open.c`, but not to `open_2`. The longest name is the nearest.
-        leads_to_field = f"{field.lower()}.".startswith(f"{name}.")
-        if leads_to_field and len(name) > best_length:
+        # The longest name is the nearest.
+        if length is not None and length > best_length:
             best_line = number
-            best_length = len(name)
+            best_length = length
     return best_line
+
+
+def _spelt(wanted: str, start: int, name: str) -> int | None:
+    """Return where a name ends in `wanted`, if it stands at `start`."""
+    # The dot makes `open` lead to `open.c`, but not to `open_2`.
+    name = name.strip().replace('"', "").lower() + "."
+    if wanted.startswith(name, start):
+        return start + len(name)
+    return None

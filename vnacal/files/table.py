@@ -10,14 +10,15 @@ import numpy as np
 import orjson
 
 from vnacal.core.arrays import Real
+from vnacal.core.grid import MAX_POINTS
 from vnacal.errors import FileError
-from vnacal.files.cells import data_cells
-from vnacal.files.text import quoted
+from vnacal.files.cells import data_cells, split_cells, split_off_comment
+from vnacal.files.text import one_line, quoted
 
 NUMBER_START = frozenset("0123456789+-.")
 """A quick test that sorts the bulk of a file's lines."""
 
-_NUMBER = re.compile(r"(?i)[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.ASCII)
+_NUMBER = re.compile(r"(?i)[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.ASCII)
 # These two bound the time that patterns spend on a file that is no table, in characters.
 _NUMBER_LENGTH_LIMIT = 400
 _LINE_SAMPLE = 2000
@@ -59,6 +60,8 @@ class Rows:
     lines: list[str] = field(default_factory=list)
     numbers: list[int] = field(default_factory=list)
     """Where each of `lines` stands in the file, counted from 1."""
+    remarks: list[str] = field(default_factory=list)
+    """The comments at the ends of rows, once those are parsed. Each says which row it stood in."""
 
     def add(self, line: str, number: int) -> None:
         """Append a line."""
@@ -68,6 +71,11 @@ class Rows:
     def error(self, row: int, cause: str) -> FileError:
         """Return an error placed at a row."""
         return FileError(self.source, cause, self.numbers[row])
+
+    def refuse_too_many(self) -> None:
+        """Refuse more rows than a sweep may have points. This is quick, so it comes before parsing."""
+        if len(self.lines) > MAX_POINTS:
+            raise self.error(MAX_POINTS, f"has too many rows; the limit is {MAX_POINTS:,}")
 
     def table(self, width: int | None = None) -> Real:
         """Parse rows that all have one length, into shape (rows, width)."""
@@ -102,7 +110,10 @@ class Rows:
         widths = []
         first_row_with: dict[str, int] = {}
         for row, line in enumerate(self.lines):
-            cells = data_cells(line)
+            numbers, remark = split_off_comment(line)
+            cells = split_cells(numbers)
+            if remark:
+                self.remarks.append(f"row {row + 1}: {remark}")
             for column, cell in enumerate(cells, 1):
                 if not is_number(cell):
                     raise self._cell_error(row, column, cell)
@@ -188,5 +199,5 @@ def format_csv(columns: dict[str, Real], comments: list[str]) -> bytes:
 
 def _comment_cell(comment: str) -> str:
     # A double quote, a semicolon, a tab or a line end could each start another cell.
-    words = comment.replace('"', "'").replace(";", ",").split()
+    words = one_line(comment).replace('"', "'").replace(";", ",").split()
     return f'"# {" ".join(words)}"'

@@ -11,7 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
-from vnacal.errors import DataWarning, FileError, warn
+from vnacal.errors import DataWarning, FileError, InputError, warn
+from vnacal.errors import one_line as one_line
 
 PathLike: TypeAlias = "str | os.PathLike[str]"
 
@@ -19,6 +20,8 @@ MAX_DATA_BYTES = 256 * 2**20
 MAX_SETTINGS_BYTES = 16 * 2**20
 HEAD_LENGTH = 100_000
 """A format is told from this many characters, so that a long file is not searched through."""
+_SETTINGS_SUFFIXES = (".toml", ".json", ".xkt")
+_NOT_READ_AS_TEXT = (".vcal", ".html", ".png")
 _CHUNK = 2**20
 # Comments and blank lines are limited too: a file may have this many lines for each row that it may have.
 _LINES_PER_ROW = 3
@@ -34,9 +37,17 @@ _MARKS = (
 )
 
 
+def path_text(path: PathLike) -> str:
+    """Return a path that a user gives as text, or refuse what is no path."""
+    if isinstance(path, str | os.PathLike) and isinstance(text := os.fspath(path), str):
+        return text
+    raise InputError(f"expected the path of a file, as str or Path, not {type(path).__name__}")
+
+
 @contextmanager
 def open_limited(path: PathLike, limit: int) -> Iterator[BinaryIO]:
     """Open a regular file of at most `limit` bytes. A failure to read it becomes a `FileError`."""
+    path = path_text(path)
     try:
         status = Path(path).stat()
     except FileNotFoundError:
@@ -80,6 +91,24 @@ def _check_row_count(stream: BinaryIO, path: PathLike, max_rows: int) -> None:
         rows += len(_NUMBER_ROW.findall(chunk.replace(b"\0", b"")))
         if rows > max_rows or lines > _LINES_PER_ROW * max_rows:
             raise FileError(path, f"has too many rows; the limit is {max_rows:,}")
+
+
+def warn_if_unreadable(path: Path, content: bytes) -> None:
+    """Say if a file that was written is beyond what `read_data_text` or `read_settings_text` take."""
+    suffix = path.suffix.lower()
+    if suffix in _NOT_READ_AS_TEXT:
+        return
+    limit = MAX_DATA_BYTES
+    if suffix in _SETTINGS_SUFFIXES:
+        limit = MAX_SETTINGS_BYTES
+    whole_chunks = range(0, len(content) - _CHUNK + 1, _CHUNK)
+    if len(content) > limit:
+        cause = f"it has {len(content) / 2**20:,.0f} MiB, and the limit is {limit / 2**20:,.0f} MiB"
+    elif len(content) > 2 * _CHUNK and any(content.find(b"\n", at, at + _CHUNK) < 0 for at in whole_chunks):
+        cause = "it has a line longer than 1 MiB"
+    else:
+        return
+    warn(f"{path} is written, but vnacal cannot read it back: {cause}", DataWarning)
 
 
 def read_settings_text(path: PathLike) -> str:
@@ -138,10 +167,3 @@ def quoted(text: str, length: int = 40) -> str:
     if len(text) > length:
         text = text[:length] + "..."
     return repr(text)
-
-
-def one_line(text: str) -> str:
-    """Make a user's text safe for a comment line or a terminal."""
-    if text.isprintable():
-        return text
-    return "".join(character if character.isprintable() else " " for character in text)

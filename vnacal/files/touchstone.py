@@ -10,7 +10,8 @@ import numpy as np
 
 from vnacal.core.arrays import Complex, Real
 from vnacal.core.data import SParameters
-from vnacal.errors import FileError
+from vnacal.core.grid import MAX_POINTS
+from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files.assemble import (
     ASK_FORMAT,
     ASK_UNIT,
@@ -19,8 +20,10 @@ from vnacal.files.assemble import (
     checked,
     to_complex,
     to_hertz,
+    warn_if_overruled,
     with_reference,
 )
+from vnacal.files.cells import data_cells
 from vnacal.files.table import Rows, is_number, to_number
 from vnacal.files.touchstone_layout import Layout, OptionLine, parse_option_line, sort_lines
 from vnacal.units import HERTZ_PER_UNIT
@@ -59,6 +62,7 @@ def named_ports(source: str) -> int | None:
 def parse_touchstone(text: str, source: str, given: ReadOptions) -> SParameters:
     """Parse a file's text, with all its ports."""
     layout = sort_lines(text, source)
+    _refuse_too_large(layout)
     values, widths = layout.data.parse()
     layout.data.refuse_cut_end(text)
     meaning = _meaning(layout, given)
@@ -83,10 +87,25 @@ def parse_touchstone(text: str, source: str, given: ReadOptions) -> SParameters:
     impedances = _impedances(layout, text, (len(table), ports), meaning.z0)
     if meaning.parameter != "s":
         matrix = _to_scattering(layout, meaning.parameter, matrix, impedances)
-    data = SParameters(to_hertz(table[:, 0], meaning.unit), matrix, meaning.z0, source, tuple(layout.comments))
+    if given.copying and layout.has_solver_comments:
+        warn(f"the 'Gamma' and 'Port Impedance' comments at each frequency of {source} are left out", DataWarning)
+    comments = (*layout.comments, *layout.data.remarks)
+    data = SParameters(to_hertz(table[:, 0], meaning.unit), matrix, meaning.z0, source, comments)
     if layout.noise.lines:
         data = replace(data, noise=_noise(layout, meaning, ports))
     return checked(with_reference(data, impedances), lines)
+
+
+def _refuse_too_large(layout: Layout) -> None:
+    """Apply the limit on points before the numbers are parsed, as far as the keywords and the first row allow."""
+    if (layout.count("number of frequencies") or 0) > MAX_POINTS:
+        raise FileError(layout.source, f"states too many frequencies; the limit is {MAX_POINTS:,}")
+    if len(layout.data.lines) > MAX_POINTS:
+        width = len(data_cells(layout.data.lines[0]))
+        ports = _port_count(layout, width)
+        row_per_point = width == 1 + 2 * ports**2
+        if row_per_point:
+            layout.data.refuse_too_many()
 
 
 def _meaning(layout: Layout, given: ReadOptions) -> _Meaning:
@@ -95,6 +114,8 @@ def _meaning(layout: Layout, given: ReadOptions) -> _Meaning:
     if stated is None:
         _require_format_and_unit(layout, given)
         stated = OptionLine()
+    warn_if_overruled(layout.source, "unit", given.unit, stated.unit)
+    warn_if_overruled(layout.source, "format", given.format, stated.format)
     z0 = stated.z0
     if z0 is None:
         z0 = given.z0 or USUAL_Z0

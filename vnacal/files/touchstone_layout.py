@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
-from vnacal.errors import FileError
+from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files.assemble import FORMATS
 from vnacal.files.cells import comment_text, is_blank
 from vnacal.files.table import NUMBER_START, Rows, is_data, is_number, to_number
@@ -29,6 +29,8 @@ _KEYWORDS = {
 # A capture from a FieldFox is wrapped in these lines, and its first comment starts with the SCPI block's header.
 _CAPTURE_WRAPPER = ("BEGIN", "END")
 _CAPTURE_HEADER = re.compile(r"^\d+!")
+# HFSS lists each port's propagation constant and impedance after every frequency, and goes on in further comments.
+_SOLVER_COMMENT = re.compile(r"(?i)\s*+(gamma|port impedance)?[-+.\de \t!]*")
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,8 @@ class Layout:
     keywords: dict[str, tuple[str, int]] = field(default_factory=dict)
     """By lower-case name: the value and the line number."""
     comments: list[str] = field(default_factory=list)
-    """The comments and titles above the data."""
+    """The comments and titles, but for those that a field solver repeats at every frequency."""
+    has_solver_comments: bool = False
 
     @property
     def is_version_2(self) -> bool:
@@ -110,7 +113,8 @@ def sort_lines(text: str, source: str) -> Layout:
     """Sort a file's lines, up to [End]. The rows of numbers stay text."""
     sorter = _Sorter(source)
     section = sorter.section
-    for number, line in enumerate(text.split("\n"), 1):
+    lines = text.split("\n")
+    for number, line in enumerate(lines, 1):
         line = line.strip()
         if not line:
             continue
@@ -122,8 +126,17 @@ def sort_lines(text: str, source: str) -> Layout:
         sorter.take(line, number)
         section = sorter.section
         if "end" in sorter.layout.keywords:
+            _take_rest(sorter.layout, lines[number:], number)
             break
     return sorter.layout
+
+
+def _take_rest(layout: Layout, lines: list[str], end: int) -> None:
+    """Keep the comments below [End], which stands on line `end`, and report anything else."""
+    rest = [comment_text(line.strip()) for line in lines if not is_blank(line)]
+    layout.comments += filter(None, rest)
+    if None in rest:
+        warn(f"{layout.source} goes on after [End] in line {end}; the rest is left out", DataWarning)
 
 
 class _Sorter:
@@ -132,7 +145,7 @@ class _Sorter:
     def __init__(self, source: str) -> None:
         self.source = source
         self.layout = Layout(source, data=Rows(source), noise=Rows(source), reference=Rows(source))
-        # Where rows of numbers go. None within [Begin Information], whose text is skipped.
+        # Where rows of numbers go. None within [Begin Information], whose text is kept as comments.
         self.section: Rows | None = self.layout.data
 
     def take(self, line: str, number: int) -> None:
@@ -142,12 +155,22 @@ class _Sorter:
         if options := parse_option_line(line):
             self._take_options(options, number)
         elif (comment := comment_text(line)) is not None:
-            if not self.layout.data.lines:
-                self.layout.comments.append(_CAPTURE_HEADER.sub("", comment))
+            self._take_comment(comment)
         elif keyword := self._match_keyword(line):
             self._take_keyword(keyword, number)
         elif self.section is not None:
             self._take_row_or_title(self.section, line, number)
+        else:
+            self.layout.comments.append(line)
+
+    def _take_comment(self, comment: str) -> None:
+        layout = self.layout
+        listing = _SOLVER_COMMENT.fullmatch(comment)
+        # Numbers alone are the solver's only where they go on from its words.
+        if layout.data.lines and listing and (listing[1] or layout.has_solver_comments):
+            layout.has_solver_comments = True
+        else:
+            layout.comments.append(_CAPTURE_HEADER.sub("", comment))
 
     def _take_options(self, options: OptionLine, number: int) -> None:
         if options == self.layout.options:
@@ -170,6 +193,8 @@ class _Sorter:
         within_information = self.section is None
         if name not in _KEYWORDS and not within_information:
             raise FileError(self.source, f"the keyword {quoted(keyword[1])} is not supported", number)
+        if name not in _KEYWORDS:
+            self.layout.comments.append(keyword.string)
         self.layout.keywords[name] = (value, number)
         if not within_information or name == "end information":
             sections = {"reference": self.layout.reference, "noise data": self.layout.noise, "begin information": None}

@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from vnacal.core.data import SParameters
-from vnacal.errors import FileError
+from vnacal.core.grid import MAX_POINTS
+from vnacal.errors import DataWarning, FileError, warn
+from vnacal.files.assemble import checked
 from vnacal.files.output import write_file
 from vnacal.files.stamp import port_lines
 from vnacal.files.table import format_rows
-from vnacal.files.text import PathLike, one_line
+from vnacal.files.text import PathLike, one_line, path_text
 from vnacal.files.touchstone import named_ports
 
 
@@ -24,15 +26,48 @@ def format_touchstone(data: SParameters) -> bytes:
     table[:, 1:] = np.ascontiguousarray(data.s.transpose(0, 2, 1), complex).reshape(points, -1).view(float)
     head = [f"! {one_line(comment)}" for comment in (*data.comments, *port_lines(data))]
     head += [f"# Hz S RI R {float(data.z0)!r}", ""]
-    return "\n".join(head).encode("ascii", "backslashreplace") + format_rows(table, b" ")
+    return "\n".join(head).encode("ascii", "backslashreplace") + format_rows(table, b" ") + _noise_rows(data)
+
+
+def _noise_rows(data: SParameters) -> bytes:
+    if data.noise is None:
+        return b""
+    if not np.isfinite(data.noise).all():
+        cause = "they have NaN or infinite values"
+    elif data.noise[0, 0] >= data.frequencies[-1]:
+        # The step back in frequency is all that marks the block.
+        cause = "in Touchstone 1 they must begin below the last frequency of the S-parameters"
+    elif len(data.noise) + len(data.frequencies) > MAX_POINTS:
+        cause = f"with them the file would have more than {MAX_POINTS:,} rows"
+    else:
+        # Version 1 stores Rn / Z0.
+        return format_rows(data.noise / np.array([1, 1, 1, 1, data.z0], float), b" ")
+    warn(f"the noise parameters of {data.source or 'the data'} are left out: {cause}", DataWarning)
+    return b""
+
+
+def touchstone_for(path: PathLike, data: SParameters) -> bytes:
+    """Return the content of a file, whose name must end as its ports demand."""
+    path = path_text(path)
+    if data.impedances is not None:
+        raise FileError(
+            path,
+            "can hold one reference impedance only, and the data has several. Renormalise it in scikit-rf; "
+            "or pick ports that share one with --file-ports",
+        )
+    if data.ports > 2:
+        raise FileError(path, f"can hold one or two ports, not {data.ports}; choose them with --file-ports")
+    if not np.isfinite(data.s).all():
+        raise FileError(path, "cannot be written: the data has NaN or infinite values")
+    if named_ports(path) != data.ports:
+        raise FileError(path, f"must end in .s{data.ports}p, as the data has {data.ports} port(s)")
+    try:
+        checked(data, [0] * len(data.frequencies))
+    except FileError as error:
+        warn(f"vnacal will not read {path} back: {error.cause}", DataWarning)
+    return format_touchstone(data)
 
 
 def write_touchstone(path: PathLike, data: SParameters, *, overwrite: bool = False, sync: bool = True) -> Path:
     """Write a file whose name must end as its ports demand."""
-    if data.ports > 2 or data.impedances is not None:
-        raise FileError(path, "can hold one or two ports with one reference impedance; choose them with --file-ports")
-    if not np.isfinite(data.s).all():
-        raise FileError(path, "cannot be written: the data has NaN or infinite values")
-    if named_ports(str(path)) != data.ports:
-        raise FileError(path, f"must end in .s{data.ports}p, as the data has {data.ports} port(s)")
-    return write_file(path, format_touchstone(data), overwrite=overwrite, sync=sync)
+    return write_file(path, touchstone_for(path, data), overwrite=overwrite, sync=sync)
