@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from vnacal.calibration.state import CalibrationState
+from vnacal.core.ports import join_ports
 from vnacal.core.record import SweepRecord
 from vnacal.errors import DataWarning, warn
 from vnacal.files.json_comment import ILLEGIBLE, find_json_comment, json_comment
 from vnacal.files.settings import Model, Positive
 from vnacal.files.stamp import record_from_json, record_to_json, warnings_in
+from vnacal.files.table import to_number
 from vnacal.quality.finding import Finding
 from vnacal.quality.verdict import StoredVerification
 
 _MARK = "vnacal terms"
 _VERSION = 2
+_NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
+_LABELS = re.compile(rf"(?i)ports (\d{{1,3}})(?: and (\d{{1,3}}))? z0 {_NUMBER} raw z0 {_NUMBER}")
 _C = TypeVar("_C", bound=CalibrationState)
 
 
@@ -26,6 +31,27 @@ class _Carried(Model):
     record: dict[str, object]
     findings: tuple[Finding, ...]
     verifications: tuple[StoredVerification, ...]
+
+
+class Labels(NamedTuple):
+    """What the numbers of exported terms leave open."""
+
+    ports: tuple[int, ...]
+    z0: float
+    raw_z0: float
+
+
+def labels_comment(cal: CalibrationState) -> str:
+    """Return the comment that gives the `Labels` in words. They outlast damage to the long comment."""
+    return f"ports {join_ports(cal.ports)} z0 {float(cal.z0)!r} raw z0 {float(cal.raw_z0)!r}"
+
+
+def labels_in(comments: Sequence[str]) -> Labels | None:
+    """The inverse of `labels_comment`."""
+    stated = next(filter(None, map(_LABELS.search, comments)), None)
+    if stated is None:
+        return None
+    return Labels(tuple(int(port) for port in stated.group(1, 2) if port), to_number(stated[3]), to_number(stated[4]))
 
 
 def carried_comment(cal: CalibrationState) -> str:
@@ -40,8 +66,8 @@ def carried_comment(cal: CalibrationState) -> str:
     return json_comment(_MARK, _VERSION, facts)
 
 
-def with_carried(cal: _C, comments: Sequence[str], source: str) -> tuple[_C, SweepRecord | None, float | None]:
-    """Give imported terms the verdict that came with them. Also returns their record and impedance, if they came."""
+def with_carried(cal: _C, comments: Sequence[str], source: str) -> tuple[_C, SweepRecord | None]:
+    """Give imported terms the verdict that came with them. Also returns their record, if it came."""
     if comment := find_json_comment(comments, _MARK, _VERSION, source):
         try:
             carried = _Carried(**comment.value())
@@ -53,8 +79,8 @@ def with_carried(cal: _C, comments: Sequence[str], source: str) -> tuple[_C, Swe
             # A pass holds only for the very terms that passed. What speaks against them is kept in any case.
             if carried.id != cal.id:
                 verifications = tuple(item for item in verifications if not item.passed)
-            return replace(cal, findings=carried.findings, verifications=verifications), record, carried.z0
-    return replace(cal, findings=_findings_in_words(cal, comments)), None, None
+            return replace(cal, findings=carried.findings, verifications=verifications), record
+    return replace(cal, findings=_findings_in_words(cal, comments)), None
 
 
 def _findings_in_words(cal: CalibrationState, comments: Sequence[str]) -> tuple[Finding, ...]:

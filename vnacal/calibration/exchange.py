@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -10,18 +11,20 @@ import numpy as np
 import skrf
 from skrf import calibration as theirs
 
-from vnacal.calibration.carried import carried_comment, with_carried, with_conditions
+from vnacal.calibration.carried import Labels, carried_comment, labels_comment, labels_in, with_carried, with_conditions
 from vnacal.calibration.correction import verdict_lines
 from vnacal.calibration.provenance import Provenance, provenance_of
+from vnacal.calibration.relabelling import THEIR_Z0, from_coefs
 from vnacal.calibration.state import CalibrationState
-from vnacal.core.arrays import to_matrix
+from vnacal.core.arrays import Complex, to_matrix
 from vnacal.core.correct import Readings, correct
-from vnacal.core.data import SParameters, require_impedance
+from vnacal.core.data import SParameters
 from vnacal.core.ports import describe_ports
 from vnacal.core.record import SweepRecord
 from vnacal.core.terms import ONE_PATH, ONE_PORT, TWO_PORT, Layout
 from vnacal.core.twoport import spare_equation
 from vnacal.errors import CalibrationError, CalibrationWarning, InputError, warn
+from vnacal.files.assemble import ohms
 from vnacal.files.network import sweep_record, to_network
 from vnacal.files.text import one_line
 
@@ -29,31 +32,53 @@ from vnacal.files.text import one_line
 _PROBE = (0.2 + 0.1j, 0.5 - 0.2j, 0.1 + 0.3j, -0.3j)
 # Twelve terms have an 8-term form only if they meet their spare equation to within rounding.
 _EXACT = 1e-9
+# Ends the provenance of one-path terms that scikit-rf read from S22 and S12. They go back in the same way.
+_SECOND_DRIVES = ", source_port=2"
 _C = TypeVar("_C", bound=CalibrationState)
 
 
 def from_skrf(kind: type[_C], source: Any, z0: float | None, ports: Sequence[int] | None) -> _C:
     """Convert the terms, then prove on a made-up sweep that we correct as the source does."""
     layout, name = _layout_of(source), f"scikit-rf {skrf.__version__} {type(source).__name__}"
-    coefficients = source.coefs if layout.one_port else source.coefs_12term
-    terms = {ours: coefficients[_their_name(ours, layout)] for ours in layout.names.values()}
+    if layout.one_path and source.sp == 1:
+        name += _SECOND_DRIVES
+    terms = _terms_of(source, layout)
     sweeps = [network for network in source.measured if isinstance(network, skrf.Network)]
     cal = kind.from_terms(source.frequency.f, terms, ports=ports, provenance=Provenance(sources={"terms": name}))
-    # `to_skrf` leaves a comment on the placeholder standards.
+    # `to_skrf` leaves comments on the placeholder standards.
     comments = (sweeps[0].comments or "").splitlines() if sweeps else []
-    carried_cal, carried, carried_z0 = with_carried(cal, comments, name)
+    labels = labels_in(comments)
+    cal, carried = with_carried(cal, comments, name)
     if carried is not None:
-        cal = _on_ports(carried_cal, carried.ports, ports, certain=carried.port_evidence == "measured")
+        cal = _on_ports(cal, carried.ports, ports, certain=carried.port_evidence == "measured")
         cal = with_conditions(cal, carried)
+    elif labels is not None:
+        cal = _on_ports(cal, labels.ports, ports, certain=False)
     else:
         cal = _as_measured(cal, source, [sweep_record(sweep) for sweep in sweeps], ports)
-    if z0 is None and carried is not None and carried.impedances and carried_z0:
-        cal = replace(cal, z0=carried_z0, raw_z0=carried.impedances[0])
-    else:
-        z0 = _impedance(sweeps, z0)
-        cal = replace(cal, z0=z0, raw_z0=z0)
+    z0, raw_z0 = _impedances(source, sweeps, labels, z0)
+    cal = replace(cal, z0=z0, raw_z0=raw_z0)
     _require_same_correction(cal, source)
     return cal
+
+
+@contextmanager
+def _asking(source: Any) -> Iterator[None]:
+    """scikit-rf solves on first use, and may then raise anything."""
+    try:
+        yield
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise CalibrationError(f"scikit-rf cannot solve or apply this {type(source).__name__} ({cause})") from None
+
+
+def _terms_of(source: Any, layout: Layout) -> dict[str, Complex]:
+    with _asking(source):
+        # A set that was made with `from_coefs` need not have an isolation.
+        coefficients = dict.fromkeys(("forward isolation", "reverse isolation"), 0) | source.coefs
+        if isinstance(source, theirs.EightTerm):
+            coefficients = source.coefs_12term
+        return {ours: coefficients[_their_name(ours, layout)] for ours in layout.names.values()}
 
 
 def _layout_of(source: Any) -> Layout:
@@ -112,18 +137,38 @@ def _on_ports(cal: _C, recorded: tuple[int, ...] | None, given: Sequence[int] | 
     return cal
 
 
-def _impedance(sweeps: Sequence[skrf.Network], given: float | None) -> float:
+def _impedances(
+    source: Any, sweeps: Sequence[skrf.Network], labels: Labels | None, given: float | None
+) -> tuple[float, float]:
+    """Return the impedance of corrected data, and the label of raw data."""
     if given is not None:
-        require_impedance(given)
-        return float(given)
-    stated = np.unique([sweep.z0 for sweep in sweeps] or [50])
+        given = ohms(given)
+    if labels is not None and given in (None, labels.z0):
+        return ohms(labels.z0), ohms(labels.raw_z0)
+    if given is not None:
+        if labels is not None:
+            warn(f"terms for {labels.z0:g} ohm are labelled {given:g} ohm, and not renormalised", CalibrationWarning)
+        return given, given
+    raw_z0 = _single_impedance([sweep.z0 for sweep in sweeps] or [THEIR_Z0])
+    # Given the impedance of its lines, this one refers its results to `z0_ref`, whatever its sweeps are labelled with.
+    knows_its_lines = isinstance(source, theirs.NISTMultilineTRL) and (
+        source.c0 is not None or source.z0_line is not None
+    )
+    if knows_its_lines and source.z0_ref is not None:
+        return _single_impedance(source.z0_ref), raw_z0
+    return raw_z0, raw_z0
+
+
+def _single_impedance(values: Any) -> float:
+    stated = np.unique(values)
     if len(stated) != 1 or stated[0].imag or not stated[0].real > 0:
         raise InputError("the scikit-rf calibration has no single real impedance; state z0")
     return float(stated[0].real)
 
 
 def _require_same_correction(cal: CalibrationState, source: Any) -> None:
-    if isinstance(source, theirs.TwelveTerm) and (source.measured[-1].z0 != 50).any():
+    solved_there = isinstance(source, theirs.TwelveTerm) and "fromCoefs" not in source.family
+    if solved_there and (source.measured[-1].z0 != THEIR_Z0).any():
         warn(
             "scikit-rf may solve a wrong load match from sweeps that are not labelled 50 ohm. "
             "Label them 50 ohm there, and state z0 here",
@@ -132,8 +177,9 @@ def _require_same_correction(cal: CalibrationState, source: Any) -> None:
     layout = cal.terms.layout
     probe = [np.full(len(cal.frequencies), value) for value in _PROBE[: len(layout.ports) ** 2]]
     # scikit-rf's one-port error network is always 50 ohm, and it renormalises any other data on the way through.
-    raw = to_network(SParameters(cal.frequencies, to_matrix(probe), 50.0))
-    expected = source.apply_cal((raw, raw.flipped()) if layout.one_path else raw).s
+    raw = to_network(SParameters(cal.frequencies, to_matrix(probe), THEIR_Z0))
+    with _asking(source):
+        expected = source.apply_cal((raw, raw.flipped()) if layout.one_path else raw).s
     ours = to_matrix(correct(cal.terms, Readings.complete(layout, probe)))
     if not np.allclose(ours, expected, rtol=1e-7, atol=1e-9):
         raise CalibrationError(
@@ -145,20 +191,31 @@ def to_skrf(cal: CalibrationState, *, eight_term: bool) -> Any:
     """Build the scikit-rf calibration from the terms."""
     frequency, layout = skrf.Frequency.from_f(cal.frequencies.copy(), unit="Hz"), cal.terms.layout
     terms = {_their_name(name, layout): values.copy() for name, values in cal.terms.as_dict().items()}
+    options = {}
     if eight_term:
         if layout.one_port or layout.one_path or np.abs(spare_equation(cal.terms) - 1).max() > _EXACT:
             raise CalibrationError(
                 "these terms have no exact 8-term form; only unknown thru and imported 8-term sets do"
             )
-        result = theirs.EightTerm.from_coefs(frequency, theirs.convert_12term_2_8term(terms))
+        kind, terms = theirs.EightTerm, theirs.convert_12term_2_8term(terms)
     elif layout.one_port:
-        result = theirs.OnePort.from_coefs(frequency, terms)
+        kind = theirs.OnePort
     elif layout.one_path:
         terms |= {name.replace("forward", "reverse"): values for name, values in terms.items()}
-        result = theirs.TwoPortOnePath.from_coefs(frequency, terms, n_thrus=1)
+        kind, options = theirs.TwoPortOnePath, {"n_thrus": 1, "source_port": _source_port(cal)}
     else:
-        result = theirs.TwelveTerm.from_coefs(frequency, terms, n_thrus=1)
+        kind, options = theirs.TwelveTerm, {"n_thrus": 1}
+    result = from_coefs(kind, frequency, terms, options, z0=cal.z0, raw_z0=cal.raw_z0)
     # It has no place for a verdict but the comments of its standards, which are placeholders.
     for placeholder in result.measured:
-        placeholder.comments = "\n".join(map(one_line, [*verdict_lines(cal), carried_comment(cal)]))
+        placeholder.comments = "\n".join(
+            map(one_line, [labels_comment(cal), *verdict_lines(cal), carried_comment(cal)])
+        )
     return result
+
+
+def _source_port(cal: CalibrationState) -> int:
+    """Return the row of a Network in which scikit-rf is to find the port that drives."""
+    if cal.provenance.sources.get("terms", "").endswith(_SECOND_DRIVES):
+        return 2
+    return 1

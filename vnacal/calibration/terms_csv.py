@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -10,20 +9,19 @@ from typing import TypeVar
 
 import numpy as np
 
-from vnacal.calibration.carried import carried_comment, with_carried, with_conditions
+from vnacal.calibration.carried import carried_comment, labels_comment, labels_in, with_carried, with_conditions
 from vnacal.calibration.correction import verdict_lines
 from vnacal.calibration.provenance import Provenance
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import Complex
 from vnacal.core.grid import MAX_POINTS
-from vnacal.core.ports import join_ports
 from vnacal.core.terms import REFLECTION_TERMS
 from vnacal.errors import CalibrationError, FileError, InputError
-from vnacal.files.assemble import ReadOptions, to_complex
+from vnacal.files.assemble import ReadOptions, to_complex, warn_if_overruled
 from vnacal.files.columns import Columns, parse_columns
 from vnacal.files.output import write_file
-from vnacal.files.table import format_csv, to_number
-from vnacal.files.text import PathLike, read_data_text
+from vnacal.files.table import format_csv
+from vnacal.files.text import PathLike, path_text, read_data_text
 
 _STATISTICAL_COLUMNS = [
     "frequency",
@@ -34,8 +32,6 @@ _STATISTICAL_COLUMNS = [
         for part in ("re", "im")
     ),
 ]
-_NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
-_SETTINGS = re.compile(rf"(?i)ports (\d{{1,3}})(?: and (\d{{1,3}}))? z0 {_NUMBER} raw z0 {_NUMBER}")
 _C = TypeVar("_C", bound=CalibrationState)
 
 
@@ -46,7 +42,7 @@ def write_terms(cal: CalibrationState, path: PathLike, *, overwrite: bool) -> Pa
         columns |= {f"{name} re": values.real, f"{name} im": values.imag}
     comments = [
         f"Error terms of vnacal calibration {cal.id}",
-        f"ports {join_ports(cal.ports)} z0 {float(cal.z0)!r} raw z0 {float(cal.raw_z0)!r}",
+        labels_comment(cal),
         *verdict_lines(cal),
         carried_comment(cal),
     ]
@@ -55,13 +51,13 @@ def write_terms(cal: CalibrationState, path: PathLike, *, overwrite: bool) -> Pa
 
 def read_terms(kind: type[_C], path: PathLike, unit: str | None, z0: float | None) -> _C:
     """Read terms by their headings. A file without any must have StatistiCAL's 25 columns."""
-    source, options = os.fspath(path), ReadOptions(unit=unit, z0=z0)
+    source, options = path_text(path), ReadOptions(unit=unit, z0=z0)
     columns = parse_columns(read_data_text(path, MAX_POINTS), source)
     terms = _terms(columns, source)
     ports, raw_z0 = None, None
-    if stated := next(filter(None, map(_SETTINGS.search, columns.comments)), None):
-        ports = [int(port) for port in stated.group(1, 2) if port]
-        z0, raw_z0 = to_number(stated[3]), to_number(stated[4])
+    if stated := labels_in(columns.comments):
+        warn_if_overruled(source, "impedance", options.z0, stated.z0)
+        ports, z0, raw_z0 = stated
     provenance = Provenance(sources={"terms": source})
     try:
         with np.errstate(all="ignore"):
@@ -69,7 +65,7 @@ def read_terms(kind: type[_C], path: PathLike, unit: str | None, z0: float | Non
             cal = kind.from_terms(frequencies, terms, z0=50.0 if z0 is None else z0, ports=ports, provenance=provenance)
     except (InputError, CalibrationError) as error:
         raise FileError(path, str(error)) from None
-    cal, record, _ = with_carried(replace(cal, raw_z0=raw_z0 or cal.z0), columns.comments, source)
+    cal, record = with_carried(replace(cal, raw_z0=raw_z0 or cal.z0), columns.comments, source)
     return with_conditions(cal, record)
 
 
@@ -86,7 +82,7 @@ def _terms(columns: Columns, source: str) -> dict[str, Complex]:
     terms = {}
     for name in named:
         term, _, part = name.rpartition("_")
-        if part not in ("re", "im") or not {f"{term}_re", f"{term}_im"} <= set(named):
+        if part not in ("re", "im") or not {f"{term}_re", f"{term}_im"} <= named.keys():
             raise FileError(source, f"the column {name!r} is not one of a pair that ends in 're' and 'im'")
         terms[term] = to_complex(named[f"{term}_re"], named[f"{term}_im"], "ri")
     return terms
