@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import os
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -45,7 +46,7 @@ def back_up(driver: Dialect, changes: Changes, name: str | None, folder: PathLik
     home = Path.home() / "vnacal-backups" if folder is None else Path(folder)
     stem = safe_name(f"{model}_{driver.identity.serial}_{datetime.now(UTC):%Y%m%d-%H%M%S}")
     paths = (home / f"{stem}_{number}.vcal" for number in itertools.count(1))
-    path = old.save(next(path for path in paths if not path.exists()))
+    path = old.save(next(path for path in paths if not os.path.lexists(path)))
 
     def bring_back() -> None:
         with driver.operation():
@@ -53,6 +54,14 @@ def back_up(driver: Dialect, changes: Changes, name: str | None, folder: PathLik
 
     changes.on_undo(bring_back)
     return f"in {path}"
+
+
+def warn_of_unused_folder(driver: Dialect, folder: PathLike | None) -> None:
+    """This is for an analyzer that keeps a displaced calibration itself."""
+    if folder is not None:
+        driver.warn(
+            f"the {driver.identity.model} keeps its earlier calibration itself, so the backup folder is not used"
+        )
 
 
 def _calibrated_ports(driver: Dialect) -> tuple[int, ...]:

@@ -11,6 +11,7 @@ from vnacal.core.arrays import Complex, Real
 from vnacal.core.instrument import Sweep
 from vnacal.errors import InstrumentError
 from vnacal.files.text import PathLike
+from vnacal_drivers.backup import warn_of_unused_folder
 from vnacal_drivers.changes import Changes
 from vnacal_drivers.driver import Driver
 from vnacal_drivers.evidence import FIELD, MANUAL, Evidence
@@ -139,6 +140,7 @@ class Pna(Driver):
         return self.session.text(f"{self.sense}:CORR:CSET:CAT? NAME").lower().split(",")
 
     def preserve_calibration(self, changes: Changes, name: str | None, folder: PathLike | None) -> str | None:
+        warn_of_unused_folder(self, folder)
         if name and name.lower() in self._cal_sets():
             raise InstrumentError(f"the {self.identity.model} already has a cal set {name!r}; choose another name")
         active = self.session.text(f"{self.sense}:CORR:CSET:ACT? NAME")

@@ -10,6 +10,7 @@ from uuid import uuid4
 from vnacal.core.arrays import Complex, Real
 from vnacal.errors import InstrumentError
 from vnacal.files.text import PathLike
+from vnacal_drivers.backup import warn_of_unused_folder
 from vnacal_drivers.changes import Changes
 from vnacal_drivers.driver import Driver
 from vnacal_drivers.evidence import FIELD, Evidence
@@ -129,6 +130,7 @@ class RohdeSchwarz(Driver):
         return bool(self.session.text(f"{self.sense}:CORR:SST?"))
 
     def preserve_calibration(self, changes: Changes, name: str | None, folder: PathLike | None) -> str | None:
+        warn_of_unused_folder(self, folder)
         header, calibrated = f"{self.sense}:CORR:STAT", self._calibrated()
         was_on = calibrated and self.session.flag(f"{header}?")
         changes.on_undo(f"{header} {int(was_on)}")

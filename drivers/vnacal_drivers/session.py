@@ -18,7 +18,7 @@ from vnacal.analyzer.connection import Options
 from vnacal.analyzer.link import MAX_REPLY_BYTES, Link, LinkError
 from vnacal.core.arrays import Complex, Real
 from vnacal.core.instrument import Identity
-from vnacal.errors import FileError, InputError, InstrumentError
+from vnacal.errors import DataWarning, FileError, InputError, InstrumentError, warn
 from vnacal.files.assemble import NOT_MEASURED
 
 _NEXT_ERROR = "SYST:ERR?"
@@ -58,8 +58,9 @@ class Session:
         if isinstance(options.log, str | os.PathLike):
             try:
                 self._log = self._files.enter_context(Path(options.log).open("a", encoding="utf-8"))  # noqa: SIM115
-            except OSError as error:
-                raise FileError(options.log, f"cannot be written: {error.strerror}") from None
+            except (OSError, ValueError) as error:
+                cause = getattr(error, "strerror", None) or error
+                raise FileError(options.log, f"cannot be written: {cause}") from None
         else:
             self._log = options.log
         self._note("#", f"connected to {identity}".encode())
@@ -236,7 +237,9 @@ class Session:
                 self._send(farewell.encode())
         self._closed = True
         self.link.close()
-        self._files.close()
+        # Each line was flushed, so a failure here has been reported already.
+        with contextlib.suppress(OSError):
+            self._files.close()
 
     def _ask(self, command: str, timeout: float | None = None) -> bytes:
         message = _encoded(command)
@@ -337,7 +340,12 @@ class Session:
             text = repr(content[:_LOGGED_BYTES].rstrip(b"\n"))[2:-1]
             if len(content) > _LOGGED_BYTES:
                 text += f"... ({len(content)} bytes)"
-            print(datetime.now().strftime("%H:%M:%S.%f")[:-3], mark, text, file=self._log, flush=True)
+            try:
+                print(datetime.now().strftime("%H:%M:%S.%f")[:-3], mark, text, file=self._log, flush=True)
+            # A user's stream may raise anything. That must cost neither the sweep nor the analyzer's state.
+            except Exception as error:
+                self._log = None
+                warn(f"the log cannot be written, and ends here: {error}", DataWarning)
 
 
 def _encoded(command: str) -> bytes:

@@ -19,7 +19,7 @@ from vnacal.core.grid import grid_difference
 from vnacal.core.instrument import for_ports
 from vnacal.core.terms import ErrorTerms, Layout
 from vnacal.errors import InputError, InstrumentError, InstrumentWarning, UnsupportedError, warn
-from vnacal.files.text import PathLike
+from vnacal.files.text import PathLike, path_text
 from vnacal_drivers.dialect import Dialect
 from vnacal_drivers.proof import prove
 
@@ -52,6 +52,8 @@ def download(driver: Dialect, ports: tuple[int, ...]) -> Calibration:
 def upload(driver: Dialect, calibration: Calibration, name: str | None, backup_folder: PathLike | None) -> None:
     """Send, prove, and keep or take back."""
     _require_uploadable(driver, calibration, name)
+    if backup_folder is not None:
+        backup_folder = path_text(backup_folder)
     # The analyzer has no place for them, so this is the last chance to tell.
     warn_of_objections(calibration)
     as_applied = _terms_that_act(driver, calibration.terms)
@@ -83,7 +85,7 @@ def _require_uploadable(driver: Dialect, calibration: Calibration, name: str | N
         raise InputError(f"upload takes a vnacal.Calibration, not {type(calibration).__name__}")
     if calibration.terms.layout.one_path:
         raise InstrumentError("a one-path calibration cannot be uploaded: it needs the device turned round")
-    if name is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name):
+    if name is not None and not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name)):
         raise InputError(f"the name {name!r} must be a letter and up to 39 more letters, digits or underscores")
     driver.announce("upload")
     driver.checked_ports(calibration.ports)

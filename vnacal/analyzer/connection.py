@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib.metadata import entry_points
+from numbers import Real
 from typing import Any, TextIO
 
 from vnacal.analyzer.link import Link, LinkError, VisaLink
@@ -16,6 +18,7 @@ from vnacal.files.text import PathLike
 from vnacal.kit.load import Kits
 
 _GROUP = "vnacal.drivers"
+_USUAL_BACKEND = "@py"
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Options:
     Raises
     ------
     InputError
-        If the channel or the timeout is not a positive number.
+        If the channel or the timeout is not a positive number, or the driver or the log is of another type.
     """
 
     driver: str | None = None
@@ -43,11 +46,21 @@ class Options:
             raise InputError(f"the timeout must be a positive number of seconds, not {self.timeout!r}")
         if type(self.channel) is not int or self.channel < 1:
             raise InputError(f"the channel must be a number from 1, not {self.channel!r}")
+        if not isinstance(self.driver, str | None):
+            raise InputError(f"the driver must be given by its name, not as {type(self.driver).__name__}")
+        if not isinstance(self.log, str | os.PathLike | None) and not hasattr(self.log, "write"):
+            raise InputError(f"the log must be a path or a text stream, not {type(self.log).__name__}")
 
 
 def is_simulated(address: str) -> bool:
     """Whether an address is `sim`, or `sim:` and a model."""
     return address.lower().partition(":")[0] == "sim"
+
+
+def warn_of_unused_backend(address: str, backend: str) -> None:
+    """This is for an address that is not opened through VISA."""
+    if backend != _USUAL_BACKEND:
+        warn(f"the backend {backend} has no effect: {address} is not opened through VISA", InstrumentWarning)
 
 
 def connect(
@@ -96,13 +109,17 @@ def connect(
     """
     if not isinstance(address, str):
         raise InputError(f"the address must be text, not {type(address).__name__}")
+    if not isinstance(noise, Real | None):
+        raise InputError(f"the noise must be a number, not {noise!r:.60}")
     options = Options(driver, channel, timeout, log)
     analyzer: Analyzer
     if is_simulated(address):
+        warn_of_unused_backend(address, backend)
         analyzer = _load("sim")(address, options, kit, noise)
     elif kit is not None or noise is not None:
         raise InputError("kit and noise are only for the address 'sim'")
     elif own := driver_with_own_link(address, driver):
+        warn_of_unused_backend(address, backend)
         analyzer = own.open(address, options)
     else:
         analyzer = open_driver(VisaLink(address, backend), options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,10 +15,18 @@ from vnacal.calibration.state import warn_of_objections
 from vnacal.core.grid import describe_grid, grid_difference
 from vnacal.core.instrument import Sweep
 from vnacal.core.source_power import SAME_POWER, HighestPower, PortPowers, describe_power
-from vnacal.errors import CalibrationWarning, InstrumentError, warn
+from vnacal.errors import CalibrationWarning, Error, InputError, InstrumentError, warn
+from vnacal.files.network import as_data
+from vnacal.files.rescue import rescuing
 
 if TYPE_CHECKING:
     from skrf import Network
+
+
+def require_analyzer(analyzer: object) -> None:
+    """Refuse what cannot measure, such as an address."""
+    if not hasattr(analyzer, "measure") or not hasattr(analyzer, "identity"):
+        raise InputError(f"expected an analyzer, as connect() returns it, not {type(analyzer).__name__}")
 
 
 def sweep_of(calibration: Calibration) -> Sweep:
@@ -120,9 +129,16 @@ def measure(
     InstrumentError
         If the analyzer is another one, or cannot sweep as the calibration was made.
     CalibrationError
-        If the calibration is not of that port.
+        If the calibration is not of that port. A sweep that was taken and cannot be corrected is saved to a file,
+        which the message names.
     """
+    require_analyzer(analyzer)
     warn_of_objections(calibration)
     prepare(analyzer, calibration, allow_mismatch)
     raw = measure_raw(analyzer, calibration, port)
-    return raw, calibration.correct(raw, port=port)
+    try:
+        return raw, calibration.correct(raw, port=port)
+    except Error:
+        # The caller will never see this sweep.
+        with rescuing({Path(f"dut_raw.s{raw.nports}p"): as_data(raw)}):
+            raise

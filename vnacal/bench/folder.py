@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Literal
 
 from pydantic import InstanceOf
 
+from vnacal.core.data import SParameters
 from vnacal.core.instrument import Identity, Sweep, for_ports, sweep_from_json, sweep_to_json
 from vnacal.core.source_power import POWER_STEP, HighestPower, PortPowers, level_pairs, on_port
 from vnacal.errors import FileError, InputError, InstrumentError
 from vnacal.files.json_comment import ILLEGIBLE
-from vnacal.files.network import Data, as_data
-from vnacal.files.output import write_file
+from vnacal.files.output import all_or_none, write_file
+from vnacal.files.rescue import rescuing, unused
 from vnacal.files.settings import Model
 from vnacal.files.text import read_settings_text, refuse_newer
+from vnacal.files.touchstone import named_ports
 from vnacal.files.write import write_touchstone
 from vnacal.quality.verdict import StoredVerification
 from vnacal.solving.folder import SWITCH_FORWARD, SWITCH_REVERSE
@@ -25,6 +29,10 @@ from vnacal.solving.steps import Step
 
 RECORD = "run.json"
 SWITCH_FILES = {name: f"{name}.s1p" for name in (SWITCH_FORWARD, SWITCH_REVERSE)}
+# Folders within a run's: for the runs before it, until it is finished, and for the sweeps of skipped steps.
+_REPLACED = "replaced"
+_ASIDE = re.compile(rf"{_REPLACED}(-\d+)?")
+_SKIPPED = "skipped"
 _VERSION = 2
 _WAYS_ON = "go back to those to resume it, or begin again with --restart (restart=True)"
 
@@ -75,12 +83,16 @@ def read_record(folder: Path) -> Record | None:
         ) from None
 
 
-def check_folder(folder: Path, *, overwrite: bool, restart: bool) -> Record | None:
+def check_folder(folder: Path, *, overwrite: bool) -> Record | None:
     """Refuse a folder that holds anything we may not replace. Returns the record of the run in it."""
-    record = read_record(folder)
-    if record is None and folder.exists() and not _is_empty(folder):
+    try:
+        record = read_record(folder)
+        in_the_way = record is None and folder.exists() and not _is_empty(folder)
+    except OSError as error:
+        raise FileError(folder, f"cannot be read: {error.strerror}") from None
+    if in_the_way:
         raise FileError(folder, "exists and holds no vnacal run; choose another folder")
-    if record and record.finished and not (overwrite or restart):
+    if record and record.finished and not overwrite:
         raise FileError(
             folder, "holds a finished run; choose another output, or replace it with --force (overwrite=True)"
         )
@@ -118,18 +130,22 @@ class Anchor:
 
 
 class RunFolder:
-    """Starts a run, or resumes the unfinished one in the folder if its conditions are the same."""
+    """Starts a run, or resumes the unfinished one in the folder if its conditions are the same.
+
+    A run that is to be replaced stays as it is until the new one has something to save. It is then moved aside, and
+    is deleted only when the new one is finished.
+    """
 
     def __init__(self, path: Path, record: Record, earlier: Record | None, *, restart: bool) -> None:
         self._path, self._anchor = path, Anchor()
         self.record = record
         self.resumed = earlier is not None and not earlier.finished and not restart
+        self.to_replace = None if self.resumed else earlier
         if earlier and self.resumed:
             self._require_same(earlier)
             self.record = record.changed(begun=earlier.begun, skipped=earlier.skipped)
-        elif earlier:
-            self.discard([*earlier.files, *SWITCH_FILES.values()])
-        self.update()
+        if self.to_replace is None:
+            self.update()
 
     @property
     def path(self) -> Path:
@@ -160,22 +176,72 @@ class RunFolder:
 
     def update(self, **changes: object) -> None:
         """Change the record, and write it."""
-        self.record = self.record.changed(**changes)
-        write_file(self.path / RECORD, self.record.text(), overwrite=True)
+        self._make_way()
+        record = self.record.changed(**changes)
+        write_file(self.path / RECORD, record.text(), overwrite=True)
+        self.record = record
 
     def has(self, step: Step) -> bool:
         """Whether a step's sweep is on disk."""
-        return (self.path / step.file).is_file()
+        return self.to_replace is None and (self.path / step.file).is_file()
 
-    def store(self, name: str, sweep: Data) -> None:
-        """Put a sweep on disk, replacing an earlier try."""
-        write_touchstone(self.path / name, as_data(sweep), overwrite=True)
+    def store(self, sweeps: Mapping[str, SParameters]) -> None:
+        """Put the sweeps of one step on disk, in place of all those of an earlier try, or else save them elsewhere."""
+        paths = {self.path / name: sweep for name, sweep in sweeps.items()}
+        with rescuing(paths):
+            self._make_way()
+            with all_or_none(overwrite=True):
+                for path, sweep in paths.items():
+                    write_touchstone(path, sweep)
 
-    def discard(self, names: Iterable[str]) -> None:
-        """Delete sweeps of this run."""
-        for name in names:
-            try:
-                # The names come from a file, so only their last part is trusted.
-                (self.path / Path(name).name).unlink(missing_ok=True)
-            except OSError as error:
-                raise FileError(self.path / name, f"cannot be removed: {error.strerror}") from None
+    def skip(self, step: Step) -> None:
+        """Leave a step out. Any sweep of it is moved to where `vnacal solve` does not look."""
+        if self.has(step):
+            _move({self.path / step.file: unused(self.path / _SKIPPED / step.file)})
+        self.update(skipped=tuple(dict.fromkeys([*self.record.skipped, step.file])))
+
+    def _make_way(self) -> None:
+        """Move the run that is to be replaced into a folder of its own, where it is a whole run still."""
+        if self.to_replace is None:
+            return
+        aside = unused(self.path / _REPLACED)
+        names = _sweep_names([*self.to_replace.files, *self.record.files])
+        moves = {self.path / name: aside / name for name in names if (self.path / name).is_file()}
+        write_file(aside / RECORD, self.to_replace.text())
+        _move(moves)
+        try:
+            write_file(self.path / RECORD, self.record.text(), overwrite=True)
+        except BaseException:
+            _move({new: old for old, new in moves.items()})
+            raise
+        self.to_replace = None
+
+    def delete_replaced(self) -> None:
+        """Delete the runs that this one has replaced, now that it is finished. Other files in their folders stay."""
+        for aside in self.path.glob(f"{_REPLACED}*"):
+            # What cannot be deleted does no harm.
+            with contextlib.suppress(FileError, OSError, ValueError):
+                if _ASIDE.fullmatch(aside.name) and not aside.is_symlink() and (record := read_record(aside)):
+                    for name in (*_sweep_names(record.files), RECORD):
+                        (aside / name).unlink(missing_ok=True)
+                    aside.rmdir()
+
+
+def _sweep_names(planned: Iterable[str]) -> list[str]:
+    # The names may come from a file, so only their last part is trusted.
+    names = {Path(name).name for name in (*planned, *SWITCH_FILES.values())}
+    return sorted(name for name in names if named_ports(name))
+
+
+def _move(moves: Mapping[Path, Path]) -> None:
+    """Rename files within a run's folder: all of them, or none."""
+    done: dict[Path, Path] = {}
+    for old, new in moves.items():
+        try:
+            new.parent.mkdir(exist_ok=True)
+            done[old] = old.replace(new)
+        except OSError as error:
+            for back, moved in done.items():
+                with contextlib.suppress(OSError):
+                    moved.replace(back)
+            raise FileError(old, f"cannot be moved to {new.parent}: {error.strerror}") from None

@@ -10,7 +10,8 @@ import numpy as np
 from vnacal.bench.setup import Setup, VerificationStep
 from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
-from vnacal.errors import KitError
+from vnacal.errors import KitError, one_line
+from vnacal.files.output import folded
 from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Standard, Table
 from vnacal.methods import find_method
@@ -65,8 +66,25 @@ def make_plan(setup: Setup, kits: Sequence[Kit], frequencies: Real) -> Plan:
         reference = read_with_covariance(setup.verification.reference, "the reference", kits[0].z0).data
         planning.steps.append(_verification_step(planning, setup.method, setup.verification, reference))
     total = len(planning.steps)
-    steps = tuple(replace(step, number=number, total=total) for number, step in enumerate(planning.steps, 1))
-    return Plan(steps, tuple(planning.notes), frequencies, thru, reference)
+    # The texts hold names from the kit, and go to whichever front end shows them.
+    steps = tuple(
+        replace(step, number=number, total=total, instruction=one_line(step.instruction))
+        for number, step in enumerate(planning.steps, 1)
+    )
+    _require_own_files(steps)
+    return Plan(steps, tuple(map(one_line, planning.notes)), frequencies, thru, reference)
+
+
+def _require_own_files(steps: Sequence[Step]) -> None:
+    """A file's name is a standard's, cut short and without some characters. One sweep must not replace another."""
+    taken: dict[str, Step] = {}
+    for step in steps:
+        other = taken.setdefault(folded(step.file), step)
+        if other is not step:
+            raise KitError(
+                f"the sweeps of {other.standard} and {step.standard} would both be saved as {step.file}; "
+                "name each standard once, and give them names that differ sooner"
+            )
 
 
 def _verification_step(planning: Planning, method: str, check: VerificationStep, reference: SParameters) -> Step:
@@ -80,6 +98,8 @@ def _verification_step(planning: Planning, method: str, check: VerificationStep,
     # A dry run shows now, not after the last step, whether the reference can be used at all.
     as_influences(check.influences)
     tolerance = check.tolerance
+    if tolerance is not None and check.influences:
+        planning.notes.append("The verification goes by its tolerance, so its influences are not used.")
     if tolerance is None and has_budget(_standards_behind(planning, ports), check.influences):
         tolerance = 1.0  # stands in for the budget
     blank = np.zeros((len(planning.frequencies), reference.ports, reference.ports), complex)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
@@ -12,12 +13,12 @@ from vnacal.bench.review import Review
 from vnacal.bench.run import BenchResult, Run
 from vnacal.bench.setup import Setup
 from vnacal.calibration.state import warn_of_objections
-from vnacal.errors import CalibrationWarning, InputError, InstrumentError, warn
+from vnacal.errors import CalibrationWarning, InputError, InstrumentError, one_line, warn
 from vnacal.files.text import PathLike
 from vnacal.quality.solvable import UnsolvableError
 from vnacal.solving.steps import Step
 
-Answer: TypeAlias = Literal["measure", "back", "skip", "stop"] | int | None
+Answer: TypeAlias = str | int | None
 Prompt: TypeAlias = Callable[[Step], Answer]
 Decision: TypeAlias = Literal["redo", "keep", "stop"]
 Reviewer: TypeAlias = Callable[[list[str], list[Step], bool], Decision]
@@ -43,7 +44,7 @@ def calibrate(
     setup : Setup, str or Path
         The set-up, or its file.
     prompt : callable, optional
-        `prompt(step)` makes the connection. It returns None or "measure"; "back"; a step's number, to go there;
+        `prompt(step)` makes the connection. It returns None, "" or "measure"; "back"; a step's number, to go there;
         "skip", for isolation, verification or a step that is measured already; or "stop". The address `sim` needs none.
     analyzer : Analyzer, optional
         In place of connecting to the set-up's address.
@@ -66,6 +67,9 @@ def calibrate(
     Error
         Whatever `Run` raises. The sweeps so far are kept.
     """
+    for name, callback in {"prompt": prompt, "review": review, "announce": announce, "progress": progress}.items():
+        if callback is not None and not callable(callback):
+            raise InputError(f"{name} must be a function, not {type(callback).__name__}")
     run = Run(setup, analyzer=analyzer, log=log, overwrite=overwrite, restart=restart, unattended=prompt is None)
     try:
         with run:
@@ -76,12 +80,20 @@ def calibrate(
             if completed:
                 result = run.finish()
     except InstrumentError as error:
-        raise InstrumentError(f"{error}. The sweeps so far are in {run.folder}; the same command resumes") from None
+        resume = how_to_resume(restart=restart)
+        raise InstrumentError(f"{error}. The sweeps so far are in {run.folder}; {resume}") from None
     finally:
         _pass_on_notices(run)
     if result.calibration:
         warn_of_objections(result.calibration)
     return result
+
+
+def how_to_resume(*, restart: bool) -> str:
+    """Return the advice for a run that has stopped."""
+    if restart:
+        return "the same command without --restart (restart=True) resumes"
+    return "the same command resumes"
 
 
 def _pass_on_notices(run: Run) -> None:
@@ -100,7 +112,18 @@ def _introduce(run: Run, announce: Callable[[str], object] | None) -> None:
     for step in run.steps:
         mark = " [done]" if step.measured or step.skipped else ""
         lines.append(f"  {step.number:2}. {step.instruction}{mark}")
-    announce("\n".join([*lines, *(f"NOTE: {note}" for note in run.notes)]))
+    lines += [f"NOTE: {note}" for note in run.notes]
+    announce("\n".join(map(one_line, lines)))
+
+
+def _as_meant(answer: Answer) -> Answer:
+    """Take what `input` returns: nothing for Enter, any letter case, and a step's number as text."""
+    if not isinstance(answer, str):
+        return answer
+    word = answer.strip().lower()
+    if re.fullmatch(r"[0-9]{1,9}", word):
+        return int(word)
+    return word or "measure"
 
 
 @dataclass
@@ -150,7 +173,7 @@ class _Walk:
     def _do(self, step: Step) -> Review | None:
         """Ask for a step, or for whichever the operator goes to, and carry it out. Returns None to stop."""
         while True:
-            answer = self.prompt(step) if self.prompt else None
+            answer = _as_meant(self.prompt(step)) if self.prompt else None
             if answer == "stop":
                 return None
             if answer in (None, "measure"):
@@ -169,5 +192,8 @@ class _Walk:
     def _measure(self, step: Step) -> Review:
         if self.progress is None:
             return self.run.measure(step)
-        with self.progress(step, self.run.measurement_time(step)):
+        span = self.progress(step, self.run.measurement_time(step))
+        if not isinstance(span, AbstractContextManager):
+            raise InputError(f"progress must return a context manager, not {type(span).__name__}")
+        with span:
             return self.run.measure(step)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from vnacal.errors import CalibrationError
+from vnacal.errors import CalibrationError, one_line
 from vnacal.quality.finding import Finding
 from vnacal.quality.solvable import UnsolvableError
 from vnacal.quality.verification import Verification
@@ -41,7 +41,7 @@ class Review:
         problems = [str(item) for item in self.findings]
         if self.verification and not self.verification.passed:
             problems.append(f"Verification {self.verification}")
-        return problems
+        return list(map(one_line, problems))
 
 
 def review_of(

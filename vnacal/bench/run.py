@@ -12,17 +12,29 @@ from typing import Self, TextIO
 
 from vnacal.analyzer import Analyzer, connect
 from vnacal.analyzer.connection import is_simulated
-from vnacal.bench.folder import SWITCH_FILES, Anchor, Record, RunFolder, check_folder, require_no_lower_power
+from vnacal.analyzer.measuring import require_analyzer
+from vnacal.bench.folder import RECORD, SWITCH_FILES, Anchor, Record, RunFolder, check_folder, require_no_lower_power
 from vnacal.bench.plan import make_plan
 from vnacal.bench.review import Review, review_of
-from vnacal.bench.setup import Setup, load_setup
+from vnacal.bench.setup import Setup, input_files, load_setup
 from vnacal.calibration import Calibration
 from vnacal.core.data import SParameters
 from vnacal.core.grid import grid_difference
 from vnacal.core.instrument import Sweep
-from vnacal.errors import CalibrationError, CalibrationWarning, InputError, InstrumentError, Notice, diverted, warn
+from vnacal.errors import (
+    CalibrationError,
+    CalibrationWarning,
+    DataWarning,
+    FileError,
+    InputError,
+    InstrumentError,
+    Notice,
+    diverted,
+    warn,
+)
 from vnacal.files.network import Data, as_data
-from vnacal.files.output import refuse_existing
+from vnacal.files.output import place_of, refuse_existing, refuse_input
+from vnacal.files.rescue import rescuing
 from vnacal.files.stamp import record_of
 from vnacal.files.text import PathLike
 from vnacal.methods import find_method, sol
@@ -55,6 +67,14 @@ class BenchResult:
     verification: Verification | None = None
 
 
+def _check_analyzer(analyzer: Analyzer | None, log: object) -> None:
+    if analyzer is None:
+        return
+    require_analyzer(analyzer)
+    if log is not None:
+        warn("log has no effect on an analyzer that is connected already; give it to connect()", DataWarning)
+
+
 class Run:
     """A guided run: it sets the analyzer up, and begins a run in the set-up's folder or resumes the one there.
 
@@ -72,9 +92,9 @@ class Run:
     log : str, Path or text stream, optional
         As for `connect`.
     overwrite : bool
-        Replace an existing calibration file, and a finished run's sweeps.
+        Replace an existing calibration file, and a finished run's sweeps, once this run is finished.
     restart : bool
-        Discard an unfinished run in place of resuming it.
+        Begin an unfinished run anew, in place of resuming it. Its sweeps are kept until this one is finished.
     unattended : bool
         Have a simulated analyzer connect each standard by itself. The address `sim` always does.
 
@@ -124,6 +144,7 @@ class Run:
             with self._working(), contextlib.ExitStack() as on_failure:
                 self.setup = setup if isinstance(setup, Setup) else load_setup(setup)
                 earlier = self._check_setup(restart=restart)
+                _check_analyzer(analyzer, log)
                 self.analyzer = analyzer or on_failure.enter_context(self._connect(log))
                 self._attach = self._simulated_operator(unattended=unattended)
                 self._begin(earlier, restart=restart)
@@ -138,7 +159,8 @@ class Run:
         """Refuse all that can be refused before the analyzer is touched. Returns the record of an earlier run."""
         setup = self.setup
         self._method, self._kits = find_method(setup.method), setup.kits()
-        earlier = check_folder(setup.run_folder, overwrite=self._overwrite, restart=restart)
+        earlier = check_folder(setup.run_folder, overwrite=self._overwrite)
+        refuse_input(setup.output, input_files(setup))
         refuse_existing(setup.output, self._overwrite)
         if setup.sweep and earlier and not earlier.finished and not restart:
             require_no_lower_power(setup.run_folder, earlier, setup.sweep)
@@ -189,9 +211,19 @@ class Run:
             thru_delay=setup.thru_delay,
             files=[step.file for step in self._plan.steps],
         )
+        self._refuse_clashes(record)
         self._folder = RunFolder(setup.run_folder, record, earlier, restart=restart)
         self.resumed, self.begun = self._folder.resumed, self._folder.record.begun
         self.notes = self._plan.notes
+
+    def _refuse_clashes(self, record: Record) -> None:
+        """The run's own files must take the place of neither its output nor its inputs."""
+        folder, output = self.setup.run_folder, self.setup.output
+        own = [folder / name for name in (RECORD, *record.files, *SWITCH_FILES.values())]
+        if place_of(output) in map(place_of, (folder, *folder.parents, *own)):
+            raise FileError(output, "is the run's folder or one of its files; choose another name")
+        for path in own:
+            refuse_input(path, input_files(self.setup))
 
     def _set_sweep(self) -> Sweep:
         # Switch terms lie below any factory correction, so the sweeps that go with them must too.
@@ -303,7 +335,7 @@ class Run:
         InstrumentError
             If the sweep fails, or the analyzer is no longer set to `sweep`. Nothing is lost.
         FileError
-            If the sweep cannot be saved, or an earlier one cannot be read.
+            If an earlier sweep cannot be read, or this one had to be saved outside the run's folder.
         InputError
             If there is no such step, or the run is over.
         """
@@ -314,12 +346,12 @@ class Run:
                 self._attach(self._plan.device_for(step), step.ports)
             sweep = as_data(self.analyzer.measure(step.ports, forward_only=self._method.layout.one_path))
             self._require_our_sweep(sweep)
+            switch_terms = {}
             if step.kind == "thru" and self._method.switch_terms:
-                terms = self.analyzer.measure_switch_terms(step.ports)
-                for name, term in zip(SWITCH_FILES.values(), terms, strict=True):
-                    self._folder.store(name, term)
+                terms = map(as_data, self.analyzer.measure_switch_terms(step.ports))
+                switch_terms = dict(zip(SWITCH_FILES.values(), terms, strict=True))
             # The step's own file marks it as done, so it is written last.
-            self._folder.store(step.file, sweep)
+            self._folder.store({**switch_terms, step.file: sweep})
             self._settle(step)
             return self.check()
 
@@ -335,7 +367,7 @@ class Run:
             )
 
     def skip(self, step: Step | int | None = None) -> None:
-        """Leave out an optional step and delete its sweep; or keep the sweep of any other, in place of a redo.
+        """Leave out an optional step, moving any sweep to `skipped`; or keep any other's sweep, in place of a redo.
 
         Parameters
         ----------
@@ -351,8 +383,7 @@ class Run:
             self._require_open()
             step = self._step(step)
             if step.optional:
-                self._folder.discard([step.file])
-                self._folder.update(skipped=tuple(dict.fromkeys([*self._folder.record.skipped, step.file])))
+                self._folder.skip(step)
             elif not step.measured:
                 raise InputError(f"step {step.number} cannot be skipped: the calibration needs its sweep")
             self._settle(step)
@@ -442,7 +473,7 @@ class Run:
         CalibrationError
             If the sweeps cannot be solved.
         FileError
-            If the calibration cannot be saved. The run can then be resumed.
+            If the calibration had to be saved elsewhere than asked. The run can then be resumed.
         """
         with self._working():
             self._require_open()
@@ -451,9 +482,19 @@ class Run:
             calibration = self._solve().calibration
             # Verified first, so that no file of it ever exists without the verdict.
             verification = self._verify(calibration)
-            calibration.save(self._anchor.locate(self.setup.output), overwrite=self._overwrite)
-            self._folder.update(finished=True, calibration=calibration.id, verifications=calibration.verifications)
+            self._save(calibration)
         return BenchResult(calibration, self.folder, verification)
+
+    def _save(self, calibration: Calibration) -> None:
+        """Write the calibration, and only then mark the run as finished."""
+        output = self._anchor.locate(self.setup.output)
+        with rescuing({output: calibration.save}):
+            calibration.save(output, overwrite=self._overwrite)
+        try:
+            self._folder.update(finished=True, calibration=calibration.id, verifications=calibration.verifications)
+        except FileError as error:
+            raise FileError(error.path, f"{error.cause}. The calibration is saved as {output} all the same") from None
+        self._folder.delete_replaced()
 
     def _verify(self, calibration: Calibration) -> Verification | None:
         check, last = self.setup.verification, self.steps[-1]

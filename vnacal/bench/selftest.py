@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from vnacal.analyzer import Analyzer
-from vnacal.analyzer.connection import Options, driver_with_own_link, is_simulated, open_driver
+from vnacal.analyzer.connection import Options, driver_with_own_link, is_simulated, open_driver, warn_of_unused_backend
 from vnacal.analyzer.link import Link, VisaLink
 from vnacal.analyzer.transcript import RecordingLink, ReplayLink
 from vnacal.core.instrument import Sweep
-from vnacal.errors import Error, InstrumentError, Notice, UnsupportedError, diverted
-from vnacal.files.output import refuse_existing, write_file
+from vnacal.errors import Error, InstrumentError, Notice, UnsupportedError, diverted, one_line
+from vnacal.files.output import refuse_existing, write_together
 from vnacal.files.text import PathLike
 from vnacal.sim.inprocess import DirectLink
 
@@ -137,11 +137,12 @@ def _run(link: Link, options: Options) -> list[Outcome]:
 
 def table(outcomes: list[Outcome]) -> str:
     """Lay the outcomes out as text."""
-    return "\n".join(f"{item.result:8}{item.name:16}{item.detail}" for item in outcomes)
+    return "\n".join(one_line(f"{item.result:8}{item.name:16}{item.detail}") for item in outcomes)
 
 
 def _link(address: str, backend: str, options: Options) -> Link:
     if is_simulated(address):
+        warn_of_unused_backend(address, backend)
         return DirectLink(address)
     if driver_with_own_link(address, options.driver):
         raise UnsupportedError(f"the self-test records SCPI traffic, and the analyzer at {address} has none")
@@ -163,8 +164,8 @@ def selftest(address: str, folder: Path, *, overwrite: bool, backend: str = "@py
         if len(recorder.events) > 1:
             results = {item.name: item.result for item in outcomes}
             heading: dict[str, object] = {"driver": options.driver, "channel": options.channel, "results": results}
-            write_file(transcript, recorder.text(heading), overwrite=overwrite)
-    write_file(report, table(outcomes) + "\n", overwrite=overwrite)
+            summary = table(outcomes) or "The self-test did not come to its end; the transcript shows how far it got."
+            write_together({report: summary + "\n", transcript: recorder.text(heading)}, overwrite=overwrite)
     return outcomes
 
 

@@ -11,7 +11,7 @@ from vnacal.core.instrument import REQUIRED, USER_FIELDS, Sweep, checked_setting
 from vnacal.errors import InputError
 from vnacal.files.read import is_data_name
 from vnacal.files.settings import FieldError, Model, Positive, Time, known_fields, read_toml
-from vnacal.files.text import PathLike
+from vnacal.files.text import PathLike, path_text
 from vnacal.kit.load import library_name
 from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Sex
@@ -157,6 +157,14 @@ class Setup(Model):
         return list(find_method(self.method).kits(self.kit, self.sex, self.connector))
 
 
+def input_files(setup: Setup) -> list[str | Path]:
+    """Return all that may name a file which the run reads."""
+    named: list[object] = [*setup.kit, setup.thru]
+    if setup.verification:
+        named += [setup.verification.reference, setup.verification.influences]
+    return [name for name in named if isinstance(name, str | Path)]
+
+
 def overridden(base: Setup | None, fields: dict[str, Any], sweep: dict[str, Any], check: dict[str, Any]) -> Setup:
     """Return a set-up with some fields, some settings of its sweep, and some of its verification replaced."""
     fields = dict(fields)
@@ -190,7 +198,7 @@ def load_setup(path: PathLike) -> Setup:
     FileError
         If it cannot be read, or a field is unknown or invalid.
     """
-    home = Path(path).parent
+    home = Path(path_text(path)).parent
 
     def beside(name: object) -> Path:
         return home / str(name).replace("\\", "/")

@@ -14,6 +14,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from vnacal.cli import analyzer, calibrate, correct, demo, files, fit, kit, quality, solve
+from vnacal.cli.advice import fitted
 from vnacal.cli.console import complain, say
 from vnacal.errors import Error, Notice, diverted
 from vnacal.version import __version__
@@ -78,23 +79,36 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Windows console may be cp1252
-    with diverted(_WarningPrinter()):
+    if arguments is None:
+        typed = sys.argv[1:]
+    else:
+        typed = list(arguments)
+    printer = _Printer(typed)
+    with diverted(printer.warning):
         try:
             app(args=arguments, prog_name="vnacal")
         except Error as error:
-            complain(f"error: {error}")
+            complain(f"error: {printer.for_this_command(str(error))}")
         except OSError as error:
             complain(f"error: {error.filename or 'input or output'}: {error.strerror or error}")
     sys.exit(2)
 
 
-class _WarningPrinter:
-    """Prints each warning, unless it has just done so, as it would for every file of a batch."""
+class _Printer:
+    """Prints what the library has to say during one command."""
 
-    def __init__(self) -> None:
+    def __init__(self, arguments: Sequence[str]) -> None:
+        self._arguments = arguments
         self._recent: deque[str] = deque(maxlen=50)
 
-    def __call__(self, notice: Notice) -> None:
+    def for_this_command(self, message: str) -> str:
+        """Return a message that names no option which the command lacks."""
+        if "--" not in message:
+            return message
+        return fitted(message, typer.main.get_command(app), self._arguments)
+
+    def warning(self, notice: Notice) -> None:
+        """Print a warning, unless it has just been printed, as it would be for every file of a batch."""
         if notice.message not in self._recent:
             self._recent.append(notice.message)
-            complain(f"warning: {notice.message}")
+            complain(f"warning: {self.for_this_command(notice.message)}")

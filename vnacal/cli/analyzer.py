@@ -13,6 +13,7 @@ from vnacal.cli import options as o
 from vnacal.cli.console import complain, fail_if, say, say_each, sweeping
 from vnacal.cli.files import show_calibration
 from vnacal.cli.groups import Connection, SweepSettings, with_groups
+from vnacal.cli.paths import output_path
 from vnacal.errors import Error, InputError
 
 if TYPE_CHECKING:
@@ -30,8 +31,11 @@ def measure(
     address: o.Address,
     *,
     output: Annotated[
-        Path, Option("--output", "-o", help="NAME gives NAME.s2p, and with --cal also NAME_raw.s2p.")
-    ] = Path("dut"),
+        str,
+        Option(
+            "--output", "-o", metavar="NAME", help="Gives NAME.s2p, and with --cal also NAME_raw.s2p. Or a folder/."
+        ),
+    ] = "dut",
     cal: Annotated[Path | None, Option(help="Set this calibration's sweep, and correct.")] = None,
     ports: o.Ports = None,
     flip: Annotated[
@@ -56,18 +60,17 @@ def measure(
     from vnacal.loading import load_calibration
 
     operator, numbers = Operator(lambda: connection.connect(address), sweeping, _wait_for_the_turn), o.port_list(ports)
+    stem = output_path(output, "dut")
     if cal is None:
         if flip or uncertainty or influences or plot or allow_mismatch:
             raise InputError("--flip, --uncertainty, --influences, --plot and --allow-mismatch go with --cal")
-        say_each(measure_uncorrected(operator, output, numbers, sweep.given(), overwrite=force))
+        say_each(measure_uncorrected(operator, stem, numbers, sweep.given(), overwrite=force))
         return
     if sweep.given():
         raise InputError("--cal sets the sweep and the ports; --port can only pick one of its ports")
     calibration = load_calibration(cal)
     outputs = Outputs(uncertainty=uncertainty, influences=influences, plot=plot, overwrite=force)
-    say_each(
-        measure_corrected(operator, output, numbers, calibration, outputs, flip=flip, allow_mismatch=allow_mismatch)
-    )
+    say_each(measure_corrected(operator, stem, numbers, calibration, outputs, flip=flip, allow_mismatch=allow_mismatch))
     fail_if(calibration.objections)
 
 
@@ -92,7 +95,7 @@ def upload(
     cal = load_calibration(calibration)
     with connection.connect(address) as vna:
         vna.upload(cal, name=name, backup_folder=backup_folder)
-        say(f"Calibration {cal.id} is active on the {vna.identity}, whose corrected sweep agrees with ours.")
+        say_each([f"Calibration {cal.id} is active on the {vna.identity}, whose corrected sweep agrees with ours."])
     fail_if(cal.objections)
 
 
@@ -102,11 +105,14 @@ def download(
 ) -> None:
     """Save the analyzer's active calibration."""
     from vnacal.files.output import refuse_existing
+    from vnacal.files.rescue import rescuing
 
     refuse_existing(output, force)
     with connection.connect(address) as vna:
         cal = vna.download(o.port_list(ports) or (1, 2))
-    show_calibration(cal, cal.save(output, overwrite=force))
+    with rescuing({output: cal.save}):
+        cal.save(output, overwrite=force)
+    show_calibration(cal, output)
 
 
 @with_groups
@@ -169,5 +175,6 @@ def _operate(simulator: Simulator, line: str) -> None:
     """Carry out `inject FAULT`, or what to connect with perhaps its port or pair."""
     if line.startswith("inject "):
         simulator.inject(line.removeprefix("inject "))
-    elif match := re.fullmatch(r"(.+?)(?:\s+(\d(?:[, ]\d)?))?", line):
-        simulator.attach(None if match[1] == "nothing" else match[1], o.port_list(match[2]))
+    elif match := re.fullmatch(r"(.+?)(?:\s(\d(?:[, ]\d)?))?", line):
+        what = match[1].strip()
+        simulator.attach(None if what == "nothing" else what, o.port_list(match[2]))

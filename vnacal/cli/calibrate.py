@@ -10,10 +10,11 @@ import typer
 from typer import Argument, Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import complain, fail_if, say, sweeping
+from vnacal.cli.console import complain, fail_if, say_each, sweeping
 from vnacal.cli.files import show_calibration
 from vnacal.cli.groups import Connection, SweepSettings, with_groups
-from vnacal.errors import InputError
+from vnacal.cli.paths import output_path
+from vnacal.errors import DataWarning, InputError, warn
 from vnacal.methods import describe_methods
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ def _ask(question: str, answers: dict[str, str]) -> str:
 
 
 def _prompt(step: Step) -> Answer:
-    complain(f"\nStep {step.number} of {step.total}: {step.instruction}")
+    complain("", f"Step {step.number} of {step.total}: {step.instruction}")
     answers = {"": "measure", "q": "stop"} | {str(number): str(number) for number in range(1, step.number)}
     hints = ["Enter: measure again" if step.measured else "Enter: measure"]
     if step.number > 1:
@@ -48,11 +49,11 @@ def _prompt(step: Step) -> Answer:
         answers["s"] = "skip"
         hints.append("s: skip it" if step.optional else "s: keep the sweep")
     answer = _ask(", ".join([*hints, "q: stop"]), answers)
-    return int(answer) if answer.isdigit() else cast("Answer", answer)
+    return int(answer) if answer.isdigit() else answer
 
 
 def _review(problems: list[str], steps: list[Step], solvable: bool) -> Decision:
-    complain("".join(f"\nCHECK: {problem}" for problem in problems))
+    complain("", *(f"CHECK: {problem}" for problem in problems))
     answers, hints = {"q": "stop"}, []
     if steps:
         answers |= {"": "redo", "r": "redo"}
@@ -73,7 +74,7 @@ def calibrate(
     sex: o.Sexes = None,
     connector: o.Connectors = None,
     output: Annotated[
-        Path | None, Option("--output", "-o", help="The calibration to write. Default: bench.vcal.")
+        str | None, Option("--output", "-o", metavar="PATH", help="The calibration to write. Default: bench.vcal.")
     ] = None,
     folder: Annotated[Path | None, Option(help="For the raw sweeps. Default: the output's name with -run.")] = None,
     method: Annotated[str | None, Option(help=f"{describe_methods()}. Default: solt.")] = None,
@@ -93,7 +94,9 @@ def calibrate(
     yes: Annotated[
         bool, Option("--yes", "-y", help="Ask nothing. Only for sim, which connects its own standards.")
     ] = False,
-    restart: Annotated[bool, Option("--restart", help="Discard an unfinished run in place of resuming it.")] = False,
+    restart: Annotated[
+        bool, Option("--restart", help="Begin an unfinished run anew, in place of resuming it.")
+    ] = False,
     force: o.Force = False,
 ) -> None:
     """Calibrate at the bench, step by step.
@@ -102,9 +105,12 @@ def calibrate(
     The status is 1 if the checks have findings or the verification fails, and 2 if the run is unfinished.
     """
     from vnacal.bench.setup import load_setup, overridden
+    from vnacal.files.output import refuse_input
 
     base = load_setup(target) if target.lower().endswith(".toml") else None
     if base is None:
+        if address not in (None, target):
+            warn(f"--address {address} is used, and not {target}", DataWarning)
         address = address or target
         if not kit:
             raise InputError(o.NAME_THE_KIT)
@@ -119,29 +125,41 @@ def calibrate(
         thru=thru_definition,
         thru_delay=thru_delay,
         isolation=isolation,
-        output=output,
+        output=output_path(output, "bench.vcal") if output else None,
         folder=folder,
     )
     log = fields.pop("log", None)
     check = o.given(reference=verify, tolerance=tolerance, influences=influences)
-    _run(overridden(base, fields, sweep.given(), check), ask=not yes, log=log, overwrite=force, restart=restart)
+    if check and not verify and not (base and base.verification):
+        raise InputError("--tolerance and --influences go with --verify")
+    setup = overridden(base, fields, sweep.given(), check)
+    if isolation and len(setup.port_numbers) == 1:
+        warn("--isolation has no effect on a calibration of one port", DataWarning)
+    if base is not None:
+        refuse_input(setup.output, [target])
+    _run(setup, ask=not yes, log=log, overwrite=force, restart=restart)
 
 
 def _run(setup: Setup, *, ask: bool, **options: Any) -> None:
     from vnacal import bench
+    from vnacal.bench.prompted import how_to_resume
 
+    def announce(plan: str) -> None:
+        complain(*plan.split("\n"))
+
+    resume = how_to_resume(restart=options["restart"])
     if ask:
         options |= {"prompt": _prompt, "review": _review}
     try:
-        result = bench.calibrate(setup, announce=complain, progress=lambda _, seconds: sweeping(seconds), **options)
+        result = bench.calibrate(setup, announce=announce, progress=lambda _, seconds: sweeping(seconds), **options)
     except KeyboardInterrupt:
-        complain(f"\nInterrupted. Any sweeps so far are in {setup.run_folder}; the same command resumes.")
+        complain("", f"Interrupted. Any sweeps so far are in {setup.run_folder}; {resume}.")
         raise
     if result.calibration is None:
-        complain(f"Stopped. The sweeps so far are in {result.folder}; the same command resumes.")
+        complain(f"Stopped. The sweeps so far are in {result.folder}; {resume}.")
         raise typer.Exit(2)
     complain("")
     show_calibration(result.calibration, setup.output)
     if result.verification:
-        say(f"Verification {result.verification}\n{result.verification.rule}")
+        say_each([f"Verification {result.verification}", result.verification.rule])
     fail_if(result.calibration.objections)

@@ -10,30 +10,28 @@ from typing import TypeVar
 
 import typer
 
+from vnacal.errors import one_line
+
 _T = TypeVar("_T")
 # Seconds. A shorter sweep is over before its progress could be read.
 _LONG_SWEEP = 1
 
 
-def _plain(text: str) -> str:
-    """Text from a file must not carry control codes to the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
-
-
 def say(text: str = "") -> None:
-    """Print a result."""
-    print(_plain(text), flush=True)
+    """Print a result that may have several lines. One that holds a user's text belongs in `say_each`."""
+    say_each(text.split("\n"))
 
 
 def say_each(items: Iterable[object]) -> None:
-    """Print results, such as files, as they come."""
+    """Print results, such as files, as they come. Each is one line without control codes, whatever it holds."""
     for item in items:
-        say(str(item))
+        print(one_line(str(item)), flush=True)
 
 
-def complain(text: str) -> None:
-    """Print to standard error."""
-    print(_plain(text), file=sys.stderr, flush=True)
+def complain(*lines: str) -> None:
+    """Print to standard error. Each is one line without control codes, whatever it holds."""
+    for line in lines:
+        print(one_line(line), file=sys.stderr, flush=True)
 
 
 def say_json(value: object) -> None:
@@ -44,7 +42,7 @@ def say_json(value: object) -> None:
 def say_facts(facts: Mapping[str, str]) -> None:
     """Print headings and values in two columns."""
     width = max(map(len, facts)) + 2
-    say("\n".join(f"{name:{width}}{value}" for name, value in facts.items()))
+    say_each(f"{name:{width}}{value}" for name, value in facts.items())
 
 
 def fail_if(failed: object) -> None:

@@ -9,9 +9,10 @@ import typer
 from typer import Argument, Option
 
 from vnacal.cli import options as o
+from vnacal.cli.advice import fitted
 from vnacal.cli.console import complain, fail_if, say_each, tracked
 from vnacal.cli.groups import Reading, with_groups
-from vnacal.errors import Error
+from vnacal.errors import DataWarning, Error, one_line, warn
 
 
 @with_groups
@@ -19,6 +20,7 @@ def correct(
     calibration: o.CalibrationFile,
     raw: Annotated[list[Path], Argument(metavar="RAW...", help="Raw data files, or folders of them.")],
     *,
+    context: typer.Context,
     output: o.OutputFolder,
     port: o.Port = None,
     flipped: Annotated[
@@ -40,21 +42,30 @@ def correct(
     A bad file does not stop the rest, but sets the status to 2. It is 1 if the calibration has findings or a failed
     verification.
     """
+    from vnacal.files.read import is_data_name
     from vnacal.jobs.correcting import Corrector, Outputs, device_files
     from vnacal.loading import load_calibration
 
     cal = load_calibration(calibration)
     options, files = reading.options(usual_z0=cal.raw_z0), device_files(raw, flipped or ())
     outputs = Outputs(uncertainty=uncertainty, influences=influences, plot=plot, overwrite=force)
-    corrector = Corrector(cal, outputs, port, interpolate, allow_corrected, allow_mismatch)
+    corrector = Corrector(cal, outputs, port, interpolate, allow_corrected, allow_mismatch, given_z0=reading.z0)
     corrector.protect([path for pair in files for path in pair if path])
+    names = corrector.names([path for path, _ in files], options)
+    if is_data_name(output) and not output.is_dir():
+        warn(f"-o names a folder, not a file: the results go into the folder {output}", DataWarning)
+    # Names that clash are reported before anything is written.
+    jobs = sorted(zip(files, names, strict=True), key=lambda job: job[1].rival is None)
     failures = 0
-    for path, turned in tracked(files, "Correcting"):
+    for (path, turned), name in tracked(jobs, "Correcting"):
         try:
-            say_each(corrector.write_file(path, turned, options, output))
+            say_each(corrector.write_file(path, turned, options, output, name))
         except Error as error:
             failures += 1
-            complain(f"error: {error}" if str(path) in str(error) else f"error: {path}: {error}")
+            message = fitted(str(error), context.find_root().command, ["correct"])
+            if one_line(str(path)) not in message:
+                message = f"{path}: {message}"
+            complain(f"error: {message}")
     if failures:
         complain(f"{failures} of {len(files)} file(s) were not corrected")
         raise typer.Exit(2)

@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import complain, fail_if, say, say_facts
+from vnacal.cli.console import complain, fail_if, say_each, say_facts
 
 
 def demo(
@@ -34,6 +34,6 @@ def demo(
     }
     say_facts(figures | {name: str(path) for name, path in result.files.items()})
     here = f"{folder}{os.sep}"
-    say(f"\nTry:\n  vnacal solve solt {here}raw --kit 85052D --sex male --sex female -o {here}again.vcal")
-    say(f"  vnacal correct {here}again.vcal {here}dut.s2p -o {here}again --plot")
+    solve = f"  vnacal solve solt {here}raw --kit 85052D --sex male --sex female -o {here}again.vcal"
+    say_each(["", "Try:", solve, f"  vnacal correct {here}again.vcal {here}dut.s2p -o {here}again --plot"])
     fail_if(cal.objections)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import say, say_facts, say_json
+from vnacal.cli.console import say_each, say_facts, say_json
 from vnacal.cli.groups import Reading, with_groups
+from vnacal.errors import DataWarning, warn
 
 if TYPE_CHECKING:
     from vnacal.calibration import Calibration
@@ -37,6 +38,8 @@ def info(
     from vnacal.loading import load_calibration
 
     if not is_data_name(file):
+        if format or unit:
+            warn("--format and --unit are for data files, and have no effect on a calibration", DataWarning)
         show_calibration(load_calibration(file), file, json=json)
         return
     data = read_data(file, Reading(format, unit).options())
@@ -56,18 +59,18 @@ def convert(
     force: o.Force = False,
 ) -> None:
     """Write any data file as plain Touchstone."""
-    from vnacal.files.read import read_data
-    from vnacal.files.write import write_touchstone
+    from vnacal.jobs.converting import convert_file
 
-    data = read_data(file, reading.options(zero_phase=zero_phase))
-    say(str(write_touchstone(output, data, overwrite=force)))
+    say_each([convert_file(file, output, reading.options(zero_phase=zero_phase), overwrite=force)])
 
 
 def export_terms(calibration: o.CalibrationFile, output: o.OutputFile, force: o.Force = False) -> None:
     """Write a calibration's error terms as CSV."""
+    from vnacal.files.output import refuse_input
     from vnacal.loading import load_calibration
 
-    say(str(load_calibration(calibration).to_csv(output, overwrite=force)))
+    refuse_input(output, [calibration])
+    say_each([load_calibration(calibration).to_csv(output, overwrite=force)])
 
 
 def import_terms(
@@ -79,6 +82,8 @@ def import_terms(
 ) -> None:
     """Make a calibration of error terms in a CSV file."""
     from vnacal.calibration import Calibration
+    from vnacal.files.output import refuse_input
 
+    refuse_input(output, [file])
     cal = Calibration.from_csv(file, unit=unit, z0=z0)
     show_calibration(cal, cal.save(output, overwrite=force))

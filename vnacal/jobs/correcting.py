@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,16 +13,20 @@ from vnacal.calibration import Calibration
 from vnacal.calibration.correction import apply, standards_behind
 from vnacal.calibration.picking import FLIPPED, RAW_DATA
 from vnacal.core.data import SParameters
-from vnacal.errors import DataWarning, FileError, InputError, warn
-from vnacal.files.assemble import ReadOptions
+from vnacal.errors import DataWarning, Error, FileError, InputError, diverted, warn
+from vnacal.files.assemble import ReadOptions, warn_of_other_impedance
 from vnacal.files.network import as_data
-from vnacal.files.output import refuse_existing, write_file
+from vnacal.files.output import all_or_none, identity_of, refuse_existing, write_file
 from vnacal.files.write import write_touchstone
+from vnacal.jobs.naming import Name, result_names
 from vnacal.quality.budget import has_budget
 from vnacal.solving.folder import data_files
 
 if TYPE_CHECKING:
     from vnacal.quality.influences import Influences
+
+# What may lie beside a result, with the ending of its name.
+_EXTRAS = {"budget": ".uncertainty.csv", "plot": ".png"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,9 +55,12 @@ class Corrector:
     interpolate: bool = False
     allow_corrected: bool = False
     allow_mismatch: bool = False
-    _protected: set[Path] = field(default_factory=set)
+    given_z0: float | None = None
+    """The impedance that the user gives for the raw files."""
+    _protected: set[object] = field(default_factory=set)
 
     def __post_init__(self) -> None:
+        self.protect(path for path in (self.cal.file, self.outputs.influences) if path)
         self._influences: Influences | None = None
         if self.outputs.influences:
             # Loaded on demand, so that plain correction starts sooner.
@@ -62,33 +71,65 @@ class Corrector:
             return
         if self.interpolate or self.allow_corrected:
             raise InputError("an uncertainty needs raw data on the calibration's own frequencies")
+        if self.cal.problem is None:
+            raise InputError("imported error terms come without their standards, so they have no uncertainty")
         ports = self.cal.ports if self.port is None else (self.port,)
         if not has_budget(standards_behind(self.cal, ports), self._influences):
             raise InputError("the kit states no uncertainty, so give --influences (see configs/influences.toml)")
 
-    def protect(self, paths: Sequence[Path]) -> None:
+    def protect(self, paths: Iterable[Path | str]) -> None:
         """Never replace these files, even where others may be."""
-        if self.outputs.overwrite:
-            self._protected.update(path.resolve() for path in paths)
+        self._protected.update(filter(None, map(identity_of, paths)))
 
-    def targets(self, stem: Path, ports: int) -> dict[str, Path]:
-        """Return the files to write, by kind, or refuse if one is in the way."""
-        endings = {"data": f".s{ports}p"}
+    def names(self, files: Sequence[Path], reading: ReadOptions) -> list[Name]:
+        """Name the result of each raw file."""
+        return result_names(files, lambda path: self._result_ports(path, reading))
+
+    def _result_ports(self, raw: Path, reading: ReadOptions) -> int | None:
+        # Whatever is to be said about the file is said when it is corrected.
+        try:
+            with diverted(lambda notice: None):
+                data = as_data(raw, RAW_DATA, reading)
+        except Error:
+            return None
+        if self.port is not None:
+            return 1
+        return min(data.ports, len(self.cal.ports))
+
+    def targets(self, stem: Path, ports: int, *, shared: bool = False) -> dict[str, Path]:
+        """Return the files to write, by kind, or refuse if one is in the way. `shared` is as in `Name`."""
+        paths = {"data": with_ending(stem, f".s{ports}p")}
+        # Beside x.s2p, an x.png may be that one's. Then the plot of x.s1p is x.s1p.png, and its budget likewise.
+        extras_stem = stem
+        if shared or self._extras_may_be_anothers(stem, ports):
+            extras_stem = paths["data"]
         if self.outputs.budget:
-            endings["budget"] = ".uncertainty.csv"
+            paths["budget"] = with_ending(extras_stem, _EXTRAS["budget"])
         if self.outputs.plot:
-            endings["plot"] = ".png"
-        paths = {kind: stem.with_name(stem.name + ending) for kind, ending in endings.items()}
+            paths["plot"] = with_ending(extras_stem, _EXTRAS["plot"])
         for path in paths.values():
-            if self._protected and path.resolve() in self._protected:
+            if identity_of(path) in self._protected:
                 raise FileError(
                     path, "is an input or another input's result, and is never replaced; choose another folder"
                 )
+        for path in paths.values():
             refuse_existing(path, self.outputs.overwrite)
         return paths
 
-    def write(self, raw: SParameters, flipped: SParameters | None, stem: Path) -> list[Path]:
-        """Correct, and write the Touchstone file with any budget and plot."""
+    def _extras_may_be_anothers(self, stem: Path, ports: int) -> bool:
+        other = identity_of(with_ending(stem, ".s1p" if ports == 2 else ".s2p"))
+        return other is not None and any(os.path.lexists(with_ending(stem, ending)) for ending in _EXTRAS.values())
+
+    def write(
+        self,
+        raw: SParameters,
+        flipped: SParameters | None,
+        stem: Path,
+        *,
+        shared: bool = False,
+        sweeps: Mapping[Path, SParameters] | None = None,
+    ) -> list[Path]:
+        """Correct, and write the Touchstone file with any budget, plot and raw `sweeps`: all of them, or none."""
         correction = apply(
             self.cal,
             raw,
@@ -98,36 +139,64 @@ class Corrector:
             allow_corrected=self.allow_corrected,
             allow_mismatch=self.allow_mismatch,
         ).announced()
-        paths, overwrite = self.targets(stem, correction.data.ports), self.outputs.overwrite
+        paths, sweeps = self.targets(stem, correction.data.ports, shared=shared), sweeps or {}
         budget = correction.budget(self._influences) if self.outputs.budget else None
-        write_touchstone(paths["data"], correction.data, overwrite=overwrite, sync=False)
-        self.protect([paths["data"]])
-        if budget:
-            budget.save(paths["budget"], overwrite=overwrite)
-            if budget.omitted:
-                warn(f"left out of the uncertainty: {'; '.join(budget.omitted)}", DataWarning)
-        if self.outputs.plot:
-            # matplotlib is slow to import.
-            from vnacal.report import plots
+        with all_or_none(overwrite=self.outputs.overwrite, sync=bool(sweeps)):
+            for path, data in {**sweeps, paths["data"]: correction.data}.items():
+                write_touchstone(path, data)
+            if budget:
+                budget.save(paths["budget"])
+            if self.outputs.plot:
+                # matplotlib is slow to import.
+                from vnacal.report import plots
 
-            write_file(paths["plot"], plots.png(plots.device(correction, budget)), overwrite=overwrite, sync=False)
-        return list(paths.values())
+                write_file(paths["plot"], plots.png(plots.device(correction, budget)))
+        self.protect(paths.values())
+        if budget and budget.omitted:
+            warn(f"left out of the uncertainty: {'; '.join(budget.omitted)}", DataWarning)
+        warn_of_stale(paths["data"], set(extras_of(paths["data"])) - set(paths.values()))
+        return [*sweeps, *paths.values()]
 
-    def write_file(self, raw: Path, flipped: Path | None, reading: ReadOptions, folder: Path) -> list[Path]:
-        """Correct a file into a folder, under its own name."""
+    def write_file(self, raw: Path, flipped: Path | None, reading: ReadOptions, folder: Path, name: Name) -> list[Path]:
+        """Correct a file into a folder."""
+        if name.rival:
+            raise FileError(raw, f"would have the same result file as {name.rival}; correct it into another folder")
         turned = None if flipped is None else as_data(flipped, FLIPPED, reading)
-        return self.write(as_data(raw, RAW_DATA, reading), turned, folder / raw.stem)
+        data = as_data(raw, RAW_DATA, reading)
+        warn_of_other_impedance(data, self.given_z0)
+        if data.noise is not None:
+            warn(f"the noise parameters of {raw} cannot be corrected, and are left out of its result", DataWarning)
+        return self.write(data, turned, folder / name.stem, shared=name.shared)
+
+
+def with_ending(stem: Path, ending: str) -> Path:
+    """Lengthen a name. `Path.with_suffix` would cut `amp_2.4GHz` at its point."""
+    return stem.parent / (stem.name + ending)
+
+
+def extras_of(result: Path) -> list[Path]:
+    """Return the names that a reader would take for a result's budget and plot."""
+    return [with_ending(stem, ending) for stem in (result.with_suffix(""), result) for ending in _EXTRAS.values()]
+
+
+def warn_of_stale(result: Path, others: Iterable[Path]) -> None:
+    """Name those of some files that exist, as they look like part of a new result and are not."""
+    if stale := sorted(str(path) for path in others if os.path.lexists(path)):
+        warn(f"left from earlier, and not made with the new {result.name}: {', '.join(stale)}", DataWarning)
 
 
 def device_files(given: Sequence[Path], flipped: Sequence[Path]) -> list[tuple[Path, Path | None]]:
     """Return each raw file that is given or lies in a given folder, with its flipped sweep."""
     paths: list[Path] = []
     for item in given:
-        paths += data_files(item) if item.is_dir() else [item]
+        found = data_files(item) if item.is_dir() else [item]
+        if not found and len(given) > 1:
+            warn(f"{item} has no data files", DataWarning)
+        paths += found
     if not paths:
         raise FileError(given[0], "has no data files")
-    if not flipped:
-        return [(path, None) for path in paths]
-    if len(flipped) != len(paths):
+    if flipped and len(flipped) != len(paths):
         raise InputError(f"give --flipped once for each of the {len(paths)} raw file(s), in the same order")
-    return list(zip(paths, flipped, strict=True))
+    # A file that is named twice, as by itself and through its folder, has one result.
+    pairs = {(path.absolute(), turned): (path, turned) for path, turned in itertools.zip_longest(paths, flipped)}
+    return list(pairs.values())

@@ -12,7 +12,7 @@ from vnacal.analyzer import connect
 from vnacal.bench import Setup, calibrate
 from vnacal.calibration import Calibration
 from vnacal.core.instrument import Sweep
-from vnacal.errors import FileError
+from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files.network import as_data, write
 from vnacal.jobs.correcting import Corrector, Outputs
 from vnacal.kit.load import load_kit
@@ -47,6 +47,8 @@ class Demo:
 def demo_folder(given: Path | None, *, overwrite: bool) -> Path:
     """Return the folder to write into: the given one, or a new one in the working directory."""
     if given is None:
+        if overwrite:
+            warn("--force has no effect without -o: the demonstration makes a new folder", DataWarning)
         numbered = (Path(f"vnacal-demo-{number}") for number in itertools.count(2))
         return next(path for path in itertools.chain([Path("vnacal-demo")], numbered) if not path.exists())
     in_use = given.exists() and (not given.is_dir() or any(given.iterdir()))

@@ -27,6 +27,8 @@ def data_facts(data: SParameters) -> dict[str, str]:
         "frequencies": describe_grid(data.frequencies),
         "correction": corrected_by(data) or _CORRECTIONS[record.correction],
     }
+    if data.noise is not None:
+        found["noise parameters"] = describe_grid(data.noise[:, 0])
     warnings = {f"warning {number}": text for number, text in enumerate(verdict_of(data), 1)}
     return found | _recorded_facts(record) | warnings
 
