@@ -27,7 +27,7 @@ from vnacal.version import __version__
 if TYPE_CHECKING:
     from vnacal.analyzer import Analyzer, BaseAnalyzer, connect, measure
     from vnacal.bench import BenchResult, Review, Run, Setup, Step, calibrate, load_setup
-    from vnacal.calibration import Calibration, Provenance, compare
+    from vnacal.calibration import Calibration, Provenance
     from vnacal.core.instrument import Identity, Sweep
     from vnacal.core.record import SweepRecord
     from vnacal.core.terms import ErrorTerms, Term
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from vnacal.kit.load import load_kit
     from vnacal.kit.schema import Kit, Waveguide
     from vnacal.kit.standard import Standard, StandardUncertainty
-    from vnacal.loading import load_calibration
+    from vnacal.loading import compare, load_calibration
     from vnacal.methods.one_path import one_path
     from vnacal.methods.sol import sol
     from vnacal.methods.solr import solr
@@ -54,7 +54,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "analyzer": ("Analyzer", "BaseAnalyzer", "connect", "measure"),
     "bench": ("BenchResult", "Review", "Run", "Setup", "Step", "calibrate", "load_setup"),
-    "calibration": ("Calibration", "Provenance", "compare"),
+    "calibration": ("Calibration", "Provenance"),
     "core.instrument": ("Identity", "Sweep"),
     "core.record": ("SweepRecord",),
     "core.terms": ("ErrorTerms", "Term"),
@@ -63,7 +63,7 @@ _MODULES = {
     "kit.load": ("load_kit",),
     "kit.schema": ("Kit", "Waveguide"),
     "kit.standard": ("Standard", "StandardUncertainty"),
-    "loading": ("load_calibration",),
+    "loading": ("compare", "load_calibration"),
     "methods.one_path": ("one_path",),
     "methods.sol": ("sol",),
     "methods.solr": ("solr",),

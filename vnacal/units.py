@@ -29,7 +29,7 @@ _TYPED_FREQUENCY = {unit.lower(): exponent for unit, exponent in FREQUENCY_UNITS
     "g": 9,
 }
 _TYPED_TIME = {"": 0, "s": 0, "ms": -3, "us": -6, "µs": -6, "μs": -6, "ns": -9, "ps": -12, "fs": -15}
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*([a-zA-Zµμ]*)\s*")
+_QUANTITY = re.compile(r"\s*+([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*+([a-zA-Zµμ]*)\s*")
 
 
 def _parse(value: str | float, exponents: dict[str, int], what: str, example: str) -> float:
@@ -62,10 +62,11 @@ def real_number(value: object, what: str) -> float:
     return float(value)
 
 
-def positive_number(value: object, what: str) -> float:
+def positive_number(value: object, what: str, unit: str = "") -> float:
     """Return a user's plain number, which must be finite and above zero."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{what} must be a positive number, not {value!r:.40}")
+        of_unit = f" of {unit}" if unit else ""
+        raise InputError(f"{what} must be a positive number{of_unit}, not {value!r:.40}")
     return float(value)
 
 
@@ -83,7 +84,9 @@ def parse_delay(value: str | float, what: str) -> float:
     """Return seconds, and refuse a figure that was meant in another unit."""
     delay = parse_time(value)
     if delay > LONGEST_DELAY:
-        raise InputError(f"{what} of {delay:g} s is implausible; give its unit, as in {delay:g}ps or {delay:g}ns")
+        raise InputError(
+            f"{what} of {delay:g} s is implausible; probably meant: {delay:g}ps, which is {delay:g}e-12, or {delay:g}ns"
+        )
     return delay
 
 

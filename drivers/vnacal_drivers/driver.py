@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from vnacal.calibration import Calibration
 from vnacal.files.text import PathLike
+from vnacal.loading import as_calibration
 from vnacal_drivers import backup, transfer
 from vnacal_drivers.changes import Changes
 from vnacal_drivers.dialect import Dialect
@@ -54,8 +55,9 @@ class Driver(Dialect):
         return backup.back_up(self, changes, name, folder)
 
     def upload(
-        self, calibration: Calibration, *, name: str | None = None, backup_folder: PathLike | None = None
+        self, calibration: Calibration | PathLike, *, name: str | None = None, backup_folder: PathLike | None = None
     ) -> None:
+        calibration = as_calibration(calibration)
         try:
             transfer.upload(self, calibration, name, backup_folder)
         except BaseException:

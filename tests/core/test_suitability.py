@@ -303,6 +303,7 @@ class TestScikitRf:
         with refused("does not say which ports"):
             cal.correct(raw, flipped=raw)
         turned = vnacal.read("raw.s2p", ports=(2, 1))
-        assert right(cal.correct(turned, flipped=turned), theirs.apply_cal((raw, raw)).flipped())
+        with pytest.warns(vnacal.CalibrationWarning, match="same numbers"):
+            assert right(cal.correct(turned, flipped=turned), theirs.apply_cal((raw, raw)).flipped())
         with refused("drives its second port"):
             vnacal.Calibration.from_skrf(theirs, ports=(1, 2))

@@ -183,7 +183,7 @@ class BaseAnalyzer(Analyzer):
         self._refuse("switch terms")
 
     def upload(
-        self, calibration: Calibration, *, name: str | None = None, backup_folder: PathLike | None = None
+        self, calibration: Calibration | PathLike, *, name: str | None = None, backup_folder: PathLike | None = None
     ) -> None:
         self._refuse("upload")
 

@@ -18,6 +18,8 @@ from vnacal.core.source_power import SAME_POWER, HighestPower, PortPowers, descr
 from vnacal.errors import CalibrationWarning, Error, InputError, InstrumentError, warn
 from vnacal.files.network import as_data
 from vnacal.files.rescue import rescuing
+from vnacal.files.text import PathLike
+from vnacal.loading import as_calibration
 
 if TYPE_CHECKING:
     from skrf import Network
@@ -103,7 +105,7 @@ def measure_raw(analyzer: Analyzer, calibration: Calibration, port: int | None =
 
 
 def measure(
-    analyzer: Analyzer, calibration: Calibration, *, port: int | None = None, allow_mismatch: bool = False
+    analyzer: Analyzer, calibration: Calibration | PathLike, *, port: int | None = None, allow_mismatch: bool = False
 ) -> tuple[Network, Network]:
     """Set a calibration's sweep, with the power of each of its ports, and measure a device.
 
@@ -113,7 +115,7 @@ def measure(
     ----------
     analyzer : Analyzer
         As `connect` returns it.
-    calibration : Calibration
+    calibration : Calibration, str or Path
         One of a version 1 file may lower the power, but never raises it.
     port : int, optional
         Measure only the reflection at this port.
@@ -133,6 +135,7 @@ def measure(
         which the message names.
     """
     require_analyzer(analyzer)
+    calibration = as_calibration(calibration)
     warn_of_objections(calibration)
     prepare(analyzer, calibration, allow_mismatch)
     raw = measure_raw(analyzer, calibration, port)

@@ -128,7 +128,7 @@ class Analyzer(Protocol):
         """
 
     def upload(
-        self, calibration: Calibration, *, name: str | None = None, backup_folder: PathLike | None = None
+        self, calibration: Calibration | PathLike, *, name: str | None = None, backup_folder: PathLike | None = None
     ) -> None:
         """Set a calibration's sweep and send its terms. Its findings and failed verifications are warned of.
 
@@ -137,7 +137,7 @@ class Analyzer(Protocol):
 
         Parameters
         ----------
-        calibration : Calibration
+        calibration : Calibration, str or Path
             Of one port, or of two that both drive.
         name : str, optional
             For analyzers that name their calibrations.

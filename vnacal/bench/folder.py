@@ -10,7 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Literal
 
-from pydantic import InstanceOf
+from pydantic import Field, InstanceOf
 
 from vnacal.core.data import SParameters
 from vnacal.core.instrument import Identity, Sweep, for_ports, sweep_from_json, sweep_to_json
@@ -23,7 +23,7 @@ from vnacal.files.settings import Model
 from vnacal.files.text import read_settings_text, refuse_newer
 from vnacal.files.touchstone import named_ports
 from vnacal.files.write import write_touchstone
-from vnacal.quality.verdict import StoredVerification
+from vnacal.quality.verdict import StoredVerification, verifications_to_json
 from vnacal.solving.folder import SWITCH_FORWARD, SWITCH_REVERSE
 from vnacal.solving.steps import Step
 
@@ -33,7 +33,7 @@ SWITCH_FILES = {name: f"{name}.s1p" for name in (SWITCH_FORWARD, SWITCH_REVERSE)
 _REPLACED = "replaced"
 _ASIDE = re.compile(rf"{_REPLACED}(-\d+)?")
 _SKIPPED = "skipped"
-_VERSION = 2
+_VERSION = 3
 _WAYS_ON = "go back to those to resume it, or begin again with --restart (restart=True)"
 
 
@@ -41,7 +41,7 @@ class Record(Model):
     """The content of `run.json`."""
 
     format: Literal["vnacal run"] = "vnacal run"
-    version: Literal[1, 2] = 2
+    version: Literal[1, 2, 3] = 3
     begun: str
     finished: bool = False
     instrument: Identity
@@ -52,6 +52,7 @@ class Record(Model):
     """The name, sex and serial number of each port's kit."""
     thru: str | None = None
     thru_delay: float | None = None
+    attenuation: dict[int, float] = Field(default_factory=dict)
     files: tuple[str, ...]
     """Those of the planned steps."""
     skipped: tuple[str, ...] = ()
@@ -63,7 +64,7 @@ class Record(Model):
     def text(self) -> str:
         """Return the file."""
         values = dict(self) | {"instrument": asdict(self.instrument), "sweep": sweep_to_json(self.sweep)}
-        values["verifications"] = [asdict(item) for item in self.verifications]
+        values["verifications"] = verifications_to_json(self.verifications)
         return json.dumps(values | {"version": _VERSION}, indent=1) + "\n"
 
 

@@ -19,7 +19,7 @@ from vnacal.quality.budget import has_budget
 from vnacal.quality.influences import as_influences
 from vnacal.quality.reference import read_with_covariance
 from vnacal.quality.verification import verify
-from vnacal.solving.steps import Planning, Step
+from vnacal.solving.steps import Planning, Step, plan_bare_ports
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,8 @@ def make_plan(setup: Setup, kits: Sequence[Kit], frequencies: Real) -> Plan:
     )
     for add_steps in find_method(setup.method).steps:
         add_steps(planning)
+    if setup.bare:
+        plan_bare_ports(planning)
     thru, reference = None, None
     if planning.thru:
         thru = SParameters(frequencies, planning.thru.two_port(frequencies).matrix())

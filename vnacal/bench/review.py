@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from vnacal.errors import CalibrationError, one_line
+from vnacal.quality.checks import EXPLAINED_BY_AN_EXCHANGE
 from vnacal.quality.finding import Finding
 from vnacal.quality.solvable import UnsolvableError
 from vnacal.quality.verification import Verification
@@ -55,9 +56,8 @@ def review_of(
     blamed: Sequence[Finding | UnsolvableError] = findings
     if isinstance(refusal, UnsolvableError):
         blamed = [refusal]
-    elif findings and findings[0].check == "assignment":
-        # An exchange explains the findings that follow it.
-        blamed = findings[:1]
+    elif any(item.check == "assignment" for item in findings):
+        blamed = [item for item in findings if item.check not in EXPLAINED_BY_AN_EXCHANGE]
     suspects = [step for step in steps if step.measured and any(_points_to(item, step) for item in blamed)]
     # Any step may be at fault then, but this one is the quickest to rule out.
     if verification and not verification.passed:

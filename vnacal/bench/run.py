@@ -209,6 +209,7 @@ class Run:
             kits=[" ".join(filter(None, (kit.name, kit.sex, kit.serial))) for kit in self._kits],
             thru=self._thru,
             thru_delay=setup.thru_delay,
+            attenuation=setup.attenuation,
             files=[step.file for step in self._plan.steps],
         )
         self._refuse_clashes(record)
@@ -442,7 +443,9 @@ class Run:
     def _solve(self) -> Solved:
         setup = self.setup
         sweeps = self._sweeps(step for step in self.steps if step.kind != "verification")
-        inputs = Inputs(ports=setup.port_numbers, thru=self._thru, thru_delay=setup.thru_delay)
+        inputs = Inputs(
+            ports=setup.port_numbers, thru=self._thru, thru_delay=setup.thru_delay, attenuation=setup.attenuation
+        )
         solved = solve_by_key(self._method, self._kits, sweeps, inputs)
         for doubt in solved.doubts:
             self._note(Notice(doubt, CalibrationWarning))
@@ -450,14 +453,16 @@ class Run:
 
     def _check_ports(self, steps: tuple[Step, ...]) -> Iterator[Finding]:
         for port, kit in zip(self.setup.port_numbers, self._kits, strict=False):
-            planned = [step for step in steps if step.kind == "reflect" and step.ports == (port,)]
-            sweeps = self._sweeps(planned)
-            if len(sweeps) == len(planned):
-                yield from solve_by_key(sol.METHOD, [kit], sweeps, Inputs(ports=port)).calibration.findings
-            elif len(sweeps) > 1:
+            own = [step for step in steps if step.kind in ("bare", "reflect") and step.ports == (port,)]
+            measured = [step.measured for step in own if step.kind == "reflect"]
+            sweeps, attenuation = self._sweeps(own), {port: self.setup.attenuation.get(port, 0)}
+            if all(measured):
+                inputs = Inputs(ports=port, attenuation=attenuation)
+                yield from solve_by_key(sol.METHOD, [kit], sweeps, inputs).calibration.findings
+            elif sum(measured) > 1:
                 # Two sweeps cannot be solved, but they show whether the standard was changed.
                 gathered = Gathered(sol.METHOD.layout, (kit,), by_port(sweeps, [port]), ports=(port,))
-                refuse_repeats(gathered.problem(sol.METHOD, partial=True), port)
+                refuse_repeats(gathered.problem(sol.METHOD, attenuation, partial=True), port)
 
     def finish(self) -> BenchResult:
         """Solve, verify, and save the calibration with its verdict.
@@ -503,7 +508,7 @@ class Run:
         port, influences = None, None
         if len(last.ports) == 1:
             port = last.ports[0]
-        if check.influences:
+        if check.influences and check.tolerance is None:
             influences = self._anchor.locate(check.influences)
         return calibration.verify(
             self.folder / last.file,

@@ -16,6 +16,7 @@ from vnacal.kit.load import library_name
 from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Sex
 from vnacal.methods import find_method
+from vnacal.solving.attenuation import attenuation_by_port
 from vnacal.units import LONGEST_DELAY
 
 _ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else (value,))
@@ -78,6 +79,10 @@ class Setup(Model):
         The rough one-way delay of an unknown thru, in seconds.
     isolation : bool
         Whether to plan an isolation step.
+    bare : bool
+        Whether to begin with a sweep of each bare port, which shows an exchanged open and short.
+    attenuation : dict, optional
+        The dB of an attenuator in a port's path, as for `solt`.
     sweep : Sweep or dict, optional
         By default the one on the front panel.
     verification : dict, optional
@@ -111,6 +116,8 @@ class Setup(Model):
     thru: str | None = None
     thru_delay: Time | None = None
     isolation: StrictBool = True
+    bare: StrictBool = False
+    attenuation: dict[int, Any] = Field(default_factory=dict)
     sweep: Annotated[InstanceOf[Sweep] | None, BeforeValidator(_sweep)] = None
     verification: VerificationStep | None = None
     output: Path = Path("bench.vcal")
@@ -127,6 +134,10 @@ class Setup(Model):
             raise FieldError("thru", f"{self.method} uses no definition of a thru")
         if self.thru_delay is not None and ("thru_delay" not in method.inputs or self.thru_delay > LONGEST_DELAY):
             raise FieldError("thru_delay", 'is for an unknown thru, in seconds or with a unit, as in "77 ps"')
+        try:
+            attenuation_by_port(self.attenuation, ports)
+        except InputError as error:
+            raise FieldError("attenuation", str(error)) from None
         if self.verification and self.verification.port not in (None, *method.driven(ports)):
             raise FieldError("verification.port", "is not a port that gets reflection standards")
         return self

@@ -14,7 +14,7 @@ from vnacal.calibration.interpolation import CableDelay
 from vnacal.calibration.state import CalibrationState, warn_of_objections
 from vnacal.calibration.summary import Verdict, verdict
 from vnacal.core.grid import Band, locate
-from vnacal.errors import CalibrationError, CalibrationWarning, warn
+from vnacal.errors import CalibrationError, CalibrationWarning, DataWarning, warn
 from vnacal.files.network import Data, to_network
 from vnacal.files.text import PathLike
 from vnacal.quality.budget import Budget
@@ -86,9 +86,9 @@ class Calibration(CalibrationState):
         flipped: Data | None = None,
         port: int | None = None,
         interpolate: bool = False,
-        cable_delay: CableDelay | None = None,
         allow_corrected: bool = False,
         allow_mismatch: bool = False,
+        cable_delay: CableDelay | None = None,
     ) -> Network:
         """Remove the analyzer's errors from a sweep.
 
@@ -102,13 +102,13 @@ class Calibration(CalibrationState):
             Correct only the reflection at this analyzer port.
         interpolate : bool
             Interpolate the terms to frequencies in between. The result's comments state the delay that is assumed.
-        cable_delay : float, str or a pair of them, optional
-            The rough one-way delay in seconds from the analyzer to the reference plane, of all ports or of each.
-            Interpolation needs it where a cable is too long for the calibration's grid to follow.
         allow_corrected : bool
             Take data that has been corrected before.
         allow_mismatch : bool
             Take a sweep's ports as they lie, with a warning, although it records others or another order.
+        cable_delay : float, str or a pair of them, optional
+            The rough one-way delay in seconds from the analyzer to the reference plane, of all ports or of each.
+            Interpolation needs it where a cable is too long for the calibration's grid to follow.
 
         Returns
         -------
@@ -219,6 +219,10 @@ class Calibration(CalibrationState):
         budget, influences_id = None, ""
         if tolerance is None:
             budget, influences_id = correction.budget_if_any(influences), _digest(influences)
+        elif _digest(influences):
+            warn("the verification goes by its tolerance, so the influences are not used", DataWarning)
+        if supersede and not store:
+            warn("supersede has no effect on a verification that is not stored", DataWarning)
         outcome = verify(budget or correction.data, reference, tolerance=tolerance, interpolate=interpolate)
         if correction.is_a_standard():
             remark = "This is the very sweep that the calibration was solved from, so it agrees whatever was connected."
@@ -315,7 +319,8 @@ class Calibration(CalibrationState):
         Returns
         -------
         skrf.calibration.Calibration
-            A `OnePort`, `TwoPortOnePath` or `TwelveTerm`. Its port 1 is the first of `ports`.
+            A `OnePort`, `TwoPortOnePath` or `TwelveTerm`. Its port 1 is the first of `ports`, unless it was
+            imported with `source_port=2`.
 
         Raises
         ------
@@ -386,22 +391,7 @@ def _digest(influences: Influences | PathLike | None) -> str:
 
 
 def compare(new: Calibration, old: Calibration) -> Comparison:
-    """Set a calibration against an earlier one of the same set-up, at the frequencies that they share.
-
-    Parameters
-    ----------
-    new, old : Calibration
-        Of the same ports, impedance and number of terms.
-
-    Returns
-    -------
-    Comparison
-
-    Raises
-    ------
-    CalibrationError
-        If they are not of one set-up, or share no frequency.
-    """
+    """Set a calibration against an earlier one; `vnacal.compare` describes it."""
     if new.terms.layout != old.terms.layout or new.z0 != old.z0:
         raise CalibrationError(f"{new!r} at {new.z0:g} ohm and {old!r} at {old.z0:g} ohm are not of one set-up")
     index, shared = locate(old.frequencies, new.frequencies)

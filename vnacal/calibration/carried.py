@@ -16,10 +16,10 @@ from vnacal.files.settings import Model, Positive
 from vnacal.files.stamp import record_from_json, record_to_json, warnings_in
 from vnacal.files.table import to_number
 from vnacal.quality.finding import Finding
-from vnacal.quality.verdict import StoredVerification
+from vnacal.quality.verdict import StoredVerification, verifications_to_json
 
 _MARK = "vnacal terms"
-_VERSION = 2
+_VERSION = 3
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _LABELS = re.compile(rf"(?i)ports (\d{{1,3}})(?: and (\d{{1,3}}))? z0 {_NUMBER} raw z0 {_NUMBER}")
 _C = TypeVar("_C", bound=CalibrationState)
@@ -61,7 +61,7 @@ def carried_comment(cal: CalibrationState) -> str:
         "z0": float(cal.z0),
         "record": record_to_json(cal.record),
         "findings": [asdict(item) for item in cal.findings],
-        "verifications": [asdict(item) for item in cal.verifications],
+        "verifications": verifications_to_json(cal.verifications),
     }
     return json_comment(_MARK, _VERSION, facts)
 

@@ -16,7 +16,7 @@ from vnacal.core.arrays import identical, not_finite, to_matrix
 from vnacal.core.correct import Readings, correct
 from vnacal.core.data import SParameters
 from vnacal.core.grid import describe_bands, locate
-from vnacal.errors import CalibrationError, CalibrationWarning, warn
+from vnacal.errors import CalibrationError, CalibrationWarning, DataWarning, warn
 from vnacal.files.network import Data, as_data, label
 from vnacal.files.stamp import CORRECTED_MARK, ENHANCED_RESPONSE_MARK, VERDICT_MARK, stamped
 from vnacal.files.text import PathLike, one_line
@@ -43,11 +43,15 @@ class Correction:
     """What the user should be told about this device. The calibration's own verdict is not among them."""
     assumption: str = ""
     """What interpolated terms rest on."""
+    had_noise: bool = False
 
     def announced(self) -> Correction:
         """Issue the doubts as warnings. This is for the public functions to call."""
         for doubt in self.doubts:
             warn(doubt, CalibrationWarning)
+        if self.had_noise:
+            name = label(RAW_DATA, self.data)
+            warn(f"the noise parameters of {name} cannot be corrected, and are left out of its result", DataWarning)
         return self
 
     def budget(self, influences: Influences | PathLike | None) -> Budget:
@@ -133,13 +137,13 @@ def apply(
     comments = _heading(cal) + [VERDICT_MARK + doubt for doubt in doubts] + _remarks(data, readings)
     if on_grid.assumption:
         comments.append(on_grid.assumption)
-    comments += [_RAW_PREFIX + comment for comment in data.comments[:_RAW_COMMENTS_KEPT] if comment.strip()]
+    comments += _raw_comments(data)
     result = SParameters(data.frequencies, s, cal.z0, data.source, tuple(map(one_line, comments)))
     if picker.result_record.ports is not None:
         result = stamped(result, replace(picker.result_record, quantity="S", axis="frequency", correction="vnacal"))
     if readings.kind == "enhanced response":
         doubts.append(f"{label('the result', data)} is an {_ENHANCED}. Give the flipped sweep too")
-    return Correction(cal, readings, result, tuple(doubts), on_grid.assumption)
+    return Correction(cal, readings, result, tuple(doubts), on_grid.assumption, data.noise is not None)
 
 
 def _heading(cal: CalibrationState) -> list[str]:
@@ -162,6 +166,13 @@ def verdict_lines(cal: CalibrationState) -> list[str]:
     if passes and not lines:
         passes.append(f"Verdict: {verdict(cal)}")
     return lines + passes
+
+
+def _raw_comments(data: SParameters) -> list[str]:
+    kept = [_RAW_PREFIX + comment for comment in data.comments[:_RAW_COMMENTS_KEPT] if comment.strip()]
+    if left := len(data.comments[_RAW_COMMENTS_KEPT:]):
+        kept.append(f"{_RAW_PREFIX}{left:,} more comment lines are in the raw data only")
+    return kept
 
 
 def _remarks(data: SParameters, readings: Readings) -> list[str]:

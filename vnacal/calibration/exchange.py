@@ -13,18 +13,17 @@ from skrf import calibration as theirs
 
 from vnacal.calibration.carried import Labels, carried_comment, labels_comment, labels_in, with_carried, with_conditions
 from vnacal.calibration.correction import verdict_lines
-from vnacal.calibration.provenance import Provenance, provenance_of
+from vnacal.calibration.provenance import SECOND_PORT_DRIVES, Provenance, provenance_of
 from vnacal.calibration.relabelling import THEIR_Z0, from_coefs
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import Complex, to_matrix
 from vnacal.core.correct import Readings, correct
-from vnacal.core.data import SParameters
+from vnacal.core.data import SParameters, ohms
 from vnacal.core.ports import describe_ports
 from vnacal.core.record import SweepRecord
 from vnacal.core.terms import ONE_PATH, ONE_PORT, TWO_PORT, Layout
 from vnacal.core.twoport import spare_equation
 from vnacal.errors import CalibrationError, CalibrationWarning, InputError, warn
-from vnacal.files.assemble import ohms
 from vnacal.files.network import sweep_record, to_network
 from vnacal.files.text import one_line
 
@@ -32,8 +31,6 @@ from vnacal.files.text import one_line
 _PROBE = (0.2 + 0.1j, 0.5 - 0.2j, 0.1 + 0.3j, -0.3j)
 # Twelve terms have an 8-term form only if they meet their spare equation to within rounding.
 _EXACT = 1e-9
-# Ends the provenance of one-path terms that scikit-rf read from S22 and S12. They go back in the same way.
-_SECOND_DRIVES = ", source_port=2"
 _C = TypeVar("_C", bound=CalibrationState)
 
 
@@ -41,7 +38,7 @@ def from_skrf(kind: type[_C], source: Any, z0: float | None, ports: Sequence[int
     """Convert the terms, then prove on a made-up sweep that we correct as the source does."""
     layout, name = _layout_of(source), f"scikit-rf {skrf.__version__} {type(source).__name__}"
     if layout.one_path and source.sp == 1:
-        name += _SECOND_DRIVES
+        name += SECOND_PORT_DRIVES
     terms = _terms_of(source, layout)
     sweeps = [network for network in source.measured if isinstance(network, skrf.Network)]
     cal = kind.from_terms(source.frequency.f, terms, ports=ports, provenance=Provenance(sources={"terms": name}))
@@ -216,6 +213,6 @@ def to_skrf(cal: CalibrationState, *, eight_term: bool) -> Any:
 
 def _source_port(cal: CalibrationState) -> int:
     """Return the row of a Network in which scikit-rf is to find the port that drives."""
-    if cal.provenance.sources.get("terms", "").endswith(_SECOND_DRIVES):
+    if cal.provenance.sources.get("terms", "").endswith(SECOND_PORT_DRIVES):
         return 2
     return 1

@@ -127,7 +127,8 @@ class Interpolator:
             else:
                 self._delays[term] = delay = group_delay(self._grid, self._known[term])
                 longer = format_time((delay + resampling.alias_period(self._grid)) / 2)
-                problem = f"is negative, and the grid cannot tell it from {longer}; {_GIVE_THE_DELAY}"
+                problem = f"is negative, as it is if the terms turn too fast for the grid; it could as well be {longer}"
+                problem += f", so {_GIVE_THE_DELAY}"
                 if not resampling.leads(self._grid, delay):
                     problem = ""
             if problem:

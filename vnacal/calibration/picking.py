@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
+from vnacal.calibration.provenance import SECOND_PORT_DRIVES
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import identical
 from vnacal.core.correct import Readings
 from vnacal.core.data import SParameters
 from vnacal.core.grid import grid_difference
-from vnacal.core.ports import describe_ports, first_ports
+from vnacal.core.ports import describe_ports, first_ports, port_numbers
 from vnacal.core.record import SweepRecord
 from vnacal.core.suitability import Subject, Use, judge
 from vnacal.errors import CalibrationError
@@ -43,7 +44,7 @@ class Picker:
         layout, record = self.cal.terms.layout, record_of(data)
         reflection_only = port is not None or layout.one_port or data.ports == 1
         if port is not None:
-            port = self._port_meant(record, port)
+            port = self._port_meant(record, port_numbers(port, 1)[0])
             require_source(self.cal, port)
         if flipped is not None and (reflection_only or not layout.one_path):
             raise CalibrationError("a flipped sweep is only for two-port data with a one-path calibration")
@@ -71,6 +72,8 @@ class Picker:
         cal = self.cal
         # Such a Network is in the order that the manual asks for. A file is in the order of whoever exported it.
         built_by_a_script = record.ports is None and not data.source
+        # With terms that scikit-rf read from S22 and S12, a script's order cannot be taken for granted.
+        built_by_a_script &= not cal.provenance.sources.get("terms", "").endswith(SECOND_PORT_DRIVES)
         use = Use(
             role="device",
             ports=cal.ports,

@@ -12,6 +12,9 @@ from vnacal.core.source_power import HighestPower, PortPowers
 from vnacal.units import timestamp
 from vnacal.version import __version__
 
+SECOND_PORT_DRIVES = ", source_port=2"
+"""Ends the source of one-path terms that scikit-rf read from S22 and S12. They go back in the same way."""
+
 
 @dataclass(frozen=True)
 class Provenance:

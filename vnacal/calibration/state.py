@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from vnacal.calibration.provenance import Provenance
 from vnacal.core.arrays import Complex, Real, frozen
 from vnacal.core.correct import residuals
-from vnacal.core.data import require_impedance
+from vnacal.core.data import ohms
 from vnacal.core.grid import describe_bands, describe_grid, grid_fault
-from vnacal.core.ports import describe_ports, port_numbers
+from vnacal.core.ports import describe_ports, first_ports, port_numbers
 from vnacal.core.problem import Problem
 from vnacal.core.record import SweepRecord
 from vnacal.core.terms import ErrorTerms
@@ -124,7 +124,7 @@ class CalibrationState:
     def from_terms(
         cls,
         frequencies: ArrayLike,
-        terms: Mapping[str, ArrayLike],
+        terms: Mapping[str, ArrayLike] | ErrorTerms,
         *,
         z0: float = 50.0,
         ports: Sequence[int] | None = None,
@@ -136,7 +136,7 @@ class CalibrationState:
         ----------
         frequencies : array of shape (points,)
             Hz, rising.
-        terms : dict of complex arrays of shape (points,)
+        terms : dict of complex arrays of shape (points,), or ErrorTerms
             3, 6 or 12 terms, named as in `forward.directivity`. One number stands for all frequencies.
         z0 : float
             The impedance of raw and of corrected data, in ohms.
@@ -156,9 +156,15 @@ class CalibrationState:
         CalibrationError
             If a term is not finite, or a tracking is zero.
         """
+        if isinstance(terms, ErrorTerms):
+            if ports is None and terms.layout.ports != first_ports(len(terms.layout.ports)):
+                ports = terms.layout.ports
+            terms = terms.as_dict()
+        if not isinstance(provenance, Provenance | None):
+            raise InputError(f"provenance must be a Provenance, not {type(provenance).__name__}")
         grid, arrays = _checked_arrays(frequencies, terms)
         solved = ErrorTerms.from_dict(arrays)
-        require_impedance(z0)
+        ohms(z0)
         numbers, provenance = solved.layout.ports, provenance or Provenance()
         if ports is None:
             # Another calibration's provenance cannot vouch for our default.
@@ -169,7 +175,7 @@ class CalibrationState:
 
 
 def _checked_arrays(frequencies: ArrayLike, terms: Mapping[str, ArrayLike]) -> tuple[Real, dict[str, Complex]]:
-    if not all(isinstance(name, str) for name in terms):
+    if not isinstance(terms, Mapping) or not all(isinstance(name, str) for name in terms):
         raise InputError("error terms go by name here, as `ErrorTerms.as_dict()` gives them")
     try:
         grid = np.array(frequencies, float)

@@ -84,6 +84,11 @@ def calibrate(
     isolation: Annotated[
         bool | None, Option("--isolation/--no-isolation", help="Plan an isolation step. Default: yes.")
     ] = None,
+    bare: Annotated[
+        bool | None,
+        Option("--bare/--no-bare", help="Begin with a sweep of each bare port, to check with. Default: no."),
+    ] = None,
+    attenuation: o.Attenuation = None,
     thru_definition: o.ThruDefinition = None,
     thru_delay: o.ThruDelay = None,
     verify: Annotated[Path | None, Option(help="The reference of a verification device, to measure last.")] = None,
@@ -125,6 +130,8 @@ def calibrate(
         thru=thru_definition,
         thru_delay=thru_delay,
         isolation=isolation,
+        bare=bare,
+        attenuation=o.attenuation_by_port(attenuation),
         output=output_path(output, "bench.vcal") if output else None,
         folder=folder,
     )
@@ -146,6 +153,8 @@ def _run(setup: Setup, *, ask: bool, **options: Any) -> None:
 
     def announce(plan: str) -> None:
         complain(*plan.split("\n"))
+        if ask and "bare" not in setup.model_fields_set and not setup.kits()[0].waveguide:
+            complain("With --bare, a first sweep with nothing connected also checks for an exchanged open and short.")
 
     resume = how_to_resume(restart=options["restart"])
     if ask:

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from vnacal.cli import options as o
 from vnacal.cli.advice import fitted
 from vnacal.cli.console import complain, fail_if, say_each, tracked
-from vnacal.cli.groups import Reading, with_groups
+from vnacal.cli.groups import PartOfBand, Reading, with_groups
 from vnacal.errors import DataWarning, Error, one_line, warn
 
 
@@ -27,6 +27,11 @@ def correct(
         list[Path] | None, Option(help="The device turned round, for one-path. Once for each RAW.")
     ] = None,
     interpolate: Annotated[bool, Option("--interpolate", help="Interpolate the terms to other frequencies.")] = False,
+    cable_delay: Annotated[
+        list[str] | None,
+        Option(help="For --interpolate: the test cable's rough one-way delay, as in 50ns. Twice for one on each port."),
+    ] = None,
+    part: PartOfBand,
     allow_corrected: Annotated[bool, Option("--allow-corrected", help="Take files that vnacal has corrected.")] = False,
     allow_mismatch: Annotated[
         bool, Option("--allow-mismatch", help="Take a sweep's ports as they lie, whatever it records.")
@@ -49,7 +54,17 @@ def correct(
     cal = load_calibration(calibration)
     options, files = reading.options(usual_z0=cal.raw_z0), device_files(raw, flipped or ())
     outputs = Outputs(uncertainty=uncertainty, influences=influences, plot=plot, overwrite=force)
-    corrector = Corrector(cal, outputs, port, interpolate, allow_corrected, allow_mismatch, given_z0=reading.z0)
+    corrector = Corrector(
+        cal,
+        outputs,
+        port,
+        interpolate,
+        allow_corrected,
+        allow_mismatch,
+        given_z0=reading.z0,
+        cable_delay=cable_delay,
+        band=part.band(),
+    )
     corrector.protect([path for pair in files for path in pair if path])
     names = corrector.names([path for path, _ in files], options)
     if is_data_name(output) and not output.is_dir():
@@ -66,6 +81,7 @@ def correct(
             if one_line(str(path)) not in message:
                 message = f"{path}: {message}"
             complain(f"error: {message}")
+    complain(*(f"note: {assumption}" for assumption in corrector.assumptions))
     if failures:
         complain(f"{failures} of {len(files)} file(s) were not corrected")
         raise typer.Exit(2)

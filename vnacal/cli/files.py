@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from vnacal.cli import options as o
 from vnacal.cli.console import say_each, say_facts, say_json
-from vnacal.cli.groups import Reading, with_groups
+from vnacal.cli.groups import PartOfBand, Reading, with_groups
 from vnacal.errors import DataWarning, warn
 
 if TYPE_CHECKING:
@@ -54,6 +54,7 @@ def convert(
     file: Annotated[Path, Argument(metavar="FILE", help="A Touchstone, CITI or CSV file.")],
     *,
     output: o.OutputFile,
+    part: PartOfBand,
     reading: Reading,
     zero_phase: Annotated[bool, Option("--zero-phase", help="Take a file that has magnitudes only.")] = False,
     force: o.Force = False,
@@ -61,7 +62,7 @@ def convert(
     """Write any data file as plain Touchstone."""
     from vnacal.jobs.converting import convert_file
 
-    say_each([convert_file(file, output, reading.options(zero_phase=zero_phase), overwrite=force)])
+    say_each([convert_file(file, output, reading.options(zero_phase=zero_phase), part.band(), overwrite=force)])
 
 
 def export_terms(calibration: o.CalibrationFile, output: o.OutputFile, force: o.Force = False) -> None:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import complain, fail_if, say, say_facts, say_json
-from vnacal.errors import InputError
+from vnacal.cli.console import complain, fail_if, say, say_each, say_facts, say_json
+from vnacal.errors import DataWarning, InputError, warn
 
 if TYPE_CHECKING:
     from vnacal.calibration import Calibration
@@ -73,7 +73,7 @@ def verify(
         )
         if not no_store:
             _store(calibration, supersede=supersede)
-    elif port or flipped or influences or supersede or no_store:
+    elif port is not None or flipped or influences or supersede or no_store:
         raise InputError("--port, --flipped, --influences, --supersede and --no-store are for raw data, with --cal")
     else:
         outcome = verification.verify(device, reference, tolerance=tolerance, interpolate=interpolate)
@@ -90,7 +90,7 @@ def verify(
             }
         )
     else:
-        say(f"{outcome}\n{outcome.rule}")
+        say_each([outcome, outcome.rule])
     fail_if(not outcome.passed)
 
 
@@ -101,11 +101,12 @@ def compare(
     json: o.Json = False,
 ) -> None:
     """Show the drift between two calibrations."""
-    from vnacal import calibration
     from vnacal.jobs.describing import drift_facts, drift_json
-    from vnacal.loading import load_calibration
+    from vnacal.loading import compare as compare_files
 
-    result = calibration.compare(load_calibration(new), load_calibration(old))
+    if limit is not None and not limit >= 0:
+        raise InputError(f"--limit must be a number from 0 up, not {limit:g}")
+    result = compare_files(new, old)
     if json:
         say_json(drift_json(result))
     else:
@@ -135,23 +136,28 @@ def report(
     A verification is also added to the calibration's file. The status is 1 if there are findings or a failed
     verification.
     """
-    from vnacal.files.output import refuse_existing
+    from vnacal.files.output import refuse_existing, refuse_input
     from vnacal.loading import load_calibration
     from vnacal.report import write_report
 
     cal, device, outcome = load_calibration(calibration), verification or dut, None
-    wants_verification = reference or verification or tolerance or verification_port or no_store
+    for_verifying = (reference, verification, tolerance, verification_port)
+    wants_verification = no_store or any(value is not None for value in for_verifying)
     if wants_verification and not (reference and device):
         raise InputError("a verification needs --reference, and raw data from --verification or --dut")
+    if interpolate and not reference:
+        warn("--interpolate is for the reference of a verification, and has no effect without one", DataWarning)
+    refuse_input(output, [path for path in (calibration, dut, flipped, influences, reference, verification) if path])
     refuse_existing(output, force)
     if reference and device:
         same_device = verification is None
         outcome = cal.verify(
             device,
             reference,
-            influences=influences,
+            # With a tolerance, they are for the device's budget alone.
+            influences=None if dut and tolerance is not None else influences,
             flipped=flipped if same_device else None,
-            port=verification_port or (port if same_device else None),
+            port=port if same_device and verification_port is None else verification_port,
             tolerance=tolerance,
             interpolate=interpolate,
             store=not no_store,
@@ -171,7 +177,7 @@ def report(
         title=title,
         overwrite=force,
     )
-    say(str(path))
+    say_each([path])
     fail_if(cal.objections or (outcome and not outcome.passed))
 
 
@@ -189,8 +195,10 @@ def estimate(
 
     The result is a file for --influences.
     """
+    from vnacal.files.output import refuse_input
     from vnacal.quality.estimate import estimate_influences
     from vnacal.solving.folder import data_files
 
     still, reconnected = ([data_files(folder) for folder in folders or ()] for folders in (noise, repeatability))
-    say(str(estimate_influences(noise=still, repeatability=reconnected).save(output, overwrite=force)))
+    refuse_input(output, [path for files in (*still, *reconnected) for path in files])
+    say_each([estimate_influences(noise=still, repeatability=reconnected).save(output, overwrite=force)])

@@ -59,7 +59,7 @@ def solve(
 
     Files that are named explicitly take the place of the folder's. The status is 1 if the checks have findings.
     """
-    from vnacal.files.output import refuse_existing
+    from vnacal.files.output import refuse_existing, refuse_input
     from vnacal.jobs.solving import NamedFiles, solve_files
     from vnacal.solving.method import Inputs
     from vnacal.units import parse_time
@@ -67,6 +67,7 @@ def solve(
     chosen = find_method(method)
     if not kit:
         raise InputError(o.NAME_THE_KIT)
+    refuse_input(output, [*kit, thru_definition or ""])
     refuse_existing(output, force)
     kits = chosen.kits(kit, sex or (), connector or ())
     by_name = o.given(open=open, short=short, load=load, bare=bare)
@@ -80,6 +81,6 @@ def solve(
         thru_delay=delay,
         attenuation=o.attenuation_by_port(attenuation),
     )
-    cal = solve_files(chosen, kits, source, named, inputs, reading.options(), complain, part.band())
+    cal = solve_files(chosen, kits, source, named, inputs, reading.options(), complain, part.band(), output)
     show_calibration(cal, cal.save(output, overwrite=force), json=json)
     fail_if(cal.objections)

@@ -5,18 +5,16 @@ Users see `skrf.Network`. This lighter type keeps scikit-rf, which is slow to im
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 from vnacal.core.arrays import Complex, Real
 from vnacal.core.grid import WHOLE_BAND, Band, outside
-from vnacal.errors import InputError
+from vnacal.units import positive_number
 
 
-def require_impedance(z0: float) -> None:
-    """Refuse a user's reference impedance that is not a resistance."""
-    if not 0 < z0 < math.inf:
-        raise InputError(f"z0 must be a positive number of ohms, not {z0}")
+def ohms(z0: object, what: str = "z0") -> float:
+    """Return a reference impedance that a user gives, which must be a resistance."""
+    return positive_number(z0, what, unit="ohms")
 
 
 @dataclass(frozen=True, eq=False)

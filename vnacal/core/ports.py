@@ -13,7 +13,10 @@ _EXPECTED = {None: "one port number or two", 1: "a port number", 2: "two differe
 
 def port_numbers(ports: int | Sequence[int], count: int | None = None) -> tuple[int, ...]:
     """Validate `count` analyzer ports; by default one port or a pair."""
-    numbers = np.atleast_1d(ports)
+    try:
+        numbers = np.atleast_1d(ports)
+    except ValueError:
+        raise InputError(f"expected {_EXPECTED[count]}, not {ports!r}") from None
     allowed = (1, 2) if count is None else (count,)
     if numbers.ndim != 1 or numbers.dtype.kind not in "iu" or len(numbers) not in allowed:
         raise InputError(f"expected {_EXPECTED[count]}, not {ports!r}")

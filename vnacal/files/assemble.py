@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real as RealNumber
 
 import numpy as np
 
 from vnacal.core.arrays import Complex, Real
-from vnacal.core.data import SParameters, require_impedance
+from vnacal.core.data import SParameters, ohms
 from vnacal.core.grid import MAX_POINTS
 from vnacal.errors import DataWarning, FileError, InputError, warn
 from vnacal.files.text import quoted
@@ -69,14 +68,6 @@ class ReadOptions:
         if word not in allowed:
             raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
         object.__setattr__(self, name, word)
-
-
-def ohms(z0: object) -> float:
-    """Return a reference impedance that a user gives."""
-    if not isinstance(z0, RealNumber) or isinstance(z0, bool):
-        raise InputError(f"z0 must be a positive number of ohms, not {z0!r:.60}")
-    require_impedance(float(z0))
-    return float(z0)
 
 
 def warn_if_overruled(source: str, option: str, given: str | float | None, stated: str | float | None) -> None:

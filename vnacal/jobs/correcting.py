@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING
 
 from vnacal.calibration import Calibration
 from vnacal.calibration.correction import apply, standards_behind
+from vnacal.calibration.interpolation import CableDelay, cable_delays
 from vnacal.calibration.picking import FLIPPED, RAW_DATA
 from vnacal.core.data import SParameters
+from vnacal.core.grid import WHOLE_BAND, Band
 from vnacal.errors import DataWarning, Error, FileError, InputError, diverted, warn
 from vnacal.files.assemble import ReadOptions, warn_of_other_impedance
 from vnacal.files.network import as_data
@@ -57,10 +59,16 @@ class Corrector:
     allow_mismatch: bool = False
     given_z0: float | None = None
     """The impedance that the user gives for the raw files."""
+    cable_delay: CableDelay | None = None
+    band: Band = WHOLE_BAND
+    """The part of each raw file to correct."""
+    assumptions: dict[str, None] = field(default_factory=dict)
+    """What interpolation has rested on so far, in order."""
     _protected: set[object] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.protect(path for path in (self.cal.file, self.outputs.influences) if path)
+        cable_delays(self.cable_delay, self.cal.ports, interpolate=self.interpolate)
         self._influences: Influences | None = None
         if self.outputs.influences:
             # Loaded on demand, so that plain correction starts sooner.
@@ -136,9 +144,12 @@ class Corrector:
             flipped=flipped,
             port=self.port,
             interpolate=self.interpolate,
+            cable_delay=self.cable_delay,
             allow_corrected=self.allow_corrected,
             allow_mismatch=self.allow_mismatch,
         ).announced()
+        if correction.assumption:
+            self.assumptions[correction.assumption] = None
         paths, sweeps = self.targets(stem, correction.data.ports, shared=shared), sweeps or {}
         budget = correction.budget(self._influences) if self.outputs.budget else None
         with all_or_none(overwrite=self.outputs.overwrite, sync=bool(sweeps)):
@@ -164,9 +175,9 @@ class Corrector:
         turned = None if flipped is None else as_data(flipped, FLIPPED, reading)
         data = as_data(raw, RAW_DATA, reading)
         warn_of_other_impedance(data, self.given_z0)
-        if data.noise is not None:
-            warn(f"the noise parameters of {raw} cannot be corrected, and are left out of its result", DataWarning)
-        return self.write(data, turned, folder / name.stem, shared=name.shared)
+        if turned is not None:
+            turned = turned.within(self.band)
+        return self.write(data.within(self.band), turned, folder / name.stem, shared=name.shared)
 
 
 def with_ending(stem: Path, ending: str) -> Path:

@@ -11,6 +11,7 @@ import numpy as np
 from vnacal.analyzer import connect
 from vnacal.bench import Setup, calibrate
 from vnacal.calibration import Calibration
+from vnacal.core.data import SParameters
 from vnacal.core.instrument import Sweep
 from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files.network import as_data, write
@@ -31,6 +32,8 @@ _INFLUENCES = {
     "repeatability": {"reflection": 5e-4, "magnitude": 2e-4, "phase": 0.03},
     "cable": {"reflection": 1e-3, "magnitude": 5e-4, "phase": 0.1},
 }
+# It transmits, and reflects at both ends, so it shows every kind of error on both ports.
+_MISMATCHED_PAD = [[0.2, 0.5], [0.5, -0.3]]
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ def _kit() -> Kit:
 
 
 def _measure(setup: Setup, folder: Path, *, overwrite: bool) -> Calibration:
-    """Calibrate, and leave sweeps of a device and of a mismatch with its reference."""
+    """Calibrate, and leave sweeps of a device, and of two verification devices with their references."""
     with connect("sim", kit=setup.kits()) as analyzer:
         assert isinstance(analyzer, Simulated)
         cal = calibrate(setup, analyzer=analyzer, overwrite=overwrite, restart=overwrite).calibration
@@ -80,6 +83,10 @@ def _measure(setup: Setup, folder: Path, *, overwrite: bool) -> Calibration:
         reference = mismatch.response("load", cal.frequencies)
         analyzer.attach(reference, 1)
         write(folder / "mismatch.s1p", analyzer.measure(1), overwrite=overwrite)
+        pad = SParameters(cal.frequencies, np.tile(np.array(_MISMATCHED_PAD, complex), (len(cal.frequencies), 1, 1)))
+        analyzer.attach(pad)
+        write(folder / "pad.s2p", analyzer.measure(), overwrite=overwrite)
+    write(folder / "pad_reference.s2p", pad, overwrite=overwrite)
     write(folder / "mismatch_reference.s1p", reference, overwrite=overwrite)
     return cal
 
@@ -92,6 +99,7 @@ def run_demo(folder: Path, *, overwrite: bool) -> Demo:
     sweep = Sweep(100e6, 18e9, 801, if_bandwidth=1e3)
     setup = Setup(kit=kit, sex=["male", "female"], sweep=sweep, output=folder / "demo.vcal", folder=folder / "raw")
     cal = _measure(setup, folder, overwrite=overwrite)
+    cal.verify(folder / "pad.s2p", folder / "pad_reference.s2p", influences=influences)
     outcome = cal.verify(folder / "mismatch.s1p", folder / "mismatch_reference.s1p", influences=influences, port=1)
     cal.save(setup.output, overwrite=True)
     raw = as_data(folder / "dut.s2p")

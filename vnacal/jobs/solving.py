@@ -11,9 +11,10 @@ from vnacal.bench.folder import Record, read_record
 from vnacal.calibration import Calibration
 from vnacal.core.data import SParameters
 from vnacal.core.grid import WHOLE_BAND, Band
-from vnacal.errors import Error, FileError, InputError, diverted
+from vnacal.errors import DataWarning, Error, FileError, InputError, diverted, warn
 from vnacal.files import nanovna
-from vnacal.files.assemble import ReadOptions
+from vnacal.files.assemble import ReadOptions, warn_of_other_impedance
+from vnacal.files.output import refuse_input
 from vnacal.files.read import read_data
 from vnacal.files.touchstone import named_ports
 from vnacal.kit.schema import Kit, plain_name
@@ -74,8 +75,12 @@ def solve_files(
     reading: ReadOptions,
     tell: Callable[[str], object],
     band: Band = WHOLE_BAND,
+    output: Path | None = None,
 ) -> Calibration:
-    """Find the sweeps, and solve. `tell` hears which file is taken for what, and which are left."""
+    """Find the sweeps, and solve. `tell` hears which file is taken for what, and which are left.
+
+    `output` is where the calibration is to go, which must not be one of them.
+    """
     record = read_record(source) if source else None
     if record:
         inputs = _as_in_the_run(method, record, inputs)
@@ -84,21 +89,29 @@ def solve_files(
     found: dict[Key, Path] = {}
     sweeps: dict[Key, SParameters] = {}
     if source and source.is_file():
-        sweeps = _from_nanovna_saver(source, len(ports), files)
+        sweeps = _from_nanovna_saver(source, len(ports), files, reading)
     elif source:
         found, of_other_ports = _from_folder(source, method, kits, method.driven(ports), files, tell)
         inputs = replace(inputs, idle=_readable(of_other_ports, reading, band))
+    if output:
+        refuse_input(output, filter(None, [source, *found.values(), *files.values()]))
     # Once names have put sweeps on ports, the sweeps' own records must agree with them.
     if named.name_ports or any(port for _, port in found):
         inputs = replace(inputs, ports=ports, ports_in_names=True)
     for (name, port), path in (found | files).items():
         tell(f"{name} on port {port}: {path}" if port else f"{name}: {path}")
-        try:
-            sweeps[name, port] = read_data(path, reading)
-        except FileError as error:
-            raise FileError(error.path, f"{error.cause} (given as {name})", error.line) from None
+        sweeps[name, port] = _read(path, name, reading)
     sweeps = {key: sweep.within(band) for key, sweep in sweeps.items()}
     return _with_the_runs_verdict(solve_by_key(method, kits, sweeps, inputs), record, band).announced()
+
+
+def _read(path: Path, name: str, reading: ReadOptions) -> SParameters:
+    try:
+        data = read_data(path, reading)
+    except FileError as error:
+        raise FileError(error.path, f"{error.cause} (given as {name})", error.line) from None
+    warn_of_other_impedance(data, reading.z0)
+    return data
 
 
 def _readable(paths: Iterable[Path], reading: ReadOptions, band: Band) -> list[SParameters]:
@@ -126,13 +139,20 @@ def _as_in_the_run(method: Method, record: Record, inputs: Inputs) -> Inputs:
     """In a guided run's folder, what the user does not say is as it was in the run."""
     if inputs.ports is None:
         inputs = replace(inputs, ports=record.ports[: len(method.layout.ports)])
+    if inputs.attenuation is None:
+        ports = method.ports(inputs.ports)
+        inputs = replace(inputs, attenuation={port: loss for port, loss in record.attenuation.items() if port in ports})
     if record.method != method.name:
         return inputs
     delay = record.thru_delay if inputs.thru_delay is None else inputs.thru_delay
     return replace(inputs, thru=inputs.thru or record.thru, thru_delay=delay)
 
 
-def _from_nanovna_saver(path: Path, port_count: int, explicit: Mapping[Key, Path]) -> dict[Key, SParameters]:
+def _from_nanovna_saver(
+    path: Path, port_count: int, explicit: Mapping[Key, Path], reading: ReadOptions
+) -> dict[Key, SParameters]:
+    if not explicit and reading != ReadOptions():
+        warn("--format, --unit, --z0 and --file-ports have no effect on a NanoVNA-Saver file", DataWarning)
     replaced = {name for name, _ in explicit}
     standards = nanovna.read_standards(path).items()
     return {(name, None): data for name, data in standards if data.ports <= port_count and name not in replaced}

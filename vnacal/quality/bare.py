@@ -116,17 +116,16 @@ def bare_findings(
 ) -> Iterator[Finding]:
     """Judge each port's bare sweep, or else what it read while it was `idle`. `rated` is each kit's top frequency."""
     for side, (port, reflects) in enumerate(problem.reflects_by_port.items()):
-        names = [reflect.name for reflect in reflects if reflect.type != "load"]
         place = Place((port,), problem.frequencies)
         if (raw := problem.bare_sweep(side)) is not None:
             seen = look_at(problem, terms, port, raw)
             longest = _LONGEST_CONNECTOR
             if max(rated[side] or 0, problem.frequencies[-1]) >= _SMALL_CONNECTOR_BAND:
                 longest = _LONGEST_SMALL_CONNECTOR
-            yield from _judge(seen, place, "the bare port", longest, [*names, "bare"])
+            yield from _judge(seen, place, "the bare port", longest, reflects)
         elif seen_idle := _plainly_bare([look_at(problem, terms, port, raw) for raw in idle.get(port, ())], reflects):
             # Nobody has said that no adapter was on it, so no delay is too long.
-            yield from _judge(seen_idle, place, "the idle port, in the other port's sweeps,", np.inf, names)
+            yield from _judge(seen_idle, place, "the idle port, in the other port's sweeps,", np.inf, reflects)
 
 
 def _plainly_bare(sweeps: Sequence[BarePort], reflects: Sequence[Reflect]) -> BarePort | None:
@@ -143,7 +142,10 @@ def _looks_bare(seen: BarePort, reflects: Sequence[Reflect]) -> bool:
     return all(np.quantile(gap, _MOSTLY) > _NOT_A_STANDARD for gap in gaps)
 
 
-def _judge(seen: BarePort, place: Place, subject: str, longest: float, suspects: list[str]) -> Iterator[Finding]:
+def _judge(
+    seen: BarePort, place: Place, subject: str, longest: float, reflects: Sequence[Reflect]
+) -> Iterator[Finding]:
+    suspects = [reflect.name for reflect in reflects if reflect.type != "load"]
     size = np.abs(seen.reflection)
     if seen.is_short:
         what = f"{subject} comes out as a short circuit, at {describe(seen).partition(',')[0]}"
@@ -154,7 +156,7 @@ def _judge(seen: BarePort, place: Place, subject: str, longest: float, suspects:
     elif np.mean(size > _GAIN) > _GAIN_SHARE:
         what = f"{subject} comes out with a reflection of up to {size.max():.3g}, which is more than all"
         advice = "Check the load, the kit and its sex, and that the cable was not moved. Noise can do the same."
-        yield finding("bare", place._replace(marked=size > _GAIN), what, advice, [*suspects, "load"])
+        yield finding("bare", place._replace(marked=size > _GAIN), what, advice, [reflect.name for reflect in reflects])
 
 
 def _misplaced(seen: BarePort, frequencies: Real, longest: float) -> str | None:

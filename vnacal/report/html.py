@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import os
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,11 +17,12 @@ from vnacal.calibration import Calibration
 from vnacal.calibration.correction import Correction, apply
 from vnacal.calibration.summary import facts, verdict
 from vnacal.core.correct import Readings
-from vnacal.errors import InputError
+from vnacal.errors import DataWarning, InputError, warn
 from vnacal.files.network import Data
-from vnacal.files.output import refuse_existing, write_file
+from vnacal.files.output import refuse_existing, refuse_input, write_file
 from vnacal.files.text import PathLike
 from vnacal.kit.listing import standard_rows
+from vnacal.loading import as_calibration
 from vnacal.quality.budget import Budget
 from vnacal.quality.influences import Influences
 from vnacal.quality.verification import Verification
@@ -94,7 +96,7 @@ def _verification(outcome: Verification) -> dict[str, Any]:
 
 def write_report(
     path: PathLike,
-    calibration: Calibration,
+    calibration: Calibration | PathLike,
     *,
     raw: Data | None = None,
     flipped: Data | None = None,
@@ -110,7 +112,7 @@ def write_report(
     ----------
     path : str or Path
         The file.
-    calibration : Calibration
+    calibration : Calibration, str or Path
         What to report on.
     raw : skrf.Network, str or Path, optional
         A device's sweep, to show before and after correction.
@@ -138,11 +140,16 @@ def write_report(
         If the device's sweep does not suit the calibration, or is missing.
     """
     refuse_existing(path, overwrite)
-    cal, device = calibration, None
+    cal, device = as_calibration(calibration), None
+    refuse_input(path, [name for name in (cal.file, raw, flipped, influences) if isinstance(name, str | os.PathLike)])
+    if not isinstance(verification, Verification | None):
+        raise InputError(f"verification must be what verify() returns, not {type(verification).__name__}")
     if raw is not None:
         device = _device(apply(cal, raw, flipped=flipped, port=port).announced(), influences)
     elif influences is not None or flipped is not None:
         raise InputError("influences and a flipped sweep belong to a device; give its raw sweep too")
+    elif port is not None:
+        warn("the port has no effect on a report without a device", DataWarning)
     environment = Environment(
         loader=PackageLoader("vnacal.report", "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )

@@ -155,8 +155,8 @@ class Simulator:
         ----------
         what : str, path, skrf.Network, callable or None
             A standard of the kit by name, a Network or a data file, or with None nothing at all. There are also the
-            names `isolation` (loads), `adapter` (an unknown thru) and `dut` (see `example_device`). A callable takes
-            frequencies in Hz, of shape (points,), and returns S-parameters of shape (points, ports, ports).
+            names `bare`, `isolation` (loads), `adapter` (an unknown thru) and `dut` (see `example_device`). A callable
+            takes frequencies in Hz, of shape (points,), and returns S-parameters of shape (points, ports, ports).
         port : int or a pair of int, optional
             Analyzer ports, counted from 1. A two-port has its port 1 on the first. Without it, a one-port goes on
             every port, and a two-port on ports 1 and 2 and on ports 3 and 4.

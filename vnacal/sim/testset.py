@@ -154,6 +154,8 @@ class TestSet:
         candidates = kit.candidates(name)
         if not candidates and plain_name(name) in _BUILT_IN:
             return _Device(_BUILT_IN[plain_name(name)], is_two_port=True)
+        if not candidates and plain_name(name) == "bare":
+            return self._device(None, kit)
         if is_isolation and candidates:
             # Any load will do, so a kit with several is not ambiguous here.
             return _standard(kit, candidates[-1])

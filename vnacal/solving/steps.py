@@ -11,7 +11,7 @@ from vnacal.files.output import safe_name
 from vnacal.kit.schema import Kit, plain_name, sexless_name
 from vnacal.quality import solvable
 from vnacal.solving.definitions import defined_reflects, usual_reflects
-from vnacal.solving.folder import Key
+from vnacal.solving.folder import BARE, Key
 from vnacal.solving.thru import KnownThru, thru_definition
 
 # Loads come last on each port, so that they are in place for the isolation.
@@ -24,10 +24,10 @@ class Step:
 
     Attributes
     ----------
-    kind : {"reflect", "isolation", "thru", "verification"}
+    kind : {"bare", "reflect", "isolation", "thru", "verification"}
         What it is for.
     standard : str
-        Its name in the kit; otherwise `isolation`, `verification`, or `adapter` for an unknown thru.
+        Its name in the kit; otherwise `bare`, `isolation`, `verification`, or `adapter` for an unknown thru.
     ports : tuple of int
         The analyzer's ports to connect it to.
     instruction : str
@@ -42,7 +42,7 @@ class Step:
         Whether it has been left out.
     """
 
-    kind: Literal["reflect", "isolation", "thru", "verification"]
+    kind: Literal["bare", "reflect", "isolation", "thru", "verification"]
     standard: str
     ports: tuple[int, ...]
     instruction: str
@@ -55,12 +55,12 @@ class Step:
     @property
     def optional(self) -> bool:
         """Whether the calibration can do without it."""
-        return self.kind in ("isolation", "verification")
+        return self.kind in ("bare", "isolation", "verification")
 
     @property
     def key(self) -> Key:
         """The name and port under which the solvers take its sweep."""
-        if self.kind == "reflect":
+        if self.kind in ("bare", "reflect"):
             return self.standard, self.ports[0]
         return self.kind, None
 
@@ -134,6 +134,16 @@ def _reflect_step(kit: Kit, name: str, port: int) -> Step:
     if sex:
         title = f"{sex} {title}"
     return Step("reflect", name, (port,), f"Connect the {title} ({_details(kit, name)}) to port {port}.", sex)
+
+
+def plan_bare_ports(plan: Planning) -> None:
+    """Put a sweep of each bare port before all other steps, while nothing is connected yet."""
+    plan.steps[:0] = [
+        Step(
+            "bare", BARE, (port,), f"Leave port {port} bare: with its cable and adapters on, and nothing at their end."
+        )
+        for port in plan.kits
+    ]
 
 
 def plan_isolation(plan: Planning) -> None:

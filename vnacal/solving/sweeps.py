@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vnacal.core.arrays import Complex
-from vnacal.core.data import SParameters
+from vnacal.core.data import SParameters, ohms
 from vnacal.core.grid import describe_bands, grid_difference
 from vnacal.core.record import SweepRecord
 from vnacal.core.suitability import Subject, Use, judge
@@ -60,7 +60,8 @@ class SweepSet:
     """The sweeps that have been admitted: on one grid, in one impedance, and from one analyzer."""
 
     def __init__(self, kit: Kit, raw_z0: float | None) -> None:
-        self._kit, self._stated_z0 = kit, raw_z0
+        self._kit = kit
+        self._stated_z0 = None if raw_z0 is None else ohms(raw_z0, "raw_z0")
         self._subjects: list[Subject] = []
         self.first: SParameters | None = None
         self.sources: dict[str, str] = {}
