@@ -29,6 +29,14 @@ class InputError(Error, ValueError):
     """An argument or a setting that cannot be used."""
 
 
+class UnknownNameError(InputError, KeyError):
+    """A name or an address that something does not have, where a dict would raise a `KeyError`."""
+
+    def __str__(self) -> str:
+        # A KeyError would put the message in quotes.
+        return one_line(str(self.args[0]))
+
+
 class FileError(Error):
     """A file that cannot be read or written. The message names the file, the place and the cause.
 

@@ -116,12 +116,12 @@ class Setup(Model):
     thru: str | None = None
     thru_delay: Time | None = None
     isolation: StrictBool = True
-    bare: StrictBool = False
-    attenuation: dict[int, Any] = Field(default_factory=dict)
     sweep: Annotated[InstanceOf[Sweep] | None, BeforeValidator(_sweep)] = None
     verification: VerificationStep | None = None
     output: Path = Path("bench.vcal")
     folder: Path | None = None
+    bare: StrictBool = False
+    attenuation: dict[int, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

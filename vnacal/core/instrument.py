@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from typing import Any, Literal
@@ -13,7 +14,7 @@ from vnacal.core import source_power
 from vnacal.core.arrays import Real
 from vnacal.core.grid import MAX_POINTS, grid_fault
 from vnacal.errors import InputError
-from vnacal.units import format_frequency, format_range, parse_frequency
+from vnacal.units import format_frequency, format_range, parse_frequency, real_number
 
 # Analyzers report frequencies with twelve digits or more, and a bandwidth with six.
 _DIGITS = {"start": 12, "stop": 12, "if_bandwidth": 6}
@@ -159,6 +160,8 @@ class Sweep:
         list of str
             As in `points is 201, not 401`. A setting that is None here is no difference.
         """
+        if not isinstance(actual, Sweep):
+            raise InputError(f"expected a Sweep, not {type(actual).__name__}")
         found = list(differing_settings(self, actual).values())
         if not found and self.segment_frequencies != actual.segment_frequencies:
             found.append("the segments have other frequencies")
@@ -195,7 +198,9 @@ def checked_setting(name: str, value: Any) -> Any:
     if name == "power":
         return source_power.checked_power(value)
     if name == "segment_frequencies":
-        return tuple(map(float, value))
+        if isinstance(value, str) or not isinstance(value, Iterable):
+            raise InputError("segment_frequencies must be a list of frequencies in Hz")
+        return tuple(real_number(hertz, "a segment's frequency") for hertz in value)
     if name == "spacing" and value not in ("linear", "log", "segmented"):
         raise InputError(f"spacing must be 'linear' or 'log', not {value!r}")
     return value

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, ItemsView, Iterator, KeysView, Mapping, Sequence
+import contextlib
+from collections.abc import Callable, ItemsView, Iterable, Iterator, KeysView, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 
 from vnacal.core.arrays import Complex
-from vnacal.errors import InputError
+from vnacal.errors import InputError, UnknownNameError
 
 REFLECTION_TERMS = ("directivity", "source_match", "reflection_tracking")
 TRANSMISSION_TERMS = ("load_match", "transmission_tracking", "isolation")
@@ -118,6 +120,8 @@ class ErrorTerms(_Views):
     """
 
     def __init__(self, forward: PortTerms, reverse: PathTerms | None = None, *, ports: Sequence[int] = ()) -> None:
+        if not isinstance(forward, PortTerms) or not isinstance(reverse, PathTerms | None):
+            raise InputError("forward and reverse must be views of other terms; see also ErrorTerms.from_dict")
         layout, arrays = ONE_PORT, list(vars(forward).values())
         if reverse is not None:
             layout = TWO_PORT
@@ -150,7 +154,9 @@ class ErrorTerms(_Views):
         InputError
             If a term is missing, is of another port, or has another length.
         """
-        driving = {source for _, _, source in terms}
+        _require_keys(terms, tuple, "its Term")
+        ports = _port_tuple(ports)
+        driving = {term[-1] for term in terms}
         layout = Layout(tuple(ports), tuple(ports[: max(len(driving), 1)]))
         if odd := set(terms) ^ set(layout.names):
             raise InputError(f"the error term {tuple(min(odd))} is missing, or is not one of the ports {tuple(ports)}")
@@ -176,6 +182,7 @@ class ErrorTerms(_Views):
         InputError
             If a name is unknown or missing.
         """
+        _require_keys(terms, str, "its name")
         known = TWO_PORT.names.values()
         if unknown := [name for name in terms if name not in known]:
             raise InputError(f"{unknown[0]!r} is not an error term; the names are {', '.join(known)}")
@@ -191,9 +198,17 @@ class ErrorTerms(_Views):
         return terms
 
     def __getitem__(self, term: tuple[str, int, int] | str) -> Complex:
-        if isinstance(term, str):
-            return self.as_dict()[term]
-        return self._values[Term(*term)]
+        return self._values[self._address(term)]
+
+    def _address(self, term: tuple[str, int, int] | str) -> Term:
+        """Find a term by its name, or check its address."""
+        # Something that cannot be looked up, such as a list of lists, is no term either.
+        with contextlib.suppress(TypeError):
+            if isinstance(term, str):
+                term = {name: address for address, name in self._layout.names.items()}.get(term, term)
+            if tuple(term) in self._values:
+                return Term._make(term)
+        raise UnknownNameError(f"{self!r} has no term {term!r:.60}")
 
     def __iter__(self) -> Iterator[Term]:
         return iter(self._values)
@@ -304,9 +319,7 @@ class ErrorTerms(_Views):
         array of shape (points,) or float
             The tracking between the term's two ports, or 1 for a match.
         """
-        if isinstance(name, str):
-            name = {text: term for term, text in self._layout.names.items()}[name]
-        kind, receiver, source = name
+        kind, receiver, source = self._address(name)
         if kind in ("source_match", "load_match"):
             return 1.0
         if receiver == source:
@@ -325,6 +338,8 @@ class ErrorTerms(_Views):
         -------
         ErrorTerms
         """
+        if not callable(function):
+            raise InputError(f"expected a function, not {type(function).__name__}")
         return self._of(self._layout, [function(values) for values in self._values.values()])
 
     def changed(self, terms: Mapping[Term, Complex]) -> ErrorTerms:
@@ -344,6 +359,7 @@ class ErrorTerms(_Views):
         InputError
             If one is not among these terms, or has another length.
         """
+        _require_keys(terms, tuple, "its Term")
         return self.from_addresses({**self._values, **terms}, self._layout.ports)
 
     def renumbered(self, ports: Sequence[int]) -> ErrorTerms:
@@ -361,7 +377,19 @@ class ErrorTerms(_Views):
         return self._of(_renumbered(self._layout, ports), list(self._values.values()))
 
 
+def _require_keys(terms: object, kind: type, key: str) -> None:
+    if not isinstance(terms, Mapping) or not all(isinstance(each, kind) and each for each in terms):
+        raise InputError(f"expected a dict that has each error term under {key}")
+
+
+def _port_tuple(ports: Sequence[int]) -> tuple[int, ...]:
+    if not isinstance(ports, Iterable) or not all(isinstance(port, Integral) for port in ports):
+        raise InputError(f"expected a list of port numbers, not {ports!r:.40}")
+    return tuple(ports)
+
+
 def _renumbered(layout: Layout, ports: Sequence[int]) -> Layout:
+    ports = _port_tuple(ports)
     if len(ports) != len(layout.ports):
         raise InputError(f"these error terms are of {len(layout.ports)} port(s), not of {tuple(ports)}")
     return Layout(tuple(ports), tuple(ports[: len(layout.sources)]))

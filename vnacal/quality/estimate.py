@@ -66,6 +66,8 @@ def estimate_influences(
     FileError
         If a file cannot be read.
     """
+    if not all(isinstance(series, list | tuple | None) for series in (noise, repeatability)):
+        raise InputError("noise and repeatability each take a list of series, and each series is a list of sweeps")
     found: dict[str, Figures] = {}
     if noise:
         figures = _noise_figures(_scatter(noise, "noise", one_port=False))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from vnacal.core.arrays import Complex, Real, TwoPort
 from vnacal.core.data import SParameters
-from vnacal.core.grid import outside
+from vnacal.core.grid import grid_fault, outside
 from vnacal.errors import InputError
 from vnacal.files.network import to_network
 from vnacal.kit.schema import Kit
@@ -62,10 +62,15 @@ def example_device(frequencies: ArrayLike) -> Network:
 
     Raises
     ------
-    ValueError
-        If the frequencies are not numbers.
+    InputError
+        If the frequencies are not rising numbers.
     """
-    grid = np.array(frequencies, float)
+    try:
+        grid = np.array(frequencies, float)
+    except (TypeError, ValueError):
+        raise InputError("the frequencies must be numbers") from None
+    if fault := grid_fault(grid):
+        raise InputError(f"the list of frequencies cannot be used: {fault}")
     return to_network(SParameters(grid, example(grid), 50.0, "dut"))
 
 
