@@ -17,9 +17,9 @@ _PREFERRED = ("convert", "correct", "solve", "calibrate")
 
 def fitted(message: str, root: Any, arguments: Sequence[str]) -> str:
     """Replace advice that names another command's option by the name of that command. `root` is Click's group."""
-    flags = dict(_commands(root))
+    flags = dict(commands(root))
     words = [word for word in arguments if not word.startswith("-")]
-    own = flags.get(" ".join(words[:2])) or flags.get(" ".join(words[:1]))
+    own = flags.get(" ".join(words[:2]), flags.get(" ".join(words[:1])))
     if own is None:
         return message
     for match in _FLAG.finditer(message):
@@ -34,10 +34,10 @@ def fitted(message: str, root: Any, arguments: Sequence[str]) -> str:
     return message
 
 
-def _commands(group: Any, prefix: str = "") -> Iterator[tuple[str, set[str]]]:
+def commands(group: Any, prefix: str = "") -> Iterator[tuple[str, set[str]]]:
     """Yield each command, as in `kit fit`, with its flags."""
     for name, command in group.commands.items():
         if hasattr(command, "commands"):
-            yield from _commands(command, f"{name} ")
+            yield from commands(command, f"{name} ")
         else:
             yield prefix + name, {flag for item in command.params for flag in (*item.opts, *item.secondary_opts)}
