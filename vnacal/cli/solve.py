@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import os
+import shlex
+import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Exit, Option
 
 from vnacal.cli import options as o
 from vnacal.cli.console import complain, fail_if
@@ -17,6 +21,21 @@ from vnacal.methods import describe_methods, find_method
 Reflect = Annotated[list[Path] | None, Option(help="Its sweep. Twice for one on each port.")]
 
 
+def _command(context: Context, method: str, files: Sequence[str]) -> str:
+    """Return the command as it was given, with some files in place of the folder, quoted for the user's shell."""
+    words = ["vnacal", "solve", method, *files]
+    for parameter in context.command.params:
+        value, flag = context.params.get(parameter.name or ""), parameter.opts[0]
+        if value is True:
+            words.append(flag)
+        elif flag.startswith("-") and value is not None and value is not False:
+            for item in value if isinstance(value, list | tuple) else [value]:
+                words += [flag, str(item)]
+    if os.name == "nt":
+        return subprocess.list2cmdline(words)
+    return shlex.join(words)
+
+
 @with_groups
 def solve(
     method: Annotated[str, Argument(metavar="METHOD", help=f"{describe_methods()}.")],
@@ -25,6 +44,7 @@ def solve(
         Argument(metavar="[FOLDER]", help="Sweeps named as in open.s2p or open_p1.s1p, or a NanoVNA-Saver .cal file."),
     ] = None,
     *,
+    context: Context,
     kit: o.Kits = None,
     sex: o.Sexes = None,
     connector: o.Connectors = None,
@@ -60,7 +80,8 @@ def solve(
     Files that are named explicitly take the place of the folder's. The status is 1 if the checks have findings.
     """
     from vnacal.files.output import refuse_existing, refuse_input
-    from vnacal.jobs.solving import NamedFiles, solve_files
+    from vnacal.jobs.solving import NamedFiles, as_options, solve_files
+    from vnacal.solving.file_sets import SeveralSetsError
     from vnacal.solving.method import Inputs
     from vnacal.units import parse_time
 
@@ -81,6 +102,11 @@ def solve(
         thru_delay=delay,
         attenuation=o.attenuation_by_port(attenuation),
     )
-    cal = solve_files(chosen, kits, source, named, inputs, reading.options(), complain, part.band(), output)
+    try:
+        cal = solve_files(chosen, kits, source, named, inputs, reading.options(), complain, part.band(), output)
+    except SeveralSetsError as error:
+        commands = [_command(context, method, as_options(files)) for files in error.sets]
+        complain(f"error: {error}, as in one of these:", *(f"  {command}" for command in commands))
+        raise Exit(2) from None
     show_calibration(cal, cal.save(output, overwrite=force), json=json)
     fail_if(cal.objections)

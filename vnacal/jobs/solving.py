@@ -17,9 +17,9 @@ from vnacal.files.assemble import ReadOptions, warn_of_other_impedance
 from vnacal.files.output import refuse_input
 from vnacal.files.read import read_data
 from vnacal.files.touchstone import named_ports
-from vnacal.kit.schema import Kit, plain_name
-from vnacal.solving.folder import SWITCH_BOTH, SWITCH_FORWARD, SWITCH_NAMES, SWITCH_REVERSE, Key, scan
-from vnacal.solving.gather import role_of
+from vnacal.kit.schema import TYPES, Kit, plain_name
+from vnacal.solving.file_sets import Listing, Needs, scan
+from vnacal.solving.folder import BARE, SWITCH_BOTH, SWITCH_FORWARD, SWITCH_NAMES, SWITCH_REVERSE, Key
 from vnacal.solving.method import Inputs, Method, Solved, solve_by_key
 
 _UNUSED_NAMED = 10
@@ -91,8 +91,8 @@ def solve_files(
     if source and source.is_file():
         sweeps = _from_nanovna_saver(source, len(ports), files, reading)
     elif source:
-        found, of_other_ports = _from_folder(source, method, kits, method.driven(ports), files, tell)
-        inputs = replace(inputs, idle=_readable(of_other_ports, reading, band))
+        listing = _from_folder(source, Needs(method, kits, ports), files, tell)
+        found, inputs = listing.files, replace(inputs, idle=_readable(listing.of_other_ports, reading, band))
     if output:
         refuse_input(output, filter(None, [source, *found.values(), *files.values()]))
     # Once names have put sweeps on ports, the sweeps' own records must agree with them.
@@ -158,33 +158,38 @@ def _from_nanovna_saver(
     return {(name, None): data for name, data in standards if data.ports <= port_count and name not in replaced}
 
 
-def _from_folder(
-    folder: Path,
-    method: Method,
-    kits: Sequence[Kit],
-    ports: tuple[int, ...],
-    explicit: Mapping[Key, Path],
-    tell: Callable[[str], object],
-) -> tuple[dict[Key, Path], list[Path]]:
-    """Return the folder's sweeps that the method can use, and the other ports' standards. Say which are not used."""
-    listing = scan(folder, kits, {name for name, _ in explicit})
-    files: dict[Key, Path] = {}
-    of_other_ports = []
-    for (name, port), path in listing.files.items():
-        if name in SWITCH_NAMES:
-            useful, port = method.switch_terms, None
-        elif role_of(kits, name) in ("reflect", "bare"):
-            useful = port is None or port in ports
-            if not useful:
-                of_other_ports.append(path)
-        else:
-            useful, port = not method.layout.one_port, None
-        if useful:
-            files[name, port] = path
-    taken = {*files.values(), *explicit.values()}
-    if names := sorted(path.name for path in (*listing.ignored, *listing.files.values()) if path not in taken):
+def _from_folder(folder: Path, needs: Needs, explicit: Mapping[Key, Path], tell: Callable[[str], object]) -> Listing:
+    """Find the folder's sweeps that the method can use, and say which are not."""
+    listing = scan(folder, needs, explicit)
+    if names := [path.name for path in listing.unused]:
         more = ["..."] if len(names) > _UNUSED_NAMED else []
         tell(f"not used: {', '.join(names[:_UNUSED_NAMED] + more)}")
-    if not files and not explicit:
-        raise FileError(folder, "has no sweep named after a standard, such as open.s2p or open_p1.s1p")
-    return files, of_other_ports
+    if listing.passed_over:
+        warn(
+            f"{folder} also holds another whole set of standards, with {listing.passed_over[0].name}. The files with "
+            "the plainest names are used; name the others with --open, --short and --load",
+            DataWarning,
+        )
+    if not listing.files and not explicit:
+        raise FileError(
+            folder,
+            "has no sweep named after a standard, such as open.s2p or open_p1.s1p; name the files with --open, "
+            "--short, --load and --thru",
+        )
+    return listing
+
+
+def as_options(files: Mapping[Key, Path]) -> list[str]:
+    """Return the options of `vnacal solve` that name some files."""
+    options = []
+    # Of two switch terms, the forward one comes first.
+    for (name, port), path in sorted(files.items(), key=lambda item: str(item[0])):
+        if name in SWITCH_NAMES:
+            options += ["--switch-terms", str(path)]
+        elif port is not None:
+            options += ["--standard", f"{name}:{port}={path}"]
+        elif name in (*TYPES, "isolation", BARE):
+            options += [f"--{name}", str(path)]
+        else:
+            options += ["--standard", f"{name}={path}"]
+    return options
