@@ -65,7 +65,7 @@ class Correction:
         if cal.problem is None:
             raise CalibrationError("imported error terms come without their standards, so they have no uncertainty")
         problem = replace(cal.problem, ports=cal.ports)
-        if len(frequencies) < len(cal.frequencies):
+        if not np.array_equal(frequencies, cal.frequencies):
             problem = problem.at(locate(cal.frequencies, frequencies)[0])
         kits = dict(zip(cal.ports, cal.kits, strict=False))
         budget = propagate(Sensitivity(problem, self.readings), kits, cal.thru_kit, as_influences(influences), cal.z0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from vnacal.core import resampling
 from vnacal.core.arrays import Complex, Mask, Real, median
-from vnacal.core.grid import describe_bands, describe_grid, describe_outside, locate, outside
+from vnacal.core.grid import describe_bands, describe_grid, describe_outside, distinct, locate, outside
 from vnacal.core.phase import advance, group_delay
 from vnacal.core.ports import describe_ports
 from vnacal.core.terms import ErrorTerms, Term
@@ -60,8 +60,9 @@ def terms_at(
         return TermsOnGrid(known)
     index, same = locate(grid, wanted)
     terms = known.map(lambda values: values[index])
+    doubts = _doubts_about_repeats(grid, known, index[same], name)
     if same.all():
-        return TermsOnGrid(terms)
+        return TermsOnGrid(terms, doubts=doubts)
     if (beyond := outside(wanted, grid[0], grid[-1]) & ~same).any():
         where, span = describe_outside(wanted, beyond, grid)
         raise CalibrationError(
@@ -74,14 +75,33 @@ def terms_at(
             f"{describe_bands(wanted, ~same)}. Measure on the same sweep, or use `vnacal correct --interpolate` "
             "(correct(..., interpolate=True))"
         )
-    return interpolating.fill_in(terms, wanted, ~same, name)
+    filled = interpolating.fill_in(terms, wanted, ~same, name)
+    return filled._replace(doubts=(*doubts, *filled.doubts))
+
+
+def _doubts_about_repeats(grid: Real, known: ErrorTerms, used: np.ndarray, name: str) -> tuple[str, ...]:
+    """Two segments may have different terms at the edge that they share. A sweep that has it once may be of either."""
+    taken = np.isin(np.arange(len(grid)), used)
+    unsure = np.flatnonzero(~distinct(grid)[1:] & taken[:-1] & ~taken[1:])
+    differ = np.zeros(len(grid), bool)
+    for term, values in known.items():
+        scale = np.abs(np.broadcast_to(known.scale(term), grid.shape)[unsure])
+        differ[unsure] |= np.abs(values[unsure + 1] - values[unsure]) > resampling.TOLERANCE * scale
+    if not differ.any():
+        return ()
+    return (
+        f"the calibration has differing terms for {describe_bands(grid, differ)}, which stands more often in it than "
+        f"in {name}; the first are used",
+    )
 
 
 class Interpolator:
     """Interpolates those terms of a calibration that act at some of its ports."""
 
     def __init__(self, grid: Real, known: ErrorTerms, ports: Sequence[int], given: Mapping[int, float]) -> None:
-        self._grid, self._known, self._given = grid, known, given
+        # A curve has one value at each frequency. If a second one differs, that shows as a jump in the next step.
+        first = distinct(grid)
+        self._grid, self._known, self._given = grid[first], known.map(lambda values: values[first]), given
         self._needed = [term for term in known if term.source in ports and term.receiver in ports]
         self._delays: dict[Term, float] = {}
         self._doubts: list[str] = []

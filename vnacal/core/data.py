@@ -22,7 +22,7 @@ class SParameters:
     """A sweep. The engine works only on those with one real reference impedance."""
 
     frequencies: Real
-    """Hz, finite, not negative and strictly increasing."""
+    """Hz, finite, not negative and never falling. One may stand twice."""
     s: Complex
     """Shape (points, ports, ports); `s[:, 1, 0]` is S21."""
     z0: float = 50.0

@@ -28,7 +28,8 @@ def grid_fault(frequencies: Real) -> str | None:
         return f"it has {frequencies.size:,} frequencies; 1 to {MAX_POINTS:,} are allowed, in one dimension"
     if not np.isfinite(frequencies).all() or frequencies[0] < 0:
         return "it has a frequency that is negative or not a number"
-    if (falling := frequencies[1:] <= frequencies[:-1]).any():
+    # A frequency may stand twice, as where two segments share an edge.
+    if (falling := frequencies[1:] < frequencies[:-1]).any():
         point = int(falling.argmax()) + 1
         return (
             f"its frequencies must increase, but point {point + 1} ({format_frequency(frequencies[point], 12)}) "
@@ -37,11 +38,28 @@ def grid_fault(frequencies: Real) -> str | None:
     return None
 
 
+def distinct(frequencies: Real) -> Mask:
+    """Mark the first point at each frequency."""
+    marked: Mask = np.diff(frequencies, prepend=-np.inf) > 0
+    return marked
+
+
 def locate(grid: Real, wanted: Real) -> tuple[NDArray[np.intp], Mask]:
     """Return the nearest point of `grid` for each wanted frequency, and whether it is the same frequency.
 
     Frequencies that differ only by the rounding of either list are the same. A shifted grid is not.
+    Where one stands twice in both lists, the first goes with the first and the second with the second.
     """
+    firsts = np.flatnonzero(distinct(grid))
+    if len(firsts) == len(grid):
+        return _locate_among_distinct(grid, wanted)
+    which, same = _locate_among_distinct(grid[firsts], wanted)
+    repeats = np.diff(firsts, append=len(grid))[which]
+    earlier = np.arange(len(wanted)) - np.searchsorted(wanted, wanted)
+    return firsts[which] + np.minimum(earlier, repeats - 1), same
+
+
+def _locate_among_distinct(grid: Real, wanted: Real) -> tuple[NDArray[np.intp], Mask]:
     right = np.minimum(np.searchsorted(grid, wanted), len(grid) - 1)
     left = np.maximum(right - 1, 0)
     index = np.where(wanted - grid[left] < grid[right] - wanted, left, right)
@@ -142,8 +160,9 @@ def describe_outside(frequencies: Real, marked: Mask, grid: Real) -> tuple[str, 
 
 def describe_grid(frequencies: Real, digits: int = 6) -> str:
     """Return text such as `435 points from 100 MHz to 43.5 GHz`."""
-    if len(frequencies) == 1:
-        return f"1 point at {format_frequency(frequencies[0], digits)}"
+    if frequencies[0] == frequencies[-1]:
+        points = "1 point" if len(frequencies) == 1 else f"{len(frequencies):,} points"
+        return f"{points} at {format_frequency(frequencies[0], digits)}"
     return f"{len(frequencies):,} points from {format_range(frequencies[0], frequencies[-1], digits)}"
 
 

@@ -13,9 +13,11 @@ _USEFUL_AT_DC = np.pi / 4
 def finest_steps(frequencies: Real) -> tuple[float, Mask]:
     """Return the lower quartile of a grid's steps, and mark the steps that are no larger."""
     steps = np.diff(frequencies)
-    step = float(np.quantile(steps, 0.25))
+    # A frequency that stands twice makes no step.
+    real = steps > 0
+    step = float(np.quantile(steps[real], 0.25))
     # The steps of a uniform grid differ by rounding.
-    return step, steps <= 1.001 * step
+    return step, real & (steps <= 1.001 * step)
 
 
 def advance(frequencies: Real, delay: float) -> Complex:
@@ -30,7 +32,7 @@ def group_delay(frequencies: Real, values: Complex, near: float | None = None) -
     A grid with steps Δf cannot tell delays 1/Δf apart. This gives the one closest to `near`. By default the finest
     steps decide, and as delays are seldom negative they may turn from 90° forwards to 270° backwards.
     """
-    if len(values) < 2:
+    if frequencies[0] == frequencies[-1]:
         return near or 0.0
     if near is None:
         _, fine = finest_steps(frequencies)
@@ -43,7 +45,7 @@ def group_delay(frequencies: Real, values: Complex, near: float | None = None) -
         flat = values * advance(frequencies, delay)
         product = flat[lag:] * flat[:-lag].conj()
         span = frequencies[lag:] - frequencies[:-lag]
-        weight = np.abs(product) / span
+        weight = np.abs(product) / np.where(span > 0, span, np.inf)
         if weight.any():
             # τ = −Δφ / (2π Δf), as a weighted mean.
             delay -= float((weight * np.angle(product)).sum() / (2 * np.pi * (weight * span).sum()))
@@ -58,7 +60,7 @@ def phase_at_dc(axis: Real, phase: Real) -> float | None:
     x, y = axis[:count], phase[:count]
     span = x[-1] - x[0]
     # Three points are the fewest that show ripple, and a line is not continued by more than ten times its length.
-    if len(x) < 3 or x[0] > 10 * span:
+    if len(x) < 3 or x[0] >= 10 * span:
         return None
     slope, intercept = np.polyfit(x / x[-1], y, 1)
     ripple = np.std(y - slope * x / x[-1] - intercept)

@@ -171,9 +171,10 @@ def checked(data: SParameters, lines: list[int]) -> SParameters:
     _check_values(data, lines)
     frequencies = data.frequencies
     steps = np.diff(frequencies)
-    if len(steps) and (steps < 0).all():
+    if (steps < 0).any() and (steps <= 0).all():
         return _reversed(data)
-    not_rising = steps <= 0
+    # A frequency may stand twice, as where two segments share an edge. A column of zeros holds no frequencies.
+    not_rising = (steps < 0) | (frequencies[1:] == 0)
     if not_rising.any():
         point = int(not_rising.argmax()) + 1
         # Many digits, so that two close frequencies do not look the same.

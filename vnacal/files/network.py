@@ -224,7 +224,9 @@ def to_network(data: SParameters) -> Network:
         network = Network(name=name, z0=data.impedances, s_def="traveling")
     # Given to the constructor, the S-parameters would be copied three times.
     network.s = data.s
-    network.frequency = Frequency.from_f(data.frequencies, unit="Hz")
+    # scikit-rf warns of a frequency that stands twice when it is handed one, so the numbers are filled in afterwards.
+    network.frequency = Frequency.from_f(np.arange(len(data.frequencies), dtype=float), unit="Hz")
+    network.frequency.f[:] = data.frequencies
     if data.noise is not None:
         hertz, figure, magnitude, degrees, resistance = data.noise.T
         source = magnitude * np.exp(1j * np.radians(degrees))

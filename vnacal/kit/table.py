@@ -8,7 +8,7 @@ import numpy as np
 
 from vnacal.core import resampling
 from vnacal.core.arrays import Complex, Real, frozen, not_finite
-from vnacal.core.grid import describe_bands, locate
+from vnacal.core.grid import describe_bands, distinct, locate
 from vnacal.core.phase import group_delay
 from vnacal.errors import CalibrationWarning, KitError, warn
 from vnacal.files.network import Data, as_data, label
@@ -100,7 +100,8 @@ class Table:
         return delay / self._passes, clear
 
     def _between(self, i: int, j: int, wanted: Real, rough: float | None) -> resampling.Estimate:
-        grid, values = self.frequencies, self.s[:, i, j]
+        first = distinct(self.frequencies)
+        grid, values = self.frequencies[first], self.s[first, i, j]
         one_way, plausible = self._one_way_delay(rough)
         shows_the_delay = i != j or self.ports == 1
         own = one_way * self._passes if shows_the_delay and i >= j else group_delay(grid, values)
