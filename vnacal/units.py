@@ -57,17 +57,21 @@ def _to_number(value: str | float, exponents: dict[str, int]) -> float:
 
 def real_number(value: object, what: str) -> float:
     """Return a user's plain number, which must be finite. Text is refused."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(float(value)) < math.inf:
+    if not math.isfinite(number := _plain_number(value)):
         raise InputError(f"{what} must be a number, not {value!r:.40}")
-    return float(value)
+    return number
 
 
 def positive_number(value: object, what: str, unit: str = "") -> float:
     """Return a user's plain number, which must be finite and above zero."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+    if not 0 < (number := _plain_number(value)) < math.inf:
         of_unit = f" of {unit}" if unit else ""
         raise InputError(f"{what} must be a positive number{of_unit}, not {value!r:.40}")
-    return float(value)
+    return number
+
+
+def _plain_number(value: object) -> float:
+    return _to_number(value, {}) if isinstance(value, numbers.Real) else math.nan  # type: ignore[arg-type]
 
 
 def parse_frequency(value: str | float) -> float:

@@ -67,7 +67,7 @@ def test_a_narrow_band_is_judged_only_near_dc(f, judged):
     assert (said(vnacal.sol(KIT, sweeps)), bool(said(vnacal.sol(KIT, exchanged(sweeps))))) == ("", judged)
 
 
-@pytest.mark.parametrize("reflection", [0.25j, -0.25, -1])
+@pytest.mark.parametrize("reflection", [0.25j, -0.25, -0.95])
 def test_a_waveguide_has_no_dc(reflection):
     kit = vnacal.load_kit(ROOT / "configs/kit-waveguide.toml")
     vna = Analyzer(f=np.linspace(60e9, 90e9, 31), z0=kit.z0)

@@ -59,7 +59,7 @@ def test_a_mismatch_verifies_one_port_whole(vna):
     [
         (0.1, slice(0, 1), 0.01, "398.333 MHz to 18 GHz"),
         (0.1, slice(None, None, 60), 0.01, "398.333 MHz to 17.7017 GHz"),
-        (0.01, slice(None), 0.01, "a wrong or exchanged open and short on port 1"),
+        (0.02, slice(None), 0.01, "a wrong or exchanged open and short on port 1"),
         (-1, slice(None), 0.01, "a poor load on port 1"),
         (0.1, slice(None), 5, "a poor load on port 1, a wrong or exchanged open and short on port 1"),
     ],
@@ -100,10 +100,27 @@ def test_one_path_is_covered_by_a_device_turned_round(vna):
     assert cal.verdict.headline == "Verified"
 
 
-def test_a_standards_own_sweep_verifies_nothing(vna):
+def test_a_standard_verifies_nothing(vna):
     cal = vnacal.sol(KIT, vna.reflects())
     outcome = passes(cal, vna, KIT.response("open", F))
-    assert outcome.covered.errors == () and "the very sweep" in str(outcome)
+    assert outcome.covered.errors == () and "one of the standards" in str(outcome)
+
+
+def test_a_poor_load_measured_again_verifies_nothing():
+    vna = Analyzer(noise=1e-4)
+    cal = vnacal.sol(KIT, vna.reflects() | {"load": vna.measure(network(0.1))})
+    assert cal.verify(vna.measure(network(0.1)), KIT.response("load", F), tolerance=0.01).covered.errors == ()
+
+
+def test_the_calibrations_own_result_is_no_reference(vna):
+    cal, raw = vnacal.sol(KIT, vna.reflects()), vna.measure(network(0.3))
+    assert cal.verify(raw, cal.correct(raw), tolerance=0.01).covered.errors == ()
+
+
+def test_a_small_part_of_the_band_is_not_covered_by_the_whole(vna):
+    cal = vnacal.sol(KIT, vna.reflects())
+    passes(cal, vna, network(np.where(F > 8.5e9, 0.3, 0.0)))
+    assert [part.verdict.headline for part in (cal.crop(2e9), cal.crop(stop=8e9))] == ["Verified", "Partly verified"]
 
 
 def test_the_report_and_json_say_what_is_not_covered(vna, cli, tmp_path):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -20,7 +20,7 @@ from vnacal.files.text import PathLike
 from vnacal.quality.budget import Budget
 from vnacal.quality.drift import Comparison, compare_terms
 from vnacal.quality.verdict import with_verification
-from vnacal.quality.verification import Verification, for_calibration, to_store, verify
+from vnacal.quality.verification import Verification, for_calibration, to_store, verify, without_proof
 
 if TYPE_CHECKING:
     from skrf import Network
@@ -224,9 +224,10 @@ class Calibration(CalibrationState):
         if supersede and not store:
             warn("supersede has no effect on a verification that is not stored", DataWarning)
         outcome = verify(budget or correction.data, reference, tolerance=tolerance, interpolate=interpolate)
-        if correction.is_a_standard():
-            remark = "This is the very sweep that the calibration was solved from, so it agrees whatever was connected."
-            outcome = replace(outcome, covered=replace(outcome.covered, errors=()), remarks=(*outcome.remarks, remark))
+        if ports := correction.ports_with_a_standard():
+            outcome = without_proof(outcome, ports, "It may be one of the standards, which agree whatever they are.")
+        if f"id {self.id}" in outcome.reference_origin:
+            outcome = without_proof(outcome, (1, 2), "The reference was corrected with this very calibration.")
         outcome = for_calibration(outcome, self.frequencies, self.terms.layout, correction.readings.ports)
         if store:
             stored = to_store(outcome, tolerance, influences_id, len(correction.readings.values))
@@ -237,6 +238,8 @@ class Calibration(CalibrationState):
 
     def crop(self, start: float | str | None = None, stop: float | str | None = None) -> Self:
         """Keep only part of the band. Findings that lie wholly outside it are dropped; verifications stay.
+
+        If less than half of the points are kept, a pass no longer covers any kind of error.
 
         Parameters
         ----------

@@ -12,7 +12,7 @@ from vnacal.calibration.interpolation import CableDelay, Interpolator, cable_del
 from vnacal.calibration.picking import FLIPPED, RAW_DATA, Picker
 from vnacal.calibration.state import CalibrationState
 from vnacal.calibration.summary import verdict
-from vnacal.core.arrays import identical, not_finite, to_matrix
+from vnacal.core.arrays import Complex, not_finite, to_matrix
 from vnacal.core.correct import Readings, correct
 from vnacal.core.data import SParameters
 from vnacal.core.grid import describe_bands, locate
@@ -30,6 +30,9 @@ _ENHANCED = f"{ENHANCED_RESPONSE_MARK} S11 and S21 are not corrected for load ma
 _RAW_PREFIX = "raw: "
 # A header of any length is not worth copying into every result.
 _RAW_COMMENTS_KEPT = 40
+# A standard that is connected again comes out this near to its definition, at this share of the points.
+_RECONNECTED = 0.01
+_MOST_POINTS = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,18 +74,24 @@ class Correction:
         budget = propagate(Sensitivity(problem, self.readings), kits, cal.thru_kit, as_influences(influences), cal.z0)
         return replace(budget, comments=tuple(line for line in self.data.comments if not line.startswith(_RAW_PREFIX)))
 
-    def is_a_standard(self) -> bool:
-        """Whether the device's sweep is that of a defined standard, which comes out as defined in any case."""
-        problem = self.cal.problem
-        if problem is None:
-            return False
-        sweeps = [reflect.measured for reflects in problem.reflects for reflect in reflects]
-        if problem.thru and problem.solver.thru == "known":
-            sweeps += [problem.thru.measured.s21, problem.thru.measured.s12]
-        index, _ = locate(self.cal.frequencies, self.data.frequencies)
-        # A two-port is told by its transmission.
-        reading = self.readings.values[0 if self.readings.kind == "reflection" else 1]
-        return any(identical(reading, sweep[index]) for sweep in sweeps)
+    def ports_with_a_standard(self) -> tuple[int, ...]:
+        """Return the device's ports, from 1, at which it comes out as a standard of the calibration is defined.
+
+        It may then be that very standard, which comes out so whatever it really is.
+        """
+        if self.cal.problem is None:
+            return ()
+        problem = self.cal.problem.at(locate(self.cal.frequencies, self.data.frequencies)[0])
+        s, ports = self.data.s, self.readings.ports
+
+        def alike(values: Complex, known: Complex | float) -> bool:
+            return bool(np.quantile(np.abs(values - known), _MOST_POINTS) < _RECONNECTED)
+
+        if len(ports) > 1 and not alike(s[:, 1, 0], 0):
+            thru = problem.thru if problem.solver.thru == "known" else None
+            return (1, 2) if thru and alike(s[:, 1, 0], thru.known.s21) and alike(s[:, 0, 0], thru.known.s11) else ()
+        knowns = [reflect.known for reflects in problem.reflects for reflect in reflects]
+        return tuple(row + 1 for row in range(len(ports)) if any(alike(s[:, row, row], known) for known in knowns))
 
     def budget_if_any(self, influences: Influences | PathLike | None) -> Budget | None:
         """Return the budget, or None where there is no figure to make one from."""

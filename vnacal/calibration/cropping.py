@@ -13,6 +13,7 @@ from vnacal.core.terms import ErrorTerms
 from vnacal.quality.checks import POINTWISE, check
 from vnacal.quality.finding import Finding
 from vnacal.quality.solvable import separation
+from vnacal.quality.verdict import StoredVerification
 
 _C = TypeVar("_C", bound=CalibrationState)
 
@@ -26,6 +27,10 @@ def crop(cal: _C, band: Band) -> _C:
     findings = [item for item in cal.findings if item.band[0] <= high and item.band[1] >= low]
     if problem is not None:
         findings = _as_in_the_band(findings, problem, terms)
+    verifications = cal.verifications
+    # A kind of error is covered if it shows at most points. It may show at none of a smaller part.
+    if 2 * len(frequencies) < len(cal.frequencies):
+        verifications = tuple(map(_covering_no_error, verifications))
     provenance = cal.provenance
     if provenance.sweep is not None:
         provenance = replace(provenance, sweep=on_part_of_its_grid(provenance.sweep, frequencies))
@@ -35,9 +40,14 @@ def crop(cal: _C, band: Band) -> _C:
         terms=terms,
         problem=problem,
         findings=tuple(findings),
+        verifications=verifications,
         provenance=provenance,
         file="",
     )
+
+
+def _covering_no_error(item: StoredVerification) -> StoredVerification:
+    return item if item.covered is None else replace(item, covered=replace(item.covered, errors=()))
 
 
 def _as_in_the_band(findings: list[Finding], problem: Problem, terms: ErrorTerms) -> list[Finding]:

@@ -14,6 +14,7 @@ from vnacal.core.problem import overdetermined
 from vnacal.kit.schema import Kit
 from vnacal.quality import bare
 from vnacal.quality.coverage import Coverage, not_covered
+from vnacal.quality.noise import FEWEST_FOR_NOISE
 from vnacal.quality.verification import Verification, for_calibration
 from vnacal.units import format_time
 
@@ -97,6 +98,8 @@ def _given_to_the_checks(cal: CalibrationState) -> dict[str, str]:
     for port, decibels in zip(cal.ports, problem.attenuation, strict=False):
         if decibels:
             found[f"path of port {port}"] = f"{abs(decibels):g} dB of {'attenuation' if decibels > 0 else 'gain'}"
+            if len(cal.frequencies) < FEWEST_FOR_NOISE:
+                found[f"path of port {port}"] += "; there are too few points to tell how much of the signal is noise"
     for port, raw in zip(cal.ports, problem.bare, strict=False):
         if raw is not None:
             found[f"bare port {port}"] = bare.describe(bare.look_at(problem, cal.terms, port, raw))

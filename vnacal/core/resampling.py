@@ -43,6 +43,8 @@ _SHORTEST_WINDOW = 24
 _LONGEST_WINDOW = 120
 # A fit that magnifies the errors of its points by more than this cannot tell the two paths apart.
 _MOST_MAGNIFICATION = 2
+# The most that is left of a wave after a reflection at each end of a test cable.
+_ECHO = 0.05
 
 
 class Estimate(NamedTuple):
@@ -87,7 +89,9 @@ def along_one_path(grid: Real, values: Complex, wanted: Real, delay: float) -> E
     A straight line would cut the corner of a turning phase; magnitude and phase would fail near a null.
     """
     flat = values * advance(grid, delay)
-    error = np.maximum(_curvature(grid, flat), _with_ringing(np.maximum(_jumps(grid, flat), _gaps(grid, flat))))
+    # Echoes in a line make a ripple as fast as its own delay. If the grid cannot follow that, halving gains nothing.
+    gain = np.where(abs(delay) * np.diff(grid) > _RESOLVED_TURN, 1, _GAIN_OF_HALF_STEP)
+    error = np.maximum(_curvature(grid, flat) / gain, _with_ringing(np.maximum(_jumps(grid, flat), _gaps(grid, flat))))
     return Estimate(_spline(grid, flat, wanted) * advance(wanted, -delay), error[step_of(grid, wanted)])
 
 
@@ -99,12 +103,12 @@ def _spline(grid: Real, values: Complex, wanted: Real) -> Complex:
 
 
 def _curvature(grid: Real, flat: Complex) -> Real:
-    """Return the error in each step, from how well every other point is predicted by the rest."""
+    """Return the error that each step would have on a grid of every other point."""
     if len(grid) < _FEWEST_TO_HALVE:
         return np.zeros(len(grid) - 1)
     miss = np.abs(_spline(grid[::2], flat[::2], grid[1::2]) - flat[1::2])
     # A badly predicted point puts the step on either side of it in doubt.
-    return np.repeat(miss, 2)[: len(grid) - 1] / _GAIN_OF_HALF_STEP
+    return np.repeat(miss, 2)[: len(grid) - 1]
 
 
 def _jumps(grid: Real, flat: Complex) -> Real:
@@ -178,7 +182,12 @@ def _fit_two_paths(grid: Real, values: Complex, wanted: Real, delay: float) -> E
 
     known = basis(grid)
     inverse = np.linalg.pinv(known)
-    left = np.abs(known @ (inverse @ values) - values).max()
+    coefficients = inverse @ values
+    left = np.abs(known @ coefficients - values).max()
+    # A wave that runs the cable twice should be left over. At some delays it looks like one of the two paths instead.
+    echo = advance(grid, -2 * delay)
+    hidden = 1 - np.abs(known @ (inverse @ echo) - echo).mean()
+    left += max(hidden, 0) * _ECHO * abs(coefficients[-1]) / 2
     weights = basis(wanted) @ inverse
     magnification = np.linalg.norm(weights, axis=1)
     # Half of the points are needed to test the fit that the others make.

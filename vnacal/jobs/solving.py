@@ -10,7 +10,7 @@ from pathlib import Path
 from vnacal.bench.folder import Record, read_record
 from vnacal.calibration import Calibration
 from vnacal.core.data import SParameters
-from vnacal.core.grid import WHOLE_BAND, Band
+from vnacal.core.grid import WHOLE_BAND, Band, outside
 from vnacal.errors import DataWarning, Error, FileError, InputError, diverted, warn
 from vnacal.files import nanovna
 from vnacal.files.assemble import ReadOptions, warn_of_other_impedance
@@ -92,7 +92,7 @@ def solve_files(
         sweeps = _from_nanovna_saver(source, len(ports), files, reading)
     elif source:
         listing = _from_folder(source, Needs(method, kits, ports), files, tell)
-        found, inputs = listing.files, replace(inputs, idle=_readable(listing.of_other_ports, reading, band))
+        found, inputs = listing.files, replace(inputs, idle=_readable(listing.of_other_ports, reading))
     if output:
         refuse_input(output, filter(None, [source, *found.values(), *files.values()]))
     # Once names have put sweeps on ports, the sweeps' own records must agree with them.
@@ -101,8 +101,24 @@ def solve_files(
     for (name, port), path in (found | files).items():
         tell(f"{name} on port {port}: {path}" if port else f"{name}: {path}")
         sweeps[name, port] = _read(path, name, reading)
-    sweeps = {key: sweep.within(band) for key, sweep in sweeps.items()}
-    return _with_the_runs_verdict(solve_by_key(method, kits, sweeps, inputs), record, band).announced()
+    return _with_the_runs_verdict(_solve_within(band, method, kits, sweeps, inputs), record, band).announced()
+
+
+def _solve_within(
+    band: Band, method: Method, kits: Sequence[Kit], sweeps: Mapping[Key, SParameters], inputs: Inputs
+) -> Solved:
+    def solve(part: Band) -> Solved:
+        idle = [sweep.within(part) for sweep in inputs.idle if not outside(sweep.frequencies, *part).all()]
+        within = {key: sweep.within(part) for key, sweep in sweeps.items()}
+        return solve_by_key(method, kits, within, replace(inputs, idle=idle))
+
+    cal, doubts = solve(band)
+    # A bare port shows an exchange best at the low frequencies, and leaving those out does not undo it.
+    if band.start and not any(item.check == "bare" for item in cal.findings):
+        with contextlib.suppress(Error), diverted(lambda notice: None):
+            lower = solve(Band(stop=band.stop)).calibration.crop(band.start)
+            cal = replace(cal, findings=(*cal.findings, *(item for item in lower.findings if item.check == "bare")))
+    return Solved(cal, doubts)
 
 
 def _read(path: Path, name: str, reading: ReadOptions) -> SParameters:
@@ -114,13 +130,13 @@ def _read(path: Path, name: str, reading: ReadOptions) -> SParameters:
     return data
 
 
-def _readable(paths: Iterable[Path], reading: ReadOptions, band: Band) -> list[SParameters]:
+def _readable(paths: Iterable[Path], reading: ReadOptions) -> list[SParameters]:
     """Read the two-ports among some files that the calibration can do without, so that they never stop it."""
     sweeps = []
     for path in paths:
         if named_ports(str(path)) == 2:
             with contextlib.suppress(Error), diverted(lambda notice: None):
-                sweeps.append(read_data(path, reading).within(band))
+                sweeps.append(read_data(path, reading))
     return sweeps
 
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from vnacal.calibration import Calibration, UnknownThru
-from vnacal.core.arrays import Complex, Real, TwoPort, median
+from vnacal.core.arrays import Complex, Real, TwoPort, median, spread
 from vnacal.core.correct import Readings, correct
 from vnacal.core.grid import describe_bands
 from vnacal.core.problem import Problem, Thru
@@ -23,7 +23,7 @@ from vnacal.errors import CalibrationError
 from vnacal.files.network import Data
 from vnacal.kit.load import Kits
 from vnacal.quality import solvable
-from vnacal.quality.checks import check
+from vnacal.quality.checks import BROAD_SAMPLE, check
 from vnacal.quality.finding import Finding, Place, finding
 from vnacal.solving.attenuation import Attenuation
 from vnacal.solving.gather import Gathered, Measurements
@@ -38,6 +38,9 @@ _LITTLE = 0.05
 _OPEN_PORT = 0.8
 # A passive thru comes out a little above 1 through noise, but not by 0.8 dB.
 _GAIN = 1.1
+# The standards' errors let a real adapter seem to give back a little more than it gets, but not this much.
+_ACTIVE = 0.04
+_LEFT_BY_AN_EXCHANGE = 0.3
 
 
 def solr(
@@ -147,7 +150,7 @@ def _prepare(problem: Problem, gathered: Gathered, inputs: Inputs) -> Prepared:
     return Prepared(
         replace(problem, thru=Thru("thru", estimate, measured)),
         separations=separations,
-        findings=tuple(_check_thru(problem, branch, np.abs(seen.s21))),
+        findings=(*_check_thru(problem, branch, np.abs(seen.s21)), *_check_switch_terms(problem)),
         unknown_thru=UnknownThru(branch.delay, loss=float(-20 * np.log10(np.abs(seen.s21).min()))),
     )
 
@@ -194,6 +197,36 @@ def _check_thru(problem: Problem, branch: Branch, size: Real) -> Iterator[Findin
             "Check the switch terms, and that they were measured at the same level as the sweeps.",
             ["thru"],
         )
+
+
+def _check_switch_terms(problem: Problem) -> Iterator[Finding]:
+    """No equation is left to test them. But wrong ones add a mismatch, with which a thru of little loss has gain."""
+    sample = problem.at(spread(len(problem.frequencies), BROAD_SAMPLE))
+    gain = _gain(sample)
+    if gain < _ACTIVE:
+        return
+    assert sample.switch_terms is not None
+    forward, reverse = sample.switch_terms
+    if not (forward.any() and reverse.any()):
+        cause = "a switch term is zero"
+    elif _gain(replace(sample, switch_terms=(reverse, forward))) < _LEFT_BY_AN_EXCHANGE * gain:
+        cause = "it does not if forward and reverse switch term are exchanged"
+    else:
+        return
+    yield finding(
+        "thru",
+        Place(problem.ports, problem.frequencies),
+        f"the thru gives back {gain:.0%} more than it gets, and {cause}",
+        "Give the forward term a2/b2 first, and the reverse term a1/b1 second. In a two-port they are S21 and S12.",
+        ["thru"],
+    )
+
+
+def _gain(problem: Problem) -> float:
+    """Return by how much the thru can magnify the waves at it, at the worst quarter of the points."""
+    s = np.nan_to_num(_corrected_thru(problem, solve(problem)).matrix())
+    # The largest singular value of S is the most by which any incident waves can grow. S21's sign does not change it.
+    return float(np.quantile(np.linalg.norm(s, 2, axis=(1, 2)), 0.75)) - 1
 
 
 def _plan_adapter(plan: Planning) -> None:

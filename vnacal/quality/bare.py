@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Mask, Real
+from vnacal.core.arrays import Complex, Mask, Real, identical, median
 from vnacal.core.correct import correct_reflection
 from vnacal.core.phase import advance, group_delay, phase_at_dc
 from vnacal.core.problem import Problem, Reflect
@@ -37,6 +37,10 @@ _LONGEST_CONNECTOR = 55e-12
 _SMALL_CONNECTOR_BAND = 26e9
 # From here on, the delay is taken for that of an adapter. It then says nothing about the kit.
 _SHORTEST_ADAPTER = 75e-12
+# Beyond this, a cable is on the port, whose phase the grid may not follow.
+_LONGEST_JUDGED = 600e-12
+# A sweep that comes out this near to the load's definition is that of a load.
+_A_LOAD = 0.02
 # A delay counts as out of range if its excess turns the phase by this much. Good standards err by about 1°.
 _CLEAR_TURN = np.radians(5)
 # Noise and a good load's error add a few hundredths to a reflection. More than that at this share of points is gain.
@@ -88,6 +92,8 @@ def look_at(problem: Problem, terms: ErrorTerms, port: int, raw: Complex) -> Bar
     if strays_soon:
         return BarePort(reflection, usable)
     delay = group_delay(frequencies, values)
+    if abs(delay) > _LONGEST_JUDGED:
+        return BarePort(reflection, usable)
     phase = np.unwrap(np.angle(values * advance(frequencies, delay))) - 2 * np.pi * delay * frequencies
     at_dc = phase_at_dc(frequencies, phase)
     if at_dc is not None:
@@ -123,9 +129,20 @@ def bare_findings(
             if max(rated[side] or 0, problem.frequencies[-1]) >= _SMALL_CONNECTOR_BAND:
                 longest = _LONGEST_SMALL_CONNECTOR
             yield from _judge(seen, place, "the bare port", longest, reflects)
-        elif seen_idle := _plainly_bare([look_at(problem, terms, port, raw) for raw in idle.get(port, ())], reflects):
+            yield from _a_standard_instead(raw, seen, place, reflects)
+            if seen.is_open or seen.is_short:
+                continue
+        if seen_idle := _plainly_bare([look_at(problem, terms, port, raw) for raw in idle.get(port, ())], reflects):
             # Nobody has said that no adapter was on it, so no delay is too long.
             yield from _judge(seen_idle, place, "the idle port, in the other port's sweeps,", np.inf, reflects)
+
+
+def _a_standard_instead(raw: Complex, seen: BarePort, place: Place, reflects: Sequence[Reflect]) -> Iterator[Finding]:
+    for reflect in reflects:
+        reads_as_the_load = reflect.type == "load" and median(np.abs(seen.reflection - reflect.known)) < _A_LOAD
+        if reads_as_the_load or identical(raw, reflect.measured):
+            what = f"the bare port reads the same as {reflect.name}, so it checks nothing"
+            yield finding("repeat", place, what, "Measure it with nothing connected, or leave it out.", ["bare"])
 
 
 def _plainly_bare(sweeps: Sequence[BarePort], reflects: Sequence[Reflect]) -> BarePort | None:

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from vnacal.core.arrays import Mask, Real, median, spread
+from vnacal.core.arrays import Mask, Real, median, power, spread
 from vnacal.core.correct import directions, residuals
 from vnacal.core.problem import Problem, Reflect, overdetermined
 from vnacal.core.terms import ErrorTerms, PortTerms
@@ -20,7 +20,7 @@ from vnacal.quality.finding import Finding, Place, finding, widespread
 from vnacal.quality.noise import port_noise, thru_noise
 from vnacal.quality.repeats import repeats
 from vnacal.quality.resonance import resonances
-from vnacal.quality.solvable import DECLARE_THE_PATH, closest_pair
+from vnacal.quality.solvable import about_the_path, closest_pair
 
 ThruCheck: TypeAlias = Callable[[Problem, ErrorTerms], Iterable[Finding]]
 """A check of one method's own. It gets the points at which the ports are sound and the thru transmits."""
@@ -34,6 +34,9 @@ _RESIDUAL_LIMIT = 0.03
 # Transmission tracking against reflection tracking: 20 dB down, or 50 dB where the receivers' gains are in the ratio.
 _WEAK_THRU = 0.1
 _WEAK_THRU_ONE_PATH = 0.003
+# Against the rest of the sweep: 6 dB down, or 20 dB where the ratio holds a receiver's own response.
+_DROPOUT = 0.5
+_DROPOUT_ONE_PATH = 0.1
 # Leakage within 20 dB of the thru is no leakage.
 _ISOLATION_LIMIT = 0.1
 BROAD_SAMPLE = 256
@@ -124,14 +127,23 @@ def _thru_checks(problem: Problem, terms: ErrorTerms, own: Sequence[ThruCheck]) 
     name, limit = problem.thru.name, _WEAK_THRU
     if terms.layout.one_path:
         limit = _WEAK_THRU_ONE_PATH * problem.path_factor(*problem.ports)
-    sample = spread(len(problem.frequencies), BROAD_SAMPLE)
-    if widespread(_thru_level(terms.map(lambda values: values[sample])) < limit):
-        level = _thru_level(terms)
-        yield _weak_thru(problem, name, level, level < limit)
-        # Where the thru hardly transmits, the other terms are noise.
-        if (level < limit).all():
-            return
-        problem, terms = _only(level >= limit, problem, terms)
+    level = _thru_level(terms)
+    weak = level < limit
+    if widespread(weak):
+        yield _weak_thru(problem, name, level, weak)
+    elif (weak := _dropouts(problem, level)).any():
+        yield finding(
+            "thru",
+            Place(problem.ports, problem.frequencies, weak),
+            f"the thru drops out, by up to {20 * np.log10(median(level) / level[weak].min()):.0f} dB",
+            "Clean and tighten its connectors, and measure it again. A filter's notch in the path looks the same. "
+            f"{_CROP}.",
+            [name],
+        )
+    # Where the thru hardly transmits, the other terms are noise.
+    if weak.all():
+        return
+    problem, terms = _only(~weak, problem, terms)
     yield from _load_matches(problem, name, terms)
     yield from thru_noise(problem, terms, name)
     if problem.isolation is not None:
@@ -143,15 +155,24 @@ def _thru_checks(problem: Problem, terms: ErrorTerms, own: Sequence[ThruCheck]) 
 def _thru_level(terms: ErrorTerms) -> Real:
     forward, reverse = directions(terms, terms.layout.ports)
     # A receiver's gain and a path's loss cancel in Etf Etr / (Erf Err), except on a one-path analyzer.
-    transmission = np.abs(forward.transmission_tracking * reverse.transmission_tracking)
-    level: Real = np.sqrt(transmission / np.abs(forward.reflection_tracking * reverse.reflection_tracking))
+    transmission = power(forward.transmission_tracking * reverse.transmission_tracking)
+    level: Real = np.sqrt(np.sqrt(transmission / power(forward.reflection_tracking * reverse.reflection_tracking)))
     return level
+
+
+def _dropouts(problem: Problem, level: Real) -> Mask:
+    """Mark a few points that lie far below the rest. A real sweep's ripple hides them from other checks."""
+    usual = median(level[spread(len(level), BROAD_SAMPLE)])
+    deep = level < usual * _DROPOUT
+    if not problem.both_drive:
+        deep = level < usual * _DROPOUT_ONE_PATH * problem.path_factor(*problem.ports)
+    return np.zeros_like(deep) if widespread(deep) else deep
 
 
 def _weak_thru(problem: Problem, name: str, level: Real, weak: Mask) -> Finding:
     advice = "Check that the thru was connected, and that it stands above the noise."
     if not problem.both_drive:
-        advice += f" {DECLARE_THE_PATH}."
+        advice += f" {about_the_path(problem)}."
     what = f"the thru transmits {-20 * np.log10(median(level[weak])):.0f} dB less than it should"
     return finding("thru", Place(problem.ports, problem.frequencies, weak), what, advice, [name])
 
@@ -179,6 +200,7 @@ def _isolation(problem: Problem, terms: ErrorTerms) -> Iterator[Finding]:
             "isolation",
             Place(problem.ports, problem.frequencies[sample], strong),
             f"the isolation sweep is only {-20 * np.log10(leak.max()):.0f} dB below the thru",
-            f"Measure it again with a load on each port, or leave it out if it is only noise. {DECLARE_THE_PATH}.",
+            f"Measure it again with a load on each port, or leave it out if it is only noise. "
+            f"{about_the_path(problem)}.",
             ["isolation"],
         )

@@ -22,7 +22,9 @@ _FAINT_THRU = 0.03
 # The sweep is judged in at most this many bands, each from a run of this many points in its middle.
 _BANDS = 8
 _RUN = 32
-_FEWEST_POINTS = 16
+FEWEST_FOR_NOISE = 5
+_SHORT_SWEEP = 16
+_COURSE = 0.07
 # For noise of r.m.s. σ, a magnitude's second difference has the median 0.674 √6 σ / √2.
 _SECOND_DIFFERENCE = 1.17
 _ADVICE = (
@@ -67,10 +69,11 @@ def _runs(points: int) -> np.ndarray:
 def _noise_share(tracking: Complex) -> Real:
     """The magnitude of a tracking is smooth, whatever the cables and matches. Its roughness in a run is the noise."""
     size = np.abs(tracking)
-    if size.shape[1] < _FEWEST_POINTS:
+    if size.shape[1] < FEWEST_FOR_NOISE:
         return np.zeros(len(size))
     share: Real = np.median(np.abs(np.diff(size, 2)), axis=1) / _SECOND_DIFFERENCE / np.median(size, axis=1)
-    return share
+    # On a short sweep, the tracking's own course adds to its roughness.
+    return np.maximum(share - _COURSE, 0) if size.shape[1] < _SHORT_SWEEP else share
 
 
 def _report(place: Place, share: Real, limit: float, subject: str, names: list[str]) -> Iterator[Finding]:

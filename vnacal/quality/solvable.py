@@ -49,6 +49,16 @@ _NOTHING = 3e-3
 _ROUNDING = 1e-24
 
 
+def about_the_path(problem: Problem) -> str:
+    """Return the advice for a signal that is too faint."""
+    if not problem.attenuation:
+        return DECLARE_THE_PATH
+    return (
+        "Behind the declared attenuation, narrow the IF bandwidth or average. A port that only receives needs no "
+        "reflection standards with the one-path method"
+    )
+
+
 class UnsolvableError(CalibrationError):
     """A refusal that measuring some standards again may cure."""
 
@@ -159,7 +169,7 @@ def refuse_repeats(problem: Problem, port: int) -> None:
         "the same sweep was given twice, or the standard was not changed between the sweeps"
     )
     if repeat.size > _SAME_SWEEP * max(move.size for move in _moves(sampled)):
-        message += f", or the reflections are lost in noise. {DECLARE_THE_PATH}"
+        message += f", or the reflections are lost in noise. {about_the_path(problem)}"
     raise UnsolvableError(message, (port,), (first.name, second.name))
 
 
@@ -250,7 +260,8 @@ def _refuse_reflect_as_thru(problem: Problem, thru: Thru) -> None:
         if median(np.abs(measured.s11 - reading)) < _NOTHING * swing:
             raise UnsolvableError(
                 f"{thru.name} transmits nothing and reads the same as {reflect.name} at {_whole_band(problem)}: "
-                f"the same sweep was given twice, or the thru was not connected and this is noise. {DECLARE_THE_PATH}",
+                f"the same sweep was given twice, or the thru was not connected and this is noise. "
+                f"{about_the_path(problem)}",
                 problem.ports,
                 (thru.name,),
             )

@@ -16,7 +16,7 @@ from vnacal.core.ports import first_ports
 from vnacal.core.terms import Layout
 from vnacal.errors import CalibrationError, InputError
 from vnacal.files.network import Data, label
-from vnacal.files.stamp import ENHANCED_RESPONSE_MARK
+from vnacal.files.stamp import ENHANCED_RESPONSE_MARK, corrected_by
 from vnacal.kit.standard import Table
 from vnacal.quality.acceptance import RISK, largest_rms, limits_for, longest_half_axis, normalised_error
 from vnacal.quality.budget import K_COMPLEX, Budget
@@ -56,6 +56,8 @@ class Verification:
         What this leaves untested of the calibration, or without one, of the device's own sweep and ports.
     remarks : tuple of str
         The limits that the rule came to, and what an interpolated reference rests on.
+    reference_origin : str
+        The comment that names the calibration with which vnacal corrected the reference, if it did.
     """
 
     passed: bool
@@ -71,6 +73,7 @@ class Verification:
     covered: Coverage = NOTHING
     not_covered: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
+    reference_origin: str = ""
 
     @property
     def difference(self) -> Real:
@@ -95,6 +98,12 @@ class Verification:
             f"of {self.points_measured:,} measured."
         )
         return " ".join([figures, *self.remarks, *scope])
+
+
+def without_proof(outcome: Verification, ports: tuple[int, ...], reason: str) -> Verification:
+    """Take back the errors that some of the device's ports seemed to cover."""
+    errors = tuple((kind, port) for kind, port in outcome.covered.errors if port not in ports)
+    return replace(outcome, covered=replace(outcome.covered, errors=errors), remarks=(*outcome.remarks, reason))
 
 
 def for_calibration(outcome: Verification, grid: Real, layout: Layout, ports: tuple[int, ...]) -> Verification:
@@ -198,6 +207,7 @@ def verify(
         covered=covered,
         not_covered=not_covered([covered], device.frequencies, Layout(own_ports, driven)),
         remarks=(*judged.remarks, *assumed),
+        reference_origin=corrected_by(truth) or "",
     )
 
 
