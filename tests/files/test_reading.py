@@ -1,4 +1,3 @@
-import codecs
 import pickle
 import random
 import re
@@ -10,6 +9,7 @@ import skrf
 
 import vnacal
 from helpers import KIT, ROOT, Analyzer, F, distance, network, random_device
+from mutations import mutated
 from vnacal.core.grid import grid_difference
 
 S = np.array([[[0.5 - 0.25j, 0.01j], [-0.75 + 0.125j, 0.3]], [[0.4 - 0.5j, 0.02j], [-0.5 + 0.5j, 0.2 + 0.1j]]])
@@ -130,8 +130,8 @@ def test_other_forms(read):
         ("a.s2p", TOUCHSTONE.replace("0.4", "O.4"), "line 4: column 2: 'O.4' is not a number"),
         ("a.s2p", TOUCHSTONE.replace("1.5", "l.5"), "line 3: column 1"),
         ("a.s2p", TOUCHSTONE[:-9], "line 4: a row of a two-port file has 9 numbers, but this one has 7"),
-        ("a.s1p", TOUCHSTONE, "one-port file has 3 numbers"),
-        ("a.s2p", "# Hz S RI\n1 2 3\n4 5 6\n7 8 9\n", "two-port file has 9"),
+        ("a.s1p", "# Hz S RI\n1 2 3 4 5\n", "one-port file has 3 numbers"),
+        ("a.s2p", "# Hz S RI\n1 2 3\n", "two-port file has 9"),
         ("a.s2p", TOUCHSTONE.replace("0.4", "nan"), "line 4: the point at 2.5 GHz is NaN"),
         ("a.s2p", TOUCHSTONE.replace("0.4", "9.91E37"), "was not measured"),
         ("a.s2p", TOUCHSTONE + ROWS[0], "line 5: frequencies must increase"),
@@ -143,7 +143,7 @@ def test_other_forms(read):
         ("a.csv", "f,re,im\n1,0.5,0.5\n", "--unit"),
         ("a.csv", "Freq(Hz),S11(DB)\n1e9,-3\n", "no phase.*--zero-phase"),
         ("a.csv", "Frequency,Formatted Data,Formatted Data\n1e9,-3,0\n", "no phase"),
-        ("a.csv", "Freq(Hz),S21(REAL),S21(IMAG)\n1e9,1,0\n", "has S21 but not S11"),
+        ("a.csv", "Freq(Hz),S21(REAL),S21(IMAG)\n1e9,1,0\n", "holds S21 alone.*--parameter S21"),
         ("a.csv", CSV.replace("0.4", ""), "line 5: column 2: the value is missing"),
         ("a.csv", CSV.replace("1.5", "#DIV/0!"), "line 4: column 1: '#DIV/0!' is not a number"),
         ("a.csv", CSV.replace("0.5,-0.25", "#VALUE!,-0.25"), "line 4: column 2"),
@@ -195,34 +195,6 @@ def test_limits_refuse_in_little_memory(tmp_path, content, message):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 30e6
-
-
-def mutated(content, chance):
-    pieces = [
-        b"",
-        b"\n",
-        b",",
-        b";",
-        b"-",
-        b"nan",
-        b"1e999",
-        b"9" * 30,
-        b"0",
-        b"[",
-        b'"',
-        b"#",
-        b"\x00",
-        codecs.BOM_UTF16,
-        b".",
-    ]
-    lines = content.split(b"\n")
-    if chance.random() < 0.3:
-        lines[chance.randrange(len(lines))] = chance.choice(lines)
-    content = bytearray(b"\n".join(lines))
-    for _ in range(chance.randrange(3)):
-        start = chance.randrange(len(content) + 1)
-        content[start : start + chance.choice([0, 1, 1, 5, 60])] = chance.choice(pieces)
-    return content
 
 
 def fuzz_cases():

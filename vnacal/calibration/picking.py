@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from vnacal.calibration.provenance import SECOND_PORT_DRIVES
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import identical
 from vnacal.core.correct import Readings
 from vnacal.core.data import SParameters
+from vnacal.core.fillers import KEYSIGHT, ZERO, filler_in, is_constant
 from vnacal.core.grid import grid_difference
 from vnacal.core.ports import describe_ports, first_ports, port_numbers
 from vnacal.core.record import SweepRecord
@@ -19,6 +22,8 @@ from vnacal.files.stamp import record_of
 
 RAW_DATA = "the raw data"
 FLIPPED = "the flipped sweep"
+# A smaller directivity than this is a simulation's zero.
+_NO_ERROR = 1e-9
 
 
 def require_source(cal: CalibrationState, port: int) -> None:
@@ -93,7 +98,26 @@ class Picker:
     def _reflection(self, data: SParameters, record: SweepRecord, port: int | None) -> Readings:
         port = port or self._only_port(data, record)
         (i,) = self._rows(data, record, RAW_DATA, (port,))
+        self._require_measured(data, RAW_DATA, port, [(i, i)])
         return Readings("reflection", (port,), (data.s[:, i, i],))
+
+    def _require_measured(self, data: SParameters, what: str, port: int, places: list[tuple[int, int]]) -> None:
+        """Refuse the fillers among the parameters that one port drove, each given by its row and column."""
+        fillers = {(i, j): filler for i, j in places if (filler := filler_in(data.s[:, i, j]))}
+        if not fillers:
+            return
+        # An analyzer without errors would read just 0 or 1 of an ideal device.
+        if np.abs(self.cal.terms.port(port).directivity).max() < _NO_ERROR:
+            fillers = {place: filler for place, filler in fillers.items() if filler == KEYSIGHT}
+        # And any simulation without leakage reads 0 through a device that passes nothing.
+        if all(i != j and filler == ZERO for (i, j), filler in fillers.items()):
+            self.doubts += [doubt for i, j in fillers for doubt in _doubts_about_zero(data, what, i, j)]
+            return
+        names = " and ".join(f"S{i + 1}{j + 1}" for i, j in fillers)
+        raise CalibrationError(
+            f"{label(what, data)} has no measured {names}, which the correction needs: analyzers write "
+            f"{next(iter(fillers.values()))} at every frequency for what they did not measure"
+        )
 
     def _only_port(self, data: SParameters, record: SweepRecord) -> int:
         """Return the port of a reflection for which the user names none."""
@@ -114,13 +138,8 @@ class Picker:
             ports, i, j = ports[::-1], j, i
             self.result_record = replace(self.result_record, ports=record.ports)
         s12, s22 = data.s[:, i, j], data.s[:, j, j]
-        # One-path analyzers fill these with 0 or 1. An ideal analyzer would read just that for an isolator, so a
-        # port 2 without errors is let through.
-        filler = s22[0] in (0, 1) and (s12 == s22[0]).all() and (s22 == s22[0]).all()
-        if filler and self.cal.terms.port(ports[1]).directivity.any():
-            raise CalibrationError(
-                f"{label(RAW_DATA, data)} has no measured S12 and S22, which a 12-term correction needs"
-            )
+        self._require_measured(data, RAW_DATA, ports[0], [(i, i), (j, i)])
+        self._require_measured(data, RAW_DATA, ports[1], [(i, j), (j, j)])
         terms = [self.cal.terms.port(port) for port in ports]
         ports_differ = not identical(terms[0].reflection_tracking, terms[1].reflection_tracking)
         if ports_differ and identical(data.s[:, i, i], s22):
@@ -158,4 +177,14 @@ class Picker:
                 f"{label(what, data)} is of {describe_ports(ports[::-1])} in that order, but a one-path calibration "
                 f"needs port {ports[0]}, which drives, first; exchange them with --file-ports 2,1 (flipped())"
             )
+        self._require_measured(data, what, ports[0], [(i, i), (j, i)])
         return i, j
+
+
+def _doubts_about_zero(data: SParameters, what: str, i: int, j: int) -> list[str]:
+    """Doubt a transmission of zero that an analyzer has written beside one that it measured."""
+    record = record_of(data)
+    from_an_analyzer = record.correction in ("raw", "analyzer") and not record.from_driver
+    if not from_an_analyzer or is_constant(data.s[:, j, i]):
+        return []
+    return [f"S{i + 1}{j + 1} of {label(what, data)} is 0 at every frequency, so it was probably not measured"]

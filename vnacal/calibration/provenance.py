@@ -39,6 +39,8 @@ class Provenance:
         Whether the ports were taken from the sweeps in place of the default, 1 and 2.
     correction : {"raw", "analyzer", "vnacal"}, optional
         The state of the standards' sweeps, where it is known. They are corrected in a second-tier calibration.
+    parameter : str, optional
+        The trace that was taken as the standards' reflection, such as "S21", where it is not the port's own.
     """
 
     created: str = field(default_factory=timestamp)
@@ -49,15 +51,20 @@ class Provenance:
     ports_recorded: bool = False
     ports_adopted: bool = False
     correction: CorrectionState | None = None
+    parameter: str | None = None
 
 
 def provenance_of(records: Sequence[SweepRecord], driven: Sequence[int], sources: dict[str, str]) -> Provenance:
     """Return what the records of all standards agree on. `driven` are the calibration's ports that drive."""
     states = {record.correction for record in records}
+    # A file that does not say what the analyzer did is taken to be like those that do.
+    if "vnacal" not in states:
+        states.discard(None)
     made = Provenance(
         sources=sources,
         ports_recorded=all(record.port_evidence == "measured" for record in records),
         correction=states.pop() if len(states) == 1 else None,
+        parameter=next((record.parameter for record in records if record.parameter), None),
     )
     settings = [record.settings for record in records if record.settings and record.instrument]
     if len(settings) < len(records):

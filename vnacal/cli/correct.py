@@ -32,7 +32,9 @@ def correct(
         Option(help="For --interpolate: the test cable's rough one-way delay, as in 50ns. Twice for one on each port."),
     ] = None,
     part: PartOfBand,
-    allow_corrected: Annotated[bool, Option("--allow-corrected", help="Take files that vnacal has corrected.")] = False,
+    allow_corrected: Annotated[
+        bool, Option("--allow-corrected", help="Take files that vnacal or the analyzer has corrected.")
+    ] = False,
     allow_mismatch: Annotated[
         bool, Option("--allow-mismatch", help="Take a sweep's ports as they lie, whatever it records.")
     ] = False,

@@ -70,13 +70,18 @@ class Reading(Group):
     unit: o.Unit = None
     z0: o.FileZ0 = None
     file_ports: Annotated[str | None, Option("--file-ports", help="Pick from larger data files, as in 3,4.")] = None
+    parameter: Annotated[
+        str | None, Option("--parameter", help="Take this trace as the reflection, as S21 behind a bridge.")
+    ] = None
 
     def options(self, *, usual_z0: float | None = None, zero_phase: bool = False) -> ReadOptions:
         """Return them as the readers take them."""
         from vnacal.files.assemble import ReadOptions
 
         z0 = usual_z0 if self.z0 is None else self.z0
-        return ReadOptions(self.format, self.unit, z0, o.port_list(self.file_ports), zero_phase)
+        return ReadOptions(
+            self.format, self.unit, z0, o.port_list(self.file_ports), zero_phase, parameter=self.parameter
+        )
 
 
 @dataclass(frozen=True)

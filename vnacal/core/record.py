@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 from vnacal.core.instrument import Identity, Sweep
 
 PortEvidence: TypeAlias = Literal["measured", "unconfirmed", "file"]
-Quantity: TypeAlias = Literal["S", "switch term"]
+Quantity: TypeAlias = Literal["S", "switch term", "other trace"]
 Axis: TypeAlias = Literal["frequency", "time", "power"]
 CorrectionState: TypeAlias = Literal["raw", "analyzer", "vnacal"]
 
@@ -29,8 +29,8 @@ class SweepRecord:
         recorded them, but the rows may have been exchanged since. "file": a heading or the user's pick names them.
     driven : tuple of int
         The ports that were driven.
-    quantity : {"S", "switch term"}
-        What the numbers are.
+    quantity : {"S", "switch term", "other trace"}
+        What the numbers are. "other trace" is one-port data that its file names as no reflection; see `parameter`.
     axis : {"frequency", "time", "power"}
         What was swept.
     correction : {"raw", "analyzer", "vnacal"}
@@ -45,6 +45,9 @@ class SweepRecord:
         The analyzer.
     settings : Sweep
         Its stimulus, on the frequencies of the data.
+    parameter : str
+        The trace that one-port data is, where that is no Sii: "S21", for one. The quantity is "S" if the user has
+        asked for it as the reflection.
     """
 
     ports: tuple[int, ...] | None = None
@@ -58,6 +61,7 @@ class SweepRecord:
     altered: bool = False
     instrument: Identity | None = None
     settings: Sweep | None = None
+    parameter: str | None = None
 
     @property
     def powers(self) -> dict[int, float]:

@@ -13,7 +13,7 @@ from vnacal.core.ports import describe_ports
 from vnacal.core.record import DRIVER_Z0, Quantity, SweepRecord
 from vnacal.errors import CalibrationError
 
-_QUANTITIES = {"S": "an S-parameter sweep", "switch term": "a switch term"}
+_QUANTITIES = {"S": "an S-parameter sweep", "switch term": "a switch term", "other trace": "another trace"}
 _CORRECTIONS = {"raw": "uncorrected", "analyzer": "corrected by the analyzer", "vnacal": "corrected by vnacal"}
 # The isolation is often measured with a narrower bandwidth and more averages, so among standards those may differ.
 _SETTINGS_THAT_MATTER = {
@@ -68,6 +68,7 @@ def judge(sweep: Subject, size: int, use: Use, like: list[Subject]) -> Judgement
     for other in like:
         _compare_correction(sweep, other, use, judgement)
         _compare_impedance(sweep, other, use)
+        _compare_parameter(sweep, size, other, use, judgement)
         _compare_conditions(sweep, other, use, judgement)
     # One sentence about a sweep's conditions is enough, however many others it differs from.
     del judgement.doubts[1:]
@@ -91,7 +92,7 @@ def _require_kind(sweep: Subject, use: Use) -> None:
             f"{name} was renormalised after it was measured, so it is no longer a raw sweep. Use it as it was "
             f"measured: its {DRIVER_Z0:g} ohm is only a label, and the kit decides the impedance of the result"
         )
-    if use.role == "device" and record.correction not in (None, "raw") and not use.allow_corrected:
+    if use.role == "device" and record.correction == "vnacal" and not use.allow_corrected:
         raise CalibrationError(
             f"{name} is already corrected. To correct it again, as in a second-tier calibration, "
             "use --allow-corrected (allow_corrected=True)"
@@ -100,15 +101,45 @@ def _require_kind(sweep: Subject, use: Use) -> None:
 
 def _compare_correction(sweep: Subject, other: Subject, use: Use, judgement: Judgement) -> None:
     ours, theirs = sweep.record.correction, other.record.correction
-    # `allow_corrected` has settled the case of a corrected device.
-    if ours == theirs or (use.role == "device" and ours not in (None, "raw")):
+    is_corrected_device = use.role == "device" and ours not in (None, "raw")
+    if ours == theirs or (is_corrected_device and use.allow_corrected):
         return
     whose = other.name if use.role == "standard" else f"the standards of {other.name}"
-    if ours is not None and theirs is not None:
-        raise CalibrationError(f"{sweep.name} is {_CORRECTIONS[ours]}, unlike {whose}: {_CORRECTIONS[theirs]}")
-    # A file from elsewhere is usually raw, so it is in doubt only beside a corrected one.
-    if "raw" not in (ours, theirs):
-        judgement.doubts.append(f"only one of {sweep.name} and {whose} is known to be corrected; both must be, or none")
+    if ours is None or theirs is None:
+        # Most files do not say what their analyzer did, but a file that vnacal has corrected does say so.
+        if "vnacal" in (ours, theirs):
+            judgement.doubts.append(
+                f"only one of {sweep.name} and {whose} is known to be corrected; both must be, or none"
+            )
+        return
+    difference = f"{sweep.name} is {_CORRECTIONS[ours]}, unlike {whose}: {_CORRECTIONS[theirs]}"
+    if is_corrected_device:
+        raise CalibrationError(
+            f"{difference}. Measure it with the analyzer's correction as it was for the standards. Only if it is "
+            "meant to be corrected twice, use --allow-corrected (allow_corrected=True)"
+        )
+    raise CalibrationError(difference)
+
+
+def _compare_parameter(sweep: Subject, size: int, other: Subject, use: Use, judgement: Judgement) -> None:
+    """A reflection that returns at another port has passed other errors than one that returns at its own."""
+    ours, theirs = sweep.record.parameter, other.record.parameter
+    if ours == theirs or use.quantity != "S":
+        return
+    whose = other.name if use.role == "standard" else f"the standards of {other.name}"
+    # One-port data that does not say what it is may well be that trace.
+    if use.role == "device" and ours is None and size == 1 and sweep.record.ports is None:
+        judgement.doubts.append(f"{whose} were read as {theirs}, but {sweep.name} is not known to be that trace")
+        return
+    usual = "a port's own reflection"
+    difference = f"{sweep.name} is read as {ours or usual}, but {whose} as {theirs or usual}"
+    if use.allow_mismatch:
+        judgement.doubts.append(difference)
+        return
+    raise CalibrationError(
+        f"{difference}. Standards and devices must be measured alike, and read with the same --parameter "
+        "(read(..., parameter=...))"
+    )
 
 
 def _compare_impedance(sweep: Subject, other: Subject, use: Use) -> None:

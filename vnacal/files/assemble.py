@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,8 @@ from vnacal.core.arrays import Complex, Real
 from vnacal.core.data import SParameters, ohms
 from vnacal.core.grid import MAX_POINTS
 from vnacal.errors import DataWarning, FileError, InputError, warn
+from vnacal.files.headings import given_trace, reflecting_port
+from vnacal.files.lone_trace import LoneTrace
 from vnacal.files.text import quoted
 from vnacal.units import HERTZ_PER_UNIT, format_frequency
 
@@ -48,6 +50,8 @@ class ReadOptions:
     """Whether to accept magnitudes without phase."""
     copying: bool = False
     """Whether the data is read to be written anew. Then all that it leaves behind is reported, and not just traces."""
+    parameter: str | None = None
+    """The one trace to take as the reflection, such as S21."""
 
     def __post_init__(self) -> None:
         self._settle_word("format", FORMATS)
@@ -58,6 +62,10 @@ class ReadOptions:
             raise InputError(f"ports must be whole numbers, not {self.ports!r:.60}")
         if self.ports is not None and (not self.ports or len(set(self.ports)) < len(self.ports)):
             raise InputError(f"ports must name one or more different ports, not {self.ports}")
+        if self.parameter is not None:
+            object.__setattr__(self, "parameter", given_trace(self.parameter))
+        if self.parameter is not None and self.ports is not None:
+            raise InputError("pick from a file either by its ports or by a parameter, not by both")
 
     def _settle_word(self, name: str, allowed: tuple[str, ...]) -> None:
         """Check a field against its allowed words, and store it in lower case."""
@@ -139,6 +147,25 @@ def with_reference(data: SParameters, impedances: Complex) -> SParameters:
     return replace(data, z0=math.nan, impedances=impedances)
 
 
+def single_trace(source: str, traces: Collection[str], options: ReadOptions) -> str | None:
+    """Return the trace that is to be read alone as one-port data, or None where a matrix is to be read."""
+    if options.parameter is None:
+        only = next(iter(traces))
+        if len(traces) == 1 and reflecting_port(only) is None:
+            return only
+        return None
+    if options.parameter not in traces:
+        raise FileError(source, f"has {', '.join(list(traces)[:_MOST_LISTED])} but not {options.parameter}")
+    return options.parameter
+
+
+def single_trace_marks(trace: str | None, options: ReadOptions) -> tuple[str, ...]:
+    """Return the comment for what `single_trace` has chosen, if that is no reflection."""
+    if trace is None or reflecting_port(trace):
+        return ()
+    return (LoneTrace(trace, requested=options.parameter is not None).comment(),)
+
+
 def gather(
     source: str, parameters: Mapping[tuple[int, int], Complex], options: ReadOptions
 ) -> tuple[Complex, list[int]]:
@@ -152,14 +179,18 @@ def gather(
     missing = [pair for pair in wanted if pair not in parameters]
     is_one_path = len(ports) == 2 and missing == [(i, ports[1]) for i in ports]
     if missing and not is_one_path:
-        raise FileError(
-            source,
-            f"has {_listed(sorted(parameters))} but not {_listed(missing)}. "
-            "Export those too, or pick a port with --file-ports (ports=...)",
-        )
+        has = f"has {_listed(sorted(parameters))} but not {_listed(missing)}"
+        raise FileError(source, f"{has}. Export those too, or {_what_can_be_picked(parameters)}")
     zero = np.zeros_like(parameters[wanted[0]])
     rows = [np.stack([parameters.get((i, j), zero) for j in ports], axis=-1) for i in ports]
     return np.stack(rows, axis=-2), ports
+
+
+def _what_can_be_picked(pairs: Collection[tuple[int, int]]) -> str:
+    reflecting = sorted(i for i, j in pairs if i == j)
+    if reflecting:
+        return f"pick a port, as with --file-ports {reflecting[0]} (ports={reflecting[0]})"
+    return "if one of its traces is a reflection, as through a bridge, name it with --parameter (parameter=...)"
 
 
 def _listed(pairs: list[tuple[int, int]]) -> str:

@@ -7,7 +7,7 @@ one for the frequencies, and one between BEGIN and END for each array, in the or
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,12 +21,15 @@ from vnacal.files.assemble import (
     checked,
     gather,
     magnitudes_only,
+    single_trace,
+    single_trace_marks,
     to_complex,
     warn_if_overruled,
     warn_left_out,
     with_reference,
 )
 from vnacal.files.cells import comment_text, is_blank, split_cells
+from vnacal.files.headings import reflecting_port
 from vnacal.files.table import NUMBER_START, Rows, is_number, to_number
 from vnacal.files.text import quoted
 
@@ -201,27 +204,45 @@ def _check_count(source: str, listed: int, declared: int) -> None:
 
 def scattering(citi: Citi, options: ReadOptions) -> SParameters:
     """Return the S-parameters of a package."""
-    parameters = {}
-    marks: tuple[str, ...] = ()
-    # A message about a point names its line in the last S-parameter's block.
-    lines = []
-    for name, (form, rows) in citi.arrays.items():
-        if match := _PARAMETER.fullmatch(name):
-            i, j = [int(group) for group in match.groups() if group] or (1, 1)
-            if (i, j) in parameters:
-                raise FileError(citi.source, f"has S{i}{j} twice, the second time as {name}; export each trace once")
-            parameters[i, j] = citi.values(name)
-            lines = rows.numbers
-            # One warning and one mark serve the whole file.
-            if form in _MAGNITUDE_FORMATS and not marks:
-                marks = magnitudes_only(citi.source, name, options)
-    if not parameters:
-        raise FileError(citi.source, f"holds {_contents(citi)}, and no S-parameters")
+    arrays = _arrays_by_ports(citi)
+    traces = {f"S{i}{j}": (i, j) for i, j in arrays}
+    single = None
+    # The names of traces have one digit for each port.
+    if options.parameter or len(arrays) > 1 or any(i != j for i, j in arrays):
+        single = single_trace(citi.source, traces, options)
+    marks = single_trace_marks(single, options)
+    named_ports = options.ports
+    if single is not None:
+        # It stands where the reflection of the port that drives would.
+        source_port = traces[single][1]
+        arrays = {(source_port, source_port): arrays[traces[single]]}
+        options = replace(options, ports=None)
+        named_ports = (source_port,) if reflecting_port(single) else None
+    parameters = {pair: citi.values(name) for pair, name in arrays.items()}
+    # One warning and one mark serve the whole file.
+    if without_phase := [name for name in arrays.values() if citi.arrays[name][0] in _MAGNITUDE_FORMATS]:
+        marks += magnitudes_only(citi.source, without_phase[0], options)
     s, ports = gather(citi.source, parameters, options)
     _report_unused(citi, options)
     comments = (*citi.comments, *marks)
-    data = SParameters(citi.frequencies, s, options.z0 or USUAL_Z0, citi.source, comments, named_ports=options.ports)
-    return checked(_with_port_impedances(data, citi, ports, options), lines)
+    data = SParameters(citi.frequencies, s, options.z0 or USUAL_Z0, citi.source, comments, named_ports=named_ports)
+    # A message about a point names its line in the last S-parameter's block.
+    _, rows = citi.arrays[list(arrays.values())[-1]]
+    return checked(_with_port_impedances(data, citi, ports, options), rows.numbers)
+
+
+def _arrays_by_ports(citi: Citi) -> dict[tuple[int, int], str]:
+    """Return the name of the array that holds each Sij."""
+    arrays = {}
+    for name in citi.arrays:
+        if match := _PARAMETER.fullmatch(name):
+            i, j = [int(group) for group in match.groups() if group] or (1, 1)
+            if (i, j) in arrays:
+                raise FileError(citi.source, f"has S{i}{j} twice, the second time as {name}; export each trace once")
+            arrays[i, j] = name
+    if not arrays:
+        raise FileError(citi.source, f"holds {_contents(citi)}, and no S-parameters")
+    return arrays
 
 
 def _report_unused(citi: Citi, options: ReadOptions) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from vnacal.core.arrays import Complex, Real
 from vnacal.core.data import SParameters
-from vnacal.errors import FileError
+from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files.assemble import (
     ASK_FORMAT,
     USUAL_Z0,
@@ -16,37 +16,41 @@ from vnacal.files.assemble import (
     checked,
     gather,
     magnitudes_only,
+    single_trace,
+    single_trace_marks,
     to_complex,
     warn_if_overruled,
     warn_left_out,
 )
 from vnacal.files.columns import Columns
+from vnacal.files.header import FORMAT_PARTS, stated_axis, stated_impedance, stated_traces
+from vnacal.files.headings import (
+    OTHER,
+    Heading,
+    not_over_frequency,
+    port_pair,
+    read_heading,
+    reflecting_port,
+    traces_in,
+    words_beside_traces,
+)
 from vnacal.files.text import quoted
 
-# s21, s[21], s(21), s_2_1 and the like.
-_PARAMETER = re.compile(r"s[\[(_]?(\d)[,_]?(\d)[\])]?(?!\d)")
-# The first match names the part, so "log mag" is dB and "phase (rad)" is radians.
-_PARTS = (
-    ("other", r"u|unc|uncertainty|cv|ohm|ohms|z|swr|vswr|delay|loss"),
-    ("rad", r"rad|radians?"),
-    ("deg", r"deg|degrees?|ang|angle|phase|arg"),
-    ("db", r"db|log|logmag|mlog"),
-    ("re", r"re|real"),
-    ("im", r"im|imag|imaginary"),
-    ("mag", r"lin|linear|linmag|mlin|mag|magnitude|abs"),
-)
-# The part that shows each format.
-_FORMAT_PARTS = {"ri": "re", "db": "db", "ma": "mag"}
 # The headings of a budget's columns, as in `CV[1,1]`, `U S11 phase` and `u(S11)`.
 _UNCERTAINTY = re.compile(r"(?<![a-z(])(?:u|unc|uncertainty|cv)(?![a-z])")
 _POINT_NUMBER = re.compile(r"pnt|point|index|no\.?|#|")
-_IMPEDANCE = re.compile(r"Reference impedance (\d{1,20}(?:\.\d+)?) ohm\.")
-# Columns that no heading names are in the order of a Touchstone file: S11, S21, S12, S22.
-_USUAL_ORDER = ((1, 1), (2, 1), (1, 2), (2, 2))
+# Columns that no heading names are in the order of a Touchstone file.
+_USUAL_ORDER = ("S11", "S21", "S12", "S22")
+# Pairs of letters that head an impedance or an admittance.
+_IMMITTANCE_LETTERS = ({"r", "x"}, {"g", "b"})
+# Gamma is a reflection or a propagation constant. Above this magnitude, it is in doubt.
+_LARGEST_REFLECTION = 2
+_PART_NAMES = {"re": "real part", "im": "imaginary part", "deg": "phase", "rad": "phase"}
+# A message lists this many headings at most.
+_MOST_LISTED = 6
 
-# Both are keyed by the port numbers i and j of Sij. The columns of a parameter go by their part, such as "re".
-_Parameters = dict[tuple[int, int], Complex]
-_Parts = dict[tuple[int, int], dict[str, Real]]
+# By trace, such as "S21", the columns by their part, such as "re".
+_Parts = dict[str, dict[str, Real]]
 
 
 def impedance_comment(z0: float) -> str:
@@ -57,30 +61,123 @@ def impedance_comment(z0: float) -> str:
 def export_data(columns: Columns, options: ReadOptions, usual_unit: str | None = None) -> SParameters:
     """Interpret the columns by their headings, or by the user's options where the headings say too little."""
     source = columns.rows.source
+    columns.refuse_other_axis()
+    if axis := stated_axis(columns.comments):
+        raise FileError(source, not_over_frequency(axis))
     # An ENA heads its trace "Formatted Data", and writes Hz without saying so.
     if any("formatted data" in name for name in columns.names):
         usual_unit = "hz"
+    headings = _headings(columns)
+    is_named = any(heading.trace for heading in headings.values())
+    parts, unread = _labelled_parts(columns, headings, options)
+    if not parts:
+        parts, unread = _unlabelled(columns, headings, options), []
+    single = single_trace(source, parts, options)
+    unread += _leave_out_unwanted(parts, single, options)
     # `marks` is the comment that marks data without phase, if this is such data.
-    parts, unread = _labelled_parts(columns)
-    if parts:
-        parameters, marks = _join(source, parts, options)
-    else:
-        parameters, marks = _unlabelled(columns, options)
-        unread = []
+    traces, marks = _join(source, parts, options, [*unread, *columns.left_out])
     _report_unread(columns, unread, options)
-    s, ports = gather(source, parameters, options)
+    if not is_named:
+        _report_doubtful_headings(columns, headings, unread, traces)
+    s, ports = _matrix(source, traces, single, options)
     named_ports = None
-    if options.ports or parameter_pairs(columns.names):
+    if ports and (options.ports or options.parameter or is_named):
         named_ports = tuple(ports)
-    z0 = _stated_impedance(columns.comments) or options.z0 or USUAL_Z0
-    frequencies = columns.frequencies(options, usual_unit)
-    data = SParameters(frequencies, s, z0, source, (*columns.comments, *marks), named_ports=named_ports)
+    z0 = stated_impedance(columns.comments) or options.z0 or USUAL_Z0
+    comments = (*columns.comments, *marks, *single_trace_marks(single, options))
+    data = SParameters(columns.frequencies(options, usual_unit), s, z0, source, comments, named_ports=named_ports)
     return checked(data, columns.rows.numbers)
+
+
+def parameter_pairs(names: list[str]) -> list[tuple[int, int]]:
+    """Return the port numbers of the S-parameters that headings name, in the order of their first mention."""
+    pairs = [port_pair(trace) for name in names for trace in traces_in(name)[:1]]
+    return list(dict.fromkeys(filter(None, pairs)))
+
+
+def _headings(columns: Columns) -> dict[int, Heading]:
+    """Return what is said of each column but the frequency. Comments may name traces that the headings do not."""
+    width = columns.table.shape[1]
+    names = columns.names or [""] * width
+    frequency_column = columns.frequency_column
+    headings = {index: read_heading(name) for index, name in enumerate(names) if index != frequency_column}
+    if any(heading.trace for heading in headings.values()):
+        return headings
+    stated = stated_traces(columns.comments)
+    if len(stated) == 1:
+        return {index: heading._replace(trace=stated[0]) for index, heading in headings.items()}
+    if len(headings) == 2 * len(stated):
+        return {index: headings[index]._replace(trace=stated[place // 2]) for place, index in enumerate(headings)}
+    return headings
+
+
+def _labelled_parts(columns: Columns, headings: dict[int, Heading], options: ReadOptions) -> tuple[_Parts, list[str]]:
+    """Collect the columns whose headings say which part they are. Also returns the headings of the others.
+
+    Where nothing names a trace, it is the one that the user names, or else S11.
+    """
+    parts: _Parts = {}
+    unread = []
+    is_named = any(heading.trace for heading in headings.values())
+    for index, name in enumerate(columns.names):
+        if index not in headings:
+            continue
+        trace, part, _ = headings[index]
+        if part is None or part == OTHER or (trace is None and is_named):
+            unread.append(name)
+            continue
+        found = parts.setdefault(trace or options.parameter or "S11", {})
+        # One trace may be on the screen twice.
+        if part in found and not np.array_equal(found[part], columns.table[:, index]):
+            raise FileError(columns.rows.source, f"has a second column like {quoted(name)}; export each trace once")
+        found[part] = columns.table[:, index]
+    return parts, unread
+
+
+def _leave_out_unwanted(parts: _Parts, single: str | None, options: ReadOptions) -> list[str]:
+    """Remove the traces that are not to be read, and return those that the user may miss."""
+    pairs = {trace: port_pair(trace) for trace in parts}
+    complete = [trace for trace, found in parts.items() if _is_complete(found)]
+    wanted = [trace for trace, pair in pairs.items() if pair] or list(parts)
+    if single is not None:
+        wanted = [single]
+    elif options.ports:
+        wanted = [trace for trace in wanted if set(pairs[trace] or ()) <= set(options.ports)] or wanted
+    elif len(complete) == 1 and reflecting_port(complete[0]) and not options.zero_phase:
+        # Beside one whole reflection, a trace that shows only a magnitude is no reason to refuse the file.
+        wanted = complete
+    others = [trace for trace in parts if trace not in wanted]
+    for trace in others:
+        del parts[trace]
+    if options.ports or options.parameter:
+        return []
+    return others
+
+
+def _is_complete(found: dict[str, Real]) -> bool:
+    is_polar = bool(found.keys() & {"db", "mag"} and found.keys() & {"deg", "rad"})
+    return is_polar or found.keys() >= {"re", "im"}
+
+
+def _matrix(
+    source: str, traces: dict[str, Complex], single: str | None, options: ReadOptions
+) -> tuple[Complex, list[int]]:
+    """Return the S-parameters with the ports that they cover, of which a trace that is no reflection has none."""
+    if single is not None and reflecting_port(single) is None:
+        return traces[single].reshape(-1, 1, 1), []
+    parameters = {pair: values for trace, values in traces.items() if (pair := port_pair(trace))}
+    if not parameters:
+        raise FileError(source, f"has {_listed(list(traces))}, and no S-parameters of single ports")
+    return gather(source, parameters, options)
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(map(quoted, names[:_MOST_LISTED]))
 
 
 def _report_unread(columns: Columns, unread: list[str], options: ReadOptions) -> None:
     """Name the other traces. Notes and uncertainties are no traces, and are missed only in a copy of the file."""
-    unread = [name for name in unread if not _POINT_NUMBER.fullmatch(name)]
+    unread = [name for name in (*unread, *columns.left_out) if not _POINT_NUMBER.fullmatch(name)]
     if options.copying:
         names = [*unread, *columns.text_columns]
     else:
@@ -88,80 +185,45 @@ def _report_unread(columns: Columns, unread: list[str], options: ReadOptions) ->
     warn_left_out(columns.rows.source, "columns", names)
 
 
-def parameter_pairs(names: list[str]) -> list[tuple[int, int]]:
-    """Return the port numbers of the S-parameters that headings name, in the order of their first mention."""
-    return list(dict.fromkeys(pair for pair in map(_pair, names) if pair))
+def _report_doubtful_headings(
+    columns: Columns, headings: dict[int, Heading], unread: list[str], traces: dict[str, Complex]
+) -> None:
+    """Name columns that name no trace and are taken for one, if their headings may mean another quantity."""
+    taken = {index: name for index, name in enumerate(columns.names) if index in headings and name not in unread}
+    is_plain = all(headings[index].is_plain for index in taken)
+    if any("gamma" in name for name in taken.values()):
+        is_plain &= all(np.abs(values).max() <= _LARGEST_REFLECTION for values in traces.values())
+    if not is_plain:
+        warn(
+            f"{columns.rows.source} names no S-parameter; its columns {_listed(list(taken.values()))} are taken as "
+            f"{', '.join(traces)}. If that is what they are, say so in their headings",
+            DataWarning,
+        )
 
 
-def _pair(heading: str) -> tuple[int, int] | None:
-    """Return i and j where a heading names Sij."""
-    match = _PARAMETER.search(heading)
-    if match is None:
-        return None
-    return int(match[1]), int(match[2])
-
-
-def _part(heading: str) -> str:
-    """Return which of the `_PARTS` a heading names."""
-    # A Keysight "(U)" stands for no unit, not for uncertainty.
-    words = re.findall(r"[a-z]+", _PARAMETER.sub(" ", heading.replace("(u)", "")))
-    for part, spellings in _PARTS:
-        if any(re.fullmatch(spellings, word) for word in words):
-            return part
-    return "other"
-
-
-def _stated_impedance(comments: list[str]) -> float | None:
-    for comment in comments:
-        if match := _IMPEDANCE.match(comment):
-            return float(match[1])
-    return None
-
-
-def _labelled_parts(columns: Columns) -> tuple[_Parts, list[str]]:
-    """Collect the columns whose headings say which part they are. Also returns the headings of the others.
-
-    Where no heading names a parameter, it is S11.
-    """
-    parts: _Parts = {}
-    unread = []
-    frequency_column = columns.frequency_column
-    parameters_are_named = bool(parameter_pairs(columns.names))
-    for index, name in enumerate(columns.names):
-        part = _part(name)
-        pair = _pair(name)
-        if index == frequency_column:
-            continue
-        if part == "other" or (pair is None and parameters_are_named):
-            unread.append(name)
-            continue
-        found = parts.setdefault(pair or (1, 1), {})
-        if part in found:
-            raise FileError(columns.rows.source, f"has a second column like {quoted(name)}; export each trace once")
-        found[part] = columns.table[:, index]
-    return parts, unread
-
-
-def _join(source: str, parts: _Parts, options: ReadOptions) -> tuple[_Parameters, tuple[str, ...]]:
-    """Make each parameter of its real and imaginary parts, or failing those of its magnitude and phase."""
-    parameters: _Parameters = {}
+def _join(
+    source: str, parts: _Parts, options: ReadOptions, unread: list[str]
+) -> tuple[dict[str, Complex], tuple[str, ...]]:
+    """Make each trace of its real and imaginary parts, or failing those of its magnitude and phase."""
+    traces = {}
     marks: tuple[str, ...] = ()
-    stated = [form for form, part in _FORMAT_PARTS.items() if any(part in found for found in parts.values())]
+    stated = [form for form, part in FORMAT_PARTS.items() if any(part in found for found in parts.values())]
     if stated and options.format not in stated:
         warn_if_overruled(source, "format", options.format, stated[0])
-    for (i, j), found in parts.items():
-        name = f"S{i}{j}"
+    for name, found in parts.items():
         if "re" in found and "im" in found:
-            parameters[i, j] = to_complex(found["re"], found["im"], "ri")
+            traces[name] = to_complex(found["re"], found["im"], "ri")
         elif "db" in found or "mag" in found:
-            has_phase = "rad" in found or "deg" in found
             # One warning and one mark serve the whole file.
-            if not has_phase and not marks:
+            if not _is_complete(found) and not marks:
                 marks = magnitudes_only(source, name, options)
-            parameters[i, j] = _from_polar(source, name, found)
+            traces[name] = _from_polar(source, name, found)
         else:
-            raise FileError(source, f"{name} has only the part '{', '.join(found)}'; export both of its parts")
-    return parameters, marks
+            cause = f"{name} has the {' and the '.join(dict.fromkeys(_PART_NAMES[part] for part in found))} alone"
+            if unread:
+                cause += f", and no part of it is in {_listed(unread)}"
+            raise FileError(source, f"{cause}; export real and imaginary parts, or magnitude and phase")
+    return traces, marks
 
 
 def _from_polar(source: str, name: str, found: dict[str, Real]) -> Complex:
@@ -181,25 +243,52 @@ def _from_polar(source: str, name: str, found: dict[str, Real]) -> Complex:
     return to_complex(size, degrees, form)
 
 
-def _unlabelled(columns: Columns, options: ReadOptions) -> tuple[_Parameters, tuple[str, ...]]:
+def _unlabelled(columns: Columns, headings: dict[int, Heading], options: ReadOptions) -> _Parts:
     """Read the columns as pairs in the format that the user gives."""
     rows = columns.rows
-    table = np.delete(columns.table, columns.frequency_column, axis=1)
+    _refuse_other_quantities(columns, headings)
+    table = columns.table[:, list(headings)]
+    order = list(dict.fromkeys(heading.trace for heading in headings.values() if heading.trace))
     # A magnitude alone, one parameter, or four.
-    if table.shape[1] not in (1, 2, 8):
+    if table.shape[1] not in (1, 2, 8, 2 * len(order)) or not headings:
         cause = "columns without headings must be a frequency, then 2 numbers, or 8 for S11, S21, S12 and S22"
         raise rows.error(0, f"{cause}; there are {table.shape[1] + 1}")
-    marks: tuple[str, ...] = ()
-    if _lacks_phase(table, options):
-        marks = magnitudes_only(rows.source, "its only trace", options)
-        table = np.column_stack([table[:, 0], np.zeros(len(table))])
+    count = (table.shape[1] + 1) // 2
+    if not order and count == 1:
+        order = [options.parameter or "S11"]
+    order = order or list(_USUAL_ORDER)
+    if len(order) != count:
+        raise rows.error(0, f"the headings name {len(order)} parameters, but there are numbers for {count}")
+    lacks_phase = _lacks_phase(table, options)
+    if lacks_phase and not options.zero_phase:
+        raise FileError(
+            rows.source,
+            "has one value for each frequency and no phase beside it, so it cannot be calibrated or corrected. Export "
+            "it again with both parts. Only if the value is a magnitude, --zero-phase (zero_phase=True) reads it",
+        )
     if options.format is None:
         raise rows.error(0, f"the columns do not say what they hold: {ASK_FORMAT}")
-    traces = to_complex(table[:, ::2], table[:, 1::2], options.format).T
-    order = parameter_pairs(columns.names) or _USUAL_ORDER[: len(traces)]
-    if len(order) != len(traces):
-        raise rows.error(0, f"the headings name {len(order)} parameters, but there are numbers for {len(traces)}")
-    return dict(zip(order, traces, strict=True)), marks
+    if lacks_phase and options.format == "ri":
+        raise rows.error(0, "one value for each frequency cannot be a real and an imaginary part")
+    first = FORMAT_PARTS[options.format]
+    if lacks_phase:
+        return {order[0]: {first: table[:, 0]}}
+    second = "im" if options.format == "ri" else "deg"
+    return {trace: {first: table[:, 2 * place], second: table[:, 2 * place + 1]} for place, trace in enumerate(order)}
+
+
+def _refuse_other_quantities(columns: Columns, headings: dict[int, Heading]) -> None:
+    """No format makes an S-parameter of columns that are headed as something else."""
+    names = [name for index, name in enumerate(columns.names) if index in headings]
+    words = {word for name in names for word in words_beside_traces(name)}
+    is_immittance = any(letters <= words for letters in _IMMITTANCE_LETTERS)
+    is_all_left_out = bool(columns.left_out) and not names
+    if is_immittance or is_all_left_out or any(heading.part == OTHER for heading in headings.values()):
+        raise FileError(
+            columns.rows.source,
+            f"holds {_listed([*names, *columns.left_out])}, and no S-parameter; export one as real and imaginary "
+            "parts, or as magnitude and phase",
+        )
 
 
 def _lacks_phase(table: Real, options: ReadOptions) -> bool:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -14,10 +15,13 @@ from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 from vnacal.core.grid import grid_fault
 from vnacal.core.record import SweepRecord
-from vnacal.errors import InputError
+from vnacal.errors import CalibrationError, InputError
 from vnacal.files import nanovna
 from vnacal.files.assemble import ZERO_PHASE, ReadOptions, warn_of_other_impedance, with_reference
-from vnacal.files.read import read_data
+from vnacal.files.header import stated_correction, stated_traces
+from vnacal.files.headings import reflecting_port
+from vnacal.files.lone_trace import lone_trace_of
+from vnacal.files.read import read_data, report_lone_trace
 from vnacal.files.stamp import port_names, record_of, with_port_names
 from vnacal.files.write import write_touchstone
 
@@ -27,14 +31,24 @@ if TYPE_CHECKING:
 Data: TypeAlias = "Network | SParameters | str | os.PathLike[str]"
 """Measured data as the public functions take it."""
 
+# How scikit-rf says in a file which waves its complex impedances go with.
+_WAVES = re.compile(r"S-parameter uses the (power|pseudo|traveling) definition")
+
 
 class _NetworkName(str):
     """The `source` of data that came as a Network. Unlike a path it has no folder and no ending to take off."""
 
 
-def as_data(value: Data, what: str = "the data", options: ReadOptions | None = None) -> SParameters:
-    """Read a path, or view a Network without copying it. `what` names the value in messages."""
+def as_data(
+    value: Data, what: str = "the data", options: ReadOptions | None = None, *, any_trace: bool = False
+) -> SParameters:
+    """Read a path, or view a Network without copying it. `what` names the value in messages.
+
+    One-port data must be a reflection as far as is known, unless `any_trace` will do.
+    """
     data = _read_or_view(value, what, options)
+    if not any_trace and (trace := lone_trace_of(data)) and not trace.requested:
+        raise CalibrationError(f"{label(what, data)} {trace.objection()}")
     if data.impedances is not None:
         raise InputError(
             f"{label(what, data)} must have one real reference impedance for all ports and frequencies; renormalise it"
@@ -57,6 +71,7 @@ def read(
     unit: str | None = None,
     z0: float | None = None,
     zero_phase: bool = False,
+    parameter: str | None = None,
 ) -> Network:
     """Read a Touchstone, CITI or CSV file.
 
@@ -74,6 +89,9 @@ def read(
         The reference impedance in ohms, where the file does not say. By default 50.
     zero_phase : bool
         Accept a file that has magnitudes only. Such data is never calibrated or corrected.
+    parameter : str, optional
+        Read this trace alone, such as "S21", as one-port data that counts as a reflection. It is for a bridge or a
+        circulator that returns the reflection at another port. Standards and devices must be read alike.
 
     Returns
     -------
@@ -87,8 +105,9 @@ def read(
         If an option is invalid.
     """
     chosen = None if ports is None else tuple(np.atleast_1d(np.array(ports, object)).tolist())
-    options = ReadOptions(format, unit, z0, chosen, zero_phase)
+    options = ReadOptions(format, unit, z0, chosen, zero_phase, parameter=parameter)
     data = read_data(path, options)
+    report_lone_trace(data)
     warn_of_other_impedance(data, options.z0)
     network, record = to_network(data), record_of(data)
     if record.from_driver and record.ports:
@@ -141,7 +160,7 @@ def write(path: str | os.PathLike[str], data: Data, *, overwrite: bool = False) 
     InputError
         If the data has more than one reference impedance.
     """
-    content = as_data(data, options=ReadOptions(copying=True))
+    content = as_data(data, options=ReadOptions(copying=True), any_trace=True)
     if getattr(data, "noisy", False):
         content = replace(content, noise=_noise_table(data))
     return write_touchstone(path, content, overwrite=overwrite)
@@ -203,11 +222,23 @@ def _view(value: object, what: str) -> SParameters:
     if not isinstance(value.comments or "", str):
         raise InputError(f"the comments of {what} must be text, not {type(value.comments).__name__}")
     name, comments = _NetworkName(value.name or ""), tuple((value.comments or "").splitlines())
+    comments += _header_below_option_line(value)
     data = with_reference(SParameters(frequencies, value.s, 50.0, name, comments), value.z0)
     # Whoever empties the comments wants the record forgotten.
     if value.comments == "" or value.port_names is None:
         return data
     return with_port_names(data, value.port_names)
+
+
+def _header_below_option_line(network: Network) -> tuple[str, ...]:
+    """scikit-rf keeps these comments apart. R&S and Copper Mountain name the trace and its correction there."""
+    below = str(getattr(network, "comments_after_option_line", None) or "").splitlines()
+    return tuple(line for line in below if stated_correction([line]) or _names_other_trace(line))
+
+
+def _names_other_trace(line: str) -> bool:
+    traces = stated_traces([line])
+    return len(traces) == 1 and reflecting_port(traces[0]) is None
 
 
 def to_network(data: SParameters) -> Network:
@@ -220,8 +251,10 @@ def to_network(data: SParameters) -> Network:
     if data.impedances is None:
         network = Network(name=name, z0=data.z0)
     else:
-        # A file with complex port impedances comes from a field solver, whose waves are travelling waves.
-        network = Network(name=name, z0=data.impedances, s_def="traveling")
+        # A file with complex port impedances comes from a field solver, whose waves are travelling waves,
+        # unless it says otherwise.
+        waves: Any = next(iter(_WAVES.findall("\n".join(data.comments))), "traveling")
+        network = Network(name=name, z0=data.impedances, s_def=waves)
     # Given to the constructor, the S-parameters would be copied three times.
     network.s = data.s
     network.frequency = Frequency.from_f(data.frequencies, unit="Hz")

@@ -12,7 +12,10 @@ from vnacal.core.data import SParameters
 from vnacal.core.instrument import Identity, sweep_from_json, sweep_to_json
 from vnacal.core.record import DRIVER_Z0, Axis, CorrectionState, PortEvidence, Quantity, SweepRecord
 from vnacal.errors import DataWarning, warn
+from vnacal.files.header import stated_axis, stated_correction
+from vnacal.files.headings import given_trace
 from vnacal.files.json_comment import ILLEGIBLE, JsonComment, find_json_comment, json_comment
+from vnacal.files.lone_trace import lone_trace_of
 from vnacal.files.witness import recognise, take_samples
 
 CORRECTED_MARK = "Corrected by vnacal with calibration"
@@ -47,7 +50,7 @@ def with_port_names(data: SParameters, names: Sequence[object]) -> SParameters:
     # Usually both agree, which shows without parsing.
     if not each_has_its_own or any(f'"ports": {list(ports)}' in line for line in data.comments):
         return data
-    record = record_of(data)
+    record = own_record(data)
     if record.port_evidence == "measured":
         return data
     evidence: PortEvidence = "measured" if data.ports == 1 else "unconfirmed"
@@ -58,7 +61,7 @@ def port_lines(data: SParameters) -> list[str]:
     """Return the Touchstone comments from which scikit-rf reads the `port_names` of a driver's sweep."""
     if corrected_by(data):
         return []
-    record = record_of(data)
+    record = own_record(data)
     if record.ports is None or record.port_evidence == "file":
         return []
     return [f"Port[{row}] = {name}" for row, name in enumerate(port_names(record.ports), 1)]
@@ -75,7 +78,7 @@ def with_port_lines_read(data: SParameters) -> SParameters:
 
 def record_comment(data: SParameters, record: SweepRecord) -> str:
     """Return the comment line for a sweep's record."""
-    stored = record_to_json(replace(record, impedances=_impedances(data)))
+    stored = record_to_json(replace(record, impedances=_impedances(data), parameter=None))
     return json_comment(_MARK, _VERSION, stored | {"samples": take_samples(data)})
 
 
@@ -99,6 +102,8 @@ def record_from_json(stored: dict[str, Any], version: int, frequencies: Real) ->
     facts |= {name: _port_list(stored[name]) for name in ("ports", "driven") if name in stored}
     if "impedances" in stored:
         facts["impedances"] = tuple(map(float, stored["impedances"]))
+    if "parameter" in stored:
+        facts["parameter"] = given_trace(stored["parameter"])
     if "instrument" in stored:
         facts["instrument"] = Identity(**{name: str(text) for name, text in stored["instrument"].items()})
     if "settings" in stored:
@@ -114,6 +119,18 @@ def _port_list(numbers: Sequence[int]) -> tuple[int, ...]:
 
 def record_of(data: SParameters) -> SweepRecord:
     """Return what is known about a sweep, as it is now."""
+    record = own_record(data)
+    if trace := lone_trace_of(data):
+        record = replace(record, parameter=trace.name, quantity="S" if trace.requested else "other trace")
+    if record.correction is None:
+        record = replace(record, correction=stated_correction(data.comments))
+    if record.axis is None:
+        record = replace(record, axis=stated_axis(data.comments))
+    return record
+
+
+def own_record(data: SParameters) -> SweepRecord:
+    """Return what vnacal has recorded. What an analyzer's header says stays in that header, and is not stamped."""
     record = SweepRecord()
     if comment := find_json_comment(data.comments, _MARK, _VERSION, data.source):
         try:

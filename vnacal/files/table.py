@@ -19,6 +19,8 @@ NUMBER_START = frozenset("0123456789+-.")
 """A quick test that sorts the bulk of a file's lines."""
 
 _NUMBER = re.compile(r"(?i)[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.ASCII)
+GROUPED_NUMBER = re.compile(r"[-+]?\d{1,3}(?:[,.' ]\d{3}){1,9}(?:[.,]\d{1,30})?")
+"""A number with separators between its thousands."""
 # These two bound the time that patterns spend on a file that is no table, in characters.
 _NUMBER_LENGTH_LIMIT = 400
 _LINE_SAMPLE = 2000
@@ -132,6 +134,8 @@ class Rows:
     def _cell_error(self, row: int, column: int, cell: str) -> FileError:
         if not cell:
             return self.error(row, f"column {column}: the value is missing")
+        if GROUPED_NUMBER.fullmatch(cell):
+            return self.error(row, f"column {column}: {quoted(cell)} has thousands separators; write it without them")
         return self.error(row, f"column {column}: {quoted(cell)} is not a number")
 
     def refuse_cut_end(self, text: str) -> None:

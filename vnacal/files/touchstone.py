@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,7 +16,6 @@ from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files.assemble import (
     ASK_FORMAT,
     ASK_UNIT,
-    USUAL_Z0,
     ReadOptions,
     checked,
     to_complex,
@@ -24,8 +24,12 @@ from vnacal.files.assemble import (
     with_reference,
 )
 from vnacal.files.cells import data_cells
-from vnacal.files.table import Rows, is_number, to_number
-from vnacal.files.touchstone_layout import Layout, OptionLine, parse_option_line, sort_lines
+from vnacal.files.header import column_headings, heads_immittances, stated_axis, stated_unit_and_format
+from vnacal.files.headings import not_over_frequency, traces_in
+from vnacal.files.option_line import OptionLine, parse_option_line
+from vnacal.files.port_impedances import reference_impedances
+from vnacal.files.table import Rows
+from vnacal.files.touchstone_layout import Layout, sort_lines
 from vnacal.units import HERTZ_PER_UNIT
 
 __all__ = ["named_ports", "parse_option_line", "parse_touchstone"]
@@ -38,8 +42,8 @@ _TWO_PORT_WIDTH = 9
 _PORTS_BY_WIDTH = {_ONE_PORT_WIDTH: 1, _TWO_PORT_WIDTH: 2}
 # A frequency, the minimum noise figure, magnitude and angle of the optimum source, and the noise resistance.
 _NOISE_WIDTH = 5
-# The numbers of such a comment may go on in further comment lines.
-_PORT_IMPEDANCE = re.compile(r"(?im)^!\s*port impedance((?:[-+.\de \t]|\n!(?=[ \t]+[-+.\d]))+)")
+# S12 and S21 that differ by more than this, in parts of the larger, are not those of a reciprocal device.
+_NOT_RECIPROCAL = 0.1
 
 
 class _Meaning(NamedTuple):
@@ -48,7 +52,6 @@ class _Meaning(NamedTuple):
     unit: str
     parameter: str
     format: str
-    z0: float
 
 
 def named_ports(source: str) -> int | None:
@@ -66,10 +69,10 @@ def parse_touchstone(text: str, source: str, given: ReadOptions) -> SParameters:
     values, widths = layout.data.parse()
     layout.data.refuse_cut_end(text)
     meaning = _meaning(layout, given)
-    ports = _port_count(layout, first_width=int(widths[0]))
+    ports = _ports_of_rows(layout, widths) or _port_count(layout, first_width=int(widths[0]))
 
     # Version 1 gives each frequency of a one-port or two-port one line. Any other record may run over several.
-    wrapped = ports > 2 or layout.is_version_2
+    wrapped = ports > 2 or layout.is_version_2 or _is_wrapped(widths, ports)
     if ports == 2 and not layout.is_version_2:
         values, widths = _split_off_noise(layout, values, widths)
     rows, columns = _positions(layout, ports)
@@ -84,15 +87,17 @@ def parse_touchstone(text: str, source: str, given: ReadOptions) -> SParameters:
         matrix[:, columns, rows] = entries
     matrix[:, rows, columns] = entries
 
-    impedances = _impedances(layout, text, (len(table), ports), meaning.z0)
+    _warn_of_other_order(layout, matrix)
+    impedances = reference_impedances(layout, text, (len(table), ports), given.z0)
+    z0 = float(impedances[0, 0].real)
     if meaning.parameter != "s":
         matrix = _to_scattering(layout, meaning.parameter, matrix, impedances)
     if given.copying and layout.has_solver_comments:
         warn(f"the 'Gamma' and 'Port Impedance' comments at each frequency of {source} are left out", DataWarning)
     comments = (*layout.comments, *layout.data.remarks)
-    data = SParameters(to_hertz(table[:, 0], meaning.unit), matrix, meaning.z0, source, comments)
+    data = SParameters(to_hertz(table[:, 0], meaning.unit), matrix, z0, source, comments)
     if layout.noise.lines:
-        data = replace(data, noise=_noise(layout, meaning, ports))
+        data = replace(data, noise=_noise(layout, meaning, ports, z0))
     return checked(with_reference(data, impedances), lines)
 
 
@@ -110,31 +115,31 @@ def _refuse_too_large(layout: Layout) -> None:
 
 def _meaning(layout: Layout, given: ReadOptions) -> _Meaning:
     """The file's word stands, then the user's, then the specification's default of `# GHz S MA R 50`."""
-    stated = layout.options
-    if stated is None:
-        _require_format_and_unit(layout, given)
-        stated = OptionLine()
+    if axis := stated_axis(layout.comments):
+        raise FileError(layout.source, not_over_frequency(axis))
+    stated = layout.options or OptionLine()
+    if stated.parameter == "s" and heads_immittances(layout.comments):
+        raise FileError(layout.source, "is headed as Y-parameters or Z-parameters, but no option line says so")
+    if stated.unit is None or stated.format is None:
+        unit, form = stated_unit_and_format(layout.comments)
+        stated = replace(stated, unit=stated.unit or unit, format=stated.format or form)
+    if layout.options is None:
+        _require_format_and_unit(layout, stated, given)
     warn_if_overruled(layout.source, "unit", given.unit, stated.unit)
     warn_if_overruled(layout.source, "format", given.format, stated.format)
-    z0 = stated.z0
-    if z0 is None:
-        z0 = given.z0 or USUAL_Z0
-    if not 0 < z0 < np.inf:
-        raise FileError(layout.source, f"the reference impedance in the option line must be positive, not {z0:g}")
     return _Meaning(
         unit=stated.unit or given.unit or "ghz",
         parameter=stated.parameter,
         format=stated.format or given.format or "ma",
-        z0=z0,
     )
 
 
-def _require_format_and_unit(layout: Layout, given: ReadOptions) -> None:
+def _require_format_and_unit(layout: Layout, headed: OptionLine, given: ReadOptions) -> None:
     """Without an option line the defaults would be a guess, and a wrong format still gives plausible numbers."""
     asks = []
-    if given.format is None:
+    if headed.format is None and given.format is None:
         asks.append(ASK_FORMAT)
-    if given.unit is None:
+    if headed.unit is None and given.unit is None:
         asks.append(ASK_UNIT)
     if asks:
         cause = "has no valid option line (such as '# GHz S RI R 50') to say what its numbers mean: "
@@ -151,16 +156,59 @@ def _port_count(layout: Layout, first_width: int) -> int:
     return ports
 
 
+def _ports_of_rows(layout: Layout, widths: np.ndarray) -> int | None:
+    """Return the number of ports that all the rows show, with a warning, where the file's name states another."""
+    named = named_ports(layout.source)
+    # A frequency and pairs make an odd count, and a row that goes on from another has pairs only.
+    first_rows = np.flatnonzero(widths & 1)
+    if named is None or layout.is_version_2 or layout.count("number of ports") or not widths[0] & 1:
+        return None
+    sizes = np.add.reduceat(widths, first_rows)
+    ports = math.isqrt(int(sizes[0]) // 2)
+    # One short record may be a file that was cut short.
+    is_certain = len(sizes) > 1 or ports > named
+    if ports in (0, named) or not is_certain or (sizes != 1 + 2 * ports**2).any():
+        return None
+    warn(
+        f"{layout.source} is named as a file of {named} port(s), but has {sizes[0]} numbers for each frequency; "
+        f"it is read as one of {ports}",
+        DataWarning,
+    )
+    return ports
+
+
+def _is_wrapped(widths: np.ndarray, ports: int) -> bool:
+    """Whether the first frequency of a two-port goes on in a second row, as LeCroy and others write it."""
+    if ports != 2 or len(widths) < 2:
+        return False
+    return bool(widths[0] % 2 == 1 and widths[1] % 2 == 0 and widths[0] + widths[1] <= _TWO_PORT_WIDTH)
+
+
+def _warn_of_other_order(layout: Layout, matrix: Complex) -> None:
+    """Version 1 has S21 before S12. Headings in the other order leave open which is which."""
+    if matrix.shape[1] != 2 or layout.is_version_2:
+        return
+    if list(dict.fromkeys(traces_in(column_headings(layout.comments)))) != ["S11", "S12", "S21", "S22"]:
+        return
+    s21, s12 = matrix[:, 1, 0], matrix[:, 0, 1]
+    if np.abs(s21 - s12).max() > _NOT_RECIPROCAL * np.abs([s21, s12]).max():
+        warn(
+            f"{layout.source} is read in Touchstone's order, S11 S21 S12 S22, although its headings have S12 first. "
+            "If they are right, S21 and S12 are exchanged",
+            DataWarning,
+        )
+
+
 def _split_off_noise(layout: Layout, values: Real, widths: np.ndarray) -> tuple[Real, np.ndarray]:
     """Move a two-port's noise rows, if it has any, to `layout.noise`, and return the values and widths of the rest.
 
     Version 1 has no keyword for noise data: it begins where five-number rows go back in frequency.
     """
-    if widths[0] != _TWO_PORT_WIDTH or widths[-1] != _NOISE_WIDTH:
+    if widths[-1] != _NOISE_WIDTH:
         return values, widths
-    first_row = int((widths != _TWO_PORT_WIDTH).argmax())
-    first_value = first_row * _TWO_PORT_WIDTH
-    if (widths[first_row:] != _NOISE_WIDTH).any():
+    first_row = len(widths) - int((widths[::-1] != _NOISE_WIDTH).argmax())
+    first_value = int(widths[:first_row].sum())
+    if first_row == len(widths) or first_value % _TWO_PORT_WIDTH:
         return values, widths
     frequency_still_rises = values[first_value] > values[first_value - _TWO_PORT_WIDTH]
     if frequency_still_rises:
@@ -170,10 +218,10 @@ def _split_off_noise(layout: Layout, values: Real, widths: np.ndarray) -> tuple[
     return values[:first_value], widths[:first_row]
 
 
-def _noise(layout: Layout, meaning: _Meaning, ports: int) -> Real:
+def _noise(layout: Layout, meaning: _Meaning, ports: int, z0: float) -> Real:
     """Return the noise rows, with frequencies in Hz and the noise resistance in ohms."""
     # Version 1 stores Rn / Z0, and version 2 stores Rn.
-    ohms_per_unit = meaning.z0
+    ohms_per_unit = z0
     if layout.is_version_2:
         ohms_per_unit = 1.0
     noise: Real = layout.noise.table(_NOISE_WIDTH) * [HERTZ_PER_UNIT[meaning.unit], 1, 1, 1, ohms_per_unit]
@@ -235,25 +283,6 @@ def _check_frequency_count(layout: Layout, points: int) -> None:
     if layout.count("number of frequencies") not in (None, points):
         stated, line = layout.keywords["number of frequencies"]
         raise FileError(layout.source, f"states {stated} frequencies but has {points}", line)
-
-
-def _impedances(layout: Layout, text: str, shape: tuple[int, int], z0: float) -> Complex:
-    """Return the reference impedances in ohms. `shape` is (points, ports)."""
-    points, ports = shape
-    if "reference" in layout.keywords:
-        stated, _ = layout.reference.parse()
-        if len(stated) != ports or not (stated > 0).all():
-            raise layout.reference.error(0, f"[Reference] needs {ports} positive impedances")
-        return np.broadcast_to(stated.astype(complex), shape)
-    # HFSS leaves R out of the option line, and lists each port's impedance in a comment after every frequency.
-    states_r = layout.options is not None and layout.options.z0 is not None
-    if not states_r and (listed := _PORT_IMPEDANCE.findall(text)):
-        # Each impedance is a real and an imaginary part.
-        cells = " ".join(listed).replace("!", " ").split()
-        if len(cells) != 2 * points * ports or not all(map(is_number, cells)):
-            raise FileError(layout.source, "its 'Port Impedance' comments do not give one value per port and frequency")
-        return np.array([to_number(cell) for cell in cells]).view(complex).reshape(shape)
-    return np.broadcast_to(np.array(z0, complex), shape)
 
 
 def _to_scattering(layout: Layout, parameter: str, matrix: Complex, impedances: Complex) -> Complex:

@@ -6,67 +6,24 @@ import re
 from dataclasses import dataclass, field
 
 from vnacal.errors import DataWarning, FileError, warn
-from vnacal.files.assemble import FORMATS
 from vnacal.files.cells import comment_text, is_blank
-from vnacal.files.table import NUMBER_START, Rows, is_data, is_number, to_number
+from vnacal.files.option_line import OptionLine, option_line_fault, parse_option_line
+from vnacal.files.table import NUMBER_START, Rows, is_data
 from vnacal.files.text import quoted
-from vnacal.units import HERTZ_PER_UNIT
 
-# What each word of an option line states. The words may come in any order.
-_OPTION_KINDS = {
-    **dict.fromkeys(HERTZ_PER_UNIT, "unit"),
-    **dict.fromkeys(FORMATS, "format"),
-    **dict.fromkeys(("s", "y", "z", "g", "h"), "parameter"),
-}
-# A comma separates words too, except between digits, as in `R 50,5`.
-_OPTION_SEPARATOR = re.compile(r'(?:[\s;"]|(?<!\d),|,(?!\d))+')
 # A line of version 2: `[Keyword] value ! comment`.
 _KEYWORD = re.compile(r"\[([^\]]*)\]([^!]*)")
 _KEYWORDS = {
     "version", "number of ports", "two-port data order", "number of frequencies", "number of noise frequencies",
     "reference", "matrix format", "network data", "noise data", "begin information", "end information", "end",
 }  # fmt: skip
+# libvna takes this spelling from the list of keywords in the specification of version 2.0.
+_SPELLINGS = {"two-port order": "two-port data order"}
 # A capture from a FieldFox is wrapped in these lines, and its first comment starts with the SCPI block's header.
 _CAPTURE_WRAPPER = ("BEGIN", "END")
 _CAPTURE_HEADER = re.compile(r"^\d+!")
 # HFSS lists each port's propagation constant and impedance after every frequency, and goes on in further comments.
 _SOLVER_COMMENT = re.compile(r"(?i)\s*+(gamma|port impedance)?[-+.\de \t!]*")
-
-
-@dataclass(frozen=True)
-class OptionLine:
-    """The `#` line. What it leaves out has the default of the Touchstone specification, or the user's."""
-
-    unit: str | None = None
-    parameter: str = "s"
-    format: str | None = None
-    z0: float | None = None
-
-
-def parse_option_line(line: str) -> OptionLine | None:
-    """Return the options, or None where the line is no option line but, say, a comment that starts with `#`."""
-    line = line.split("!")[0].strip('" \t').lower()
-    if not line.startswith("#"):
-        return None
-    line = re.sub(r"\br(?=\d)", "r ", line[1:])  # R50 is R 50
-    words = filter(None, _OPTION_SEPARATOR.split(line))
-    found: dict[str, str] = {}
-    for word in words:
-        kind = _OPTION_KINDS.get(word, word)
-        if kind == "r":
-            word = next(words, "")
-            understood = is_number(word)
-        else:
-            understood = word in _OPTION_KINDS
-        if not understood or kind in found:
-            return None
-        found[kind] = word
-    if not found:
-        return None
-    z0 = None
-    if "r" in found:
-        z0 = to_number(found["r"])
-    return OptionLine(found.get("unit"), found.get("parameter", "s"), found.get("format"), z0)
 
 
 @dataclass
@@ -128,6 +85,8 @@ def sort_lines(text: str, source: str) -> Layout:
         if "end" in sorter.layout.keywords:
             _take_rest(sorter.layout, lines[number:], number)
             break
+    if sorter.layout.options is None:
+        sorter.settle_option_line()
     return sorter.layout
 
 
@@ -147,11 +106,15 @@ class _Sorter:
         self.layout = Layout(source, data=Rows(source), noise=Rows(source), reference=Rows(source))
         # Where rows of numbers go. None within [Begin Information], whose text is kept as comments.
         self.section: Rows | None = self.layout.data
+        # The comments and titles above the data, by their line number.
+        self._head: dict[int, str] = {}
 
     def take(self, line: str, number: int) -> None:
         """Put a line where it belongs."""
         if is_blank(line) or line.upper() in _CAPTURE_WRAPPER:
             return
+        if not self.layout.data.lines:
+            self._head[number] = line
         if options := parse_option_line(line):
             self._take_options(options, number)
         elif (comment := comment_text(line)) is not None:
@@ -162,6 +125,16 @@ class _Sorter:
             self._take_row_or_title(self.section, line, number)
         else:
             self.layout.comments.append(line)
+
+    def settle_option_line(self) -> None:
+        """Where there is no valid one, refuse a faulty one, or take a bare `#` for the defaults."""
+        for number, line in self._head.items():
+            if fault := option_line_fault(line.lstrip("!")):
+                raise FileError(self.source, fault, number)
+        # Among comments that begin with `#`, a bare one is only an empty comment.
+        marked = [line.split("!")[0].strip('",; \t') for line in self._head.values() if line.lstrip('"')[:1] == "#"]
+        if marked == ["#"]:
+            self.layout.options = OptionLine()
 
     def _take_comment(self, comment: str) -> None:
         layout = self.layout
@@ -183,12 +156,13 @@ class _Sorter:
     def _match_keyword(self, line: str) -> re.Match[str] | None:
         """Until a known keyword has been seen, other text in square brackets is a title."""
         keyword = _KEYWORD.match(line)
-        if keyword and (self.layout.keywords or keyword[1].strip().lower() in _KEYWORDS):
+        if keyword and (self.layout.keywords or keyword[1].strip().lower() in (*_KEYWORDS, *_SPELLINGS)):
             return keyword
         return None
 
     def _take_keyword(self, keyword: re.Match[str], number: int) -> None:
         name = " ".join(keyword[1].lower().split())
+        name = _SPELLINGS.get(name, name)
         value = keyword[2].strip(" \t;,").lower()
         within_information = self.section is None
         if name not in _KEYWORDS and not within_information:

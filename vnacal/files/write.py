@@ -11,6 +11,7 @@ from vnacal.core.grid import MAX_POINTS
 from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files.assemble import checked
 from vnacal.files.output import write_file
+from vnacal.files.port_impedances import without_other_impedances
 from vnacal.files.stamp import port_lines
 from vnacal.files.table import format_rows
 from vnacal.files.text import PathLike, one_line, path_text
@@ -24,7 +25,8 @@ def format_touchstone(data: SParameters) -> bytes:
     table[:, 0] = data.frequencies
     # Touchstone lists a two-port column by column: S11, S21, S12, S22.
     table[:, 1:] = np.ascontiguousarray(data.s.transpose(0, 2, 1), complex).reshape(points, -1).view(float)
-    head = [f"! {one_line(comment)}" for comment in (*data.comments, *port_lines(data))]
+    comments = [*without_other_impedances(data.comments, data.z0), *port_lines(data)]
+    head = [f"! {one_line(comment)}" for comment in comments]
     head += [f"# Hz S RI R {float(data.z0)!r}", ""]
     return "\n".join(head).encode("ascii", "backslashreplace") + format_rows(table, b" ") + _noise_rows(data)
 

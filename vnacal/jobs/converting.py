@@ -9,7 +9,7 @@ from vnacal.core.grid import WHOLE_BAND, Band
 from vnacal.errors import Notice, diverted, warn
 from vnacal.files.assemble import ReadOptions, warn_of_other_impedance
 from vnacal.files.output import refuse_input, write_file
-from vnacal.files.read import read_data
+from vnacal.files.read import read_data, report_lone_trace
 from vnacal.files.write import touchstone_for
 
 
@@ -18,6 +18,7 @@ def convert_file(file: Path, output: Path, reading: ReadOptions, band: Band, *, 
     notices: list[Notice] = []
     with diverted(notices.append):
         data = read_data(file, replace(reading, copying=True)).within(band)
+        report_lone_trace(data)
         warn_of_other_impedance(data, reading.z0)
         content = touchstone_for(output, data)
     for notice in notices:

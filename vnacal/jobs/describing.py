@@ -41,13 +41,24 @@ def _recorded_facts(record: SweepRecord) -> dict[str, str]:
         found["correction"] = "none, but it was renormalised after it was measured"
     if record.ports:
         found["analyzer ports"] = join_ports(record.ports) + _EVIDENCE.get(str(record.port_evidence), "")
-    if record.quantity not in (None, "S"):
-        found["quantity"] = str(record.quantity)
+    if quantity := _quantity(record):
+        found["quantity"] = quantity
     if record.instrument:
         found["instrument"] = str(record.instrument)
     if record.settings:
         found["settings"] = str(record.settings)
     return found
+
+
+def _quantity(record: SweepRecord) -> str | None:
+    """Say what the numbers are, unless they are ordinary S-parameters."""
+    if record.parameter and record.quantity == "S":
+        return f"{record.parameter}, taken as the reflection"
+    if record.parameter:
+        return f"{record.parameter} alone, which is no reflection"
+    if record.quantity == "S":
+        return None
+    return record.quantity
 
 
 def data_json(data: SParameters) -> dict[str, Any]:

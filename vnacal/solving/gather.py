@@ -24,6 +24,7 @@ from vnacal.solving.definitions import Definitions
 from vnacal.solving.folder import names_the_bare_port
 from vnacal.solving.sweeps import Measured, SweepSet
 from vnacal.solving.thru import names_a_thru
+from vnacal.solving.unmeasured import PortReadings, Reading
 
 Measurements: TypeAlias = "Mapping[str, Data | Sequence[Data | None]]"
 Role: TypeAlias = Literal["reflect", "thru", "isolation", "bare"]
@@ -82,6 +83,7 @@ class Gathered:
         self._bare: dict[int, Complex] = {}
         self.idle: dict[int, list[Complex]] = {}
         """What each port read while a standard was measured on the other."""
+        self._read_at = {port: PortReadings() for port in self.driven}
         for item in given:
             if item.role == "reflect":
                 self._add_reflect(item)
@@ -89,9 +91,20 @@ class Gathered:
                 self._add_bare(item)
             else:
                 self._add_two_port(item)
+        self._refuse_fillers()
         self.frequencies: Real = given[0].sweep.data.frequencies.copy()
         self.raw_z0: float = given[0].sweep.data.z0
         self._definitions = Definitions(self.frequencies)
+
+    def _refuse_fillers(self) -> None:
+        for port, readings in self._read_at.items():
+            if port == self.driven[0] or not readings.is_all_one_filler:
+                self.sweeps.doubts += readings.check()
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the ports read as only those of a simulation do."""
+        return all(readings.is_simulated for readings in self._read_at.values())
 
     def use(self, wanted: tuple[int, ...]) -> Use:
         """Describe a standard's sweep, of which some ports are wanted."""
@@ -113,7 +126,18 @@ class Gathered:
         if len(rows) == 1 and len(self.driven) == item.sweep.data.ports == 2:
             (idle_port,), (row,) = set(self.driven) - set(rows), rows.values()
             self.add_idle(idle_port, item.sweep.data.s[:, 1 - row, 1 - row])
+        for port, row in rows.items():
+            self._note_reflection(item, port, Reading(what, item.sweep, row, row))
         return {port: item.sweep.parameter(row, row, what) for port, row in rows.items()}
+
+    def _note_reflection(self, item: _Given, port: int, reading: Reading) -> None:
+        kit, readings = self.kits[self.driven.index(port)], self._read_at[port]
+        if item.role == "bare":
+            readings.others.append(reading)
+        elif kit.standards[kit.find(item.key)].type == "load":
+            readings.loads.append(reading)
+        else:
+            readings.reflects.append(reading)
 
     def add_idle(self, port: int, reading: Complex) -> None:
         """Note what a port read while it had nothing to do. A column that was not measured is constant, or NaN."""
@@ -145,6 +169,13 @@ class Gathered:
             s12, s22 = sweep.parameter(i, j, key), sweep.parameter(j, j, key)
         else:
             s12 = s22 = np.zeros_like(s11)
+        for port, (source, receiver) in zip(self.driven, ((i, j), (j, i)), strict=False):
+            transmission = Reading(key, sweep, receiver, source)
+            if role == "thru":
+                self._read_at[port].others.append(Reading(key, sweep, source, source))
+                self._read_at[port].transmissions.append(transmission)
+            else:
+                self._read_at[port].leakage.append(transmission)
         reordered = sweep.data.ports == len(self.ports) and i > j
         self._two_ports[role] = TwoPortSweep(key, TwoPort(s11, s21, s12, s22), reordered)
 

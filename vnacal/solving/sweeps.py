@@ -26,10 +26,10 @@ class Measured(NamedTuple):
     record: SweepRecord
 
     @classmethod
-    def read(cls, value: Data, what: str) -> Measured:
-        """Read a file, or view a Network."""
+    def read(cls, value: Data, what: str, *, any_trace: bool = False) -> Measured:
+        """Read a file, or view a Network. One-port data must be a reflection, unless `any_trace` will do."""
         try:
-            data = as_data(value, what)
+            data = as_data(value, what, any_trace=any_trace)
         except FileError as error:
             raise FileError(error.path, f"{error.cause} (given as {what})", error.line) from None
         return cls(data, record_of(data))

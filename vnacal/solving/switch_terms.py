@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from vnacal.core.arrays import Complex
+from vnacal.core.fillers import NOTHING, ZERO, filler_in
 from vnacal.core.suitability import Use
 from vnacal.errors import CalibrationError, InputError
 from vnacal.files.network import Data, label
 from vnacal.solving.gather import Gathered
 from vnacal.solving.sweeps import Measured
+from vnacal.solving.unmeasured import Reading
 
 _NAMES = ("forward switch term", "reverse switch term")
 
@@ -29,7 +31,22 @@ def read_switch_terms(gathered: Gathered, given: Sequence[Data] | Data | None) -
 
 def _read(value: Data, what: str) -> Measured:
     # In a file a switch term goes by the name of an S-parameter, whose numbers say nothing about its port.
-    return Measured.read(value, what).without_file_ports()
+    data, record = Measured.read(value, what, any_trace=True).without_file_ports()
+    if record.parameter is not None:
+        record = replace(record, parameter=None, quantity=None)
+    # No analyzer corrects a ratio of a and b at one port, so its header speaks of other traces.
+    if record.correction in ("raw", "analyzer") and not record.from_driver:
+        record = replace(record, correction=None)
+    return Measured(data, record)
+
+
+def _measured_terms(gathered: Gathered, forward: Reading, reverse: Reading) -> tuple[Complex, Complex]:
+    """Return both terms. Zero may be meant: it is the term of a switch without errors."""
+    for term, other in ((forward, reverse), (reverse, forward)):
+        term.require_measured(NOTHING if gathered.is_simulated else (ZERO,))
+        gathered.sweeps.doubts += term.doubts(other.values)
+    first, second = (term.sweep.parameter(term.row, term.column, term.what) for term in (forward, reverse))
+    return first, second
 
 
 def _use(gathered: Gathered, receivers: tuple[int, ...]) -> Use:
@@ -48,14 +65,15 @@ def _from_pair(gathered: Gathered, given: Sequence[Data]) -> tuple[Complex, Comp
         sweeps.reverse()
     for sweep, name, receiver in zip(sweeps, _NAMES, receivers, strict=True):
         gathered.sweeps.admit(sweep, name, _use(gathered, receiver))
-    return sweeps[0].parameter(0, 0, _NAMES[0]), sweeps[1].parameter(0, 0, _NAMES[1])
+    return _measured_terms(gathered, Reading(_NAMES[0], sweeps[0], 0, 0), Reading(_NAMES[1], sweeps[1], 0, 0))
 
 
 def _from_two_port(gathered: Gathered, sweep: Measured) -> tuple[Complex, Complex]:
     what, s = "switch terms", sweep.data.s
     is_two_port = sweep.data.ports == len(gathered.ports)
-    in_the_reflections = is_two_port and s[:, 0, 0].any() and not (s[:, 1, 0].any() or s[:, 0, 1].any())
+    no_transmission = is_two_port and all(filler_in(values) for values in (s[:, 1, 0], s[:, 0, 1]))
+    in_the_reflections = no_transmission and not filler_in(s[:, 0, 0])
     if not is_two_port or in_the_reflections:
         raise InputError(f"{label(what, sweep.data)} must hold the forward term in S21 and the reverse in S12")
     i, j = gathered.sweeps.admit(sweep, what, _use(gathered, gathered.ports))
-    return sweep.parameter(j, i, what), sweep.parameter(i, j, what)
+    return _measured_terms(gathered, Reading(what, sweep, j, i), Reading(what, sweep, i, j))
