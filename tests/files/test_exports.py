@@ -64,6 +64,10 @@ READABLE = {
         anritsu("S11,S11", "FREQ1.MHZ,LOGMAG1,FREQ2.MHZ,PHASE2.DEG", "3e3,-40,3e3,-90", "5e3,-20,5e3,180"),
         POLAR,
     ),
+    "anritsu-tabs.txt": (
+        anritsu("S11  ,S11  ", "FREQ1.GHZ,REAL1,FREQ2.GHZ,IMAG2", "3,.25,3,-.5", "5,-.125,5,.75").replace(",", "\t"),
+        CARTESIAN,
+    ),
     "fieldfox-smith.csv": (fieldfox(("S11", SMITH, ROWS)), CARTESIAN),
     "fieldfox-blocks.csv": (fieldfox(("S11", "! DATA UNIT dB", DB), ("S11", "! DATA UNIT Degrees", DEGREES)), POLAR),
     "siglent-smith.csv": (siglent(("S11", "Smith,Real/Imag", ROWS)), CARTESIAN),
@@ -84,6 +88,8 @@ READABLE = {
     "bare.ts": (VERSION_2.format("#", 1, "", "3 .01 -90\n5 .1 180\n"), POLAR),
     "empty-comment.s1p": ("#\n" + OPTIONS + ONE_PORT, CARTESIAN),
     "headings-only.s1p": ("! freq[GHz] re:S11 im:S11\n" + ONE_PORT, CARTESIAN),
+    "headings-unnamed.s1p": ("! Freq(MHz) dB deg\n3e3 -40 -90\n5e3 -20 180\n", POLAR),
+    "one-heading.csv": ("! Stimulus(Hz), S11 [Real-Imag]\n" + ROWS, CARTESIAN),
     "wrapped.s2p": (OPTIONS + WRAPPED, MATRICES),
     "wrapped-noise.s2p": (OPTIONS + WRAPPED + "3 1 .2 30 .5\n4 1 .2 30 .5\n", MATRICES),
     "libvna.ts": (VERSION_2.format(OPTIONS, 2, "[Two-Port Order] 21_12\n", TWO_PORT), MATRICES),
@@ -121,11 +127,13 @@ NO_OPTION_HELPS = {
     "fieldfox-phase.csv": (fieldfox(("S11", "! DATA UNIT Degrees", DEGREES)), "S11 has the phase alone"),
     "siglent-phase.csv": (siglent(("S11", "Phase", DEGREES)), "S11 has the phase alone"),
     "typo.s1p": ("! a\n# MHz S REIM R 75\n" + ONE_PORT, "line 2: .*'REIM'"),
+    "short-typo.s1p": ("# MHz RealImag\n" + ONE_PORT, "line 1: .*'RealImag'"),
     "typo.txt": ("# MHz S REIM R 75\n" + ONE_PORT, "line 1: .*'REIM'"),
     "unmarked.s1p": ("MHz S RI R 75\n" + ONE_PORT, "line 1: .*must begin with '#'"),
     "power.s1p": ("# dBm S DB R 50\n" + ONE_PORT, "line 1: is a power sweep"),
     "seconds.s1p": ("# S S RI R 50\n" + ONE_PORT, "is a time sweep"),
     "headed-time.s1p": ("# HZ S RI R 50\n! time[s] re:S11 im:S11\n" + ONE_PORT, "is a time sweep"),
+    "no-option-line.s1p": ("! time(ns) real imag\n" + ONE_PORT, "is a time sweep"),
     "time.csv": ("BEGIN CH1_DATA\nTime(s),S11(REAL),S11(IMAG)\n" + ROWS, "is a time sweep"),
     "time-units.csv": ("Time,S11,S11\nns,re,im\n" + ROWS, "is a time sweep"),
     "stimulus.csv": ("! Stimulus(s), S11 re, S11 im\n" + ROWS, "is a time sweep"),
@@ -138,6 +146,7 @@ NO_OPTION_HELPS = {
         fieldfox(("S11", "! DATA UNIT dB", DB), ("S11", "! DATA UNIT Degrees", "3e9,1\n6e9,2\n")),
         "line 15: its traces have different frequencies",
     ),
+    "hfss-damaged.csv": (hfss("S(1,1) []", rows="n/a,0.1 - 0.2i\n2,0.3 + 0.1i\n"), "line 2: column 1"),
     "thousands.csv": ('Freq(Hz),re,im\n"3,000,000,000",0.5,0.5\n', "line 2: column 1: .*thousands separators"),
     "wrapped-short.s2p": (OPTIONS + WRAPPED.replace(" .4 0", " .4"), "line [234]: "),
 }
@@ -183,7 +192,7 @@ def test_other_quantities_and_axes_are_refused_for_their_cause(name, options, re
 @pytest.mark.parametrize("name", S21_ALONE)
 def test_s21_alone_is_a_reflection_only_on_request(name):
     path = file(name, S21_ALONE[name])
-    with pytest.raises((vnacal.FileError, vnacal.DataWarning), match="holds S21 alone.*--parameter S21"):
+    with pytest.raises((vnacal.FileError, vnacal.DataWarning), match=r"holds S21 alone.*--parameter S21"):
         vnacal.read(path)
     record = vnacal.sweep_record(path)
     assert (record.parameter, record.quantity, record.ports) == ("S21", "other trace", None)
@@ -263,6 +272,7 @@ def with_listing(head, *listed, rows=ONE_PORT):
         ("a.s2p", "# GHz S RI R 50 75\n" + TWO_PORT, [50, 75] * 2),
         ("a.s1p", "# GHz S RI R (75+0j)\n" + ONE_PORT, [75, 75]),
         ("a.s1p", "# GHz S RI R 75 Ohm\n" + ONE_PORT, [75, 75]),
+        ("a.s1p", "! Z0 = 75 ohm\n! freq[GHz] re im\n" + ONE_PORT, [75, 75]),
         ("a.csv", "! System Z0: 75 Ohm\nf (Hz),re,im\n" + ROWS, [75, 75]),
     ],
 )

@@ -162,7 +162,8 @@ class Head:
         lines = [cells for cells in map(_heading_cells, self._last_lines) if len(cells) == width > 1]
         lines = [cells for cells in lines if not any(re.match(r"[-+.]?\d", cell) for cell in cells)]
         for cells in lines:
-            if other_axis(cells[0]) and len(cells[0]) > 1:
+            names_a_quantity = any(read_heading(cell).part or traces_in(cell) or "data" in cell for cell in cells[1:])
+            if other_axis(cells[0]) and len(cells[0]) > 1 and names_a_quantity:
                 return cells
         for cells in lines:
             if all(read_heading(cell).part for cell in cells[1:]):

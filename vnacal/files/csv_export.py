@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from vnacal.files.assemble import (
     warn_left_out,
 )
 from vnacal.files.columns import Columns
-from vnacal.files.header import FORMAT_PARTS, stated_axis, stated_impedance, stated_traces
+from vnacal.files.header import stated_axis, stated_impedance, stated_traces, stated_unit_and_format
 from vnacal.files.headings import (
     OTHER,
     Heading,
@@ -36,6 +37,8 @@ from vnacal.files.headings import (
 )
 from vnacal.files.text import quoted
 
+# The part that shows each format.
+_FORMAT_PARTS = {"ri": "re", "db": "db", "ma": "mag"}
 # The headings of a budget's columns, as in `CV[1,1]`, `U S11 phase` and `u(S11)`.
 _UNCERTAINTY = re.compile(r"(?<![a-z(])(?:u|unc|uncertainty|cv)(?![a-z])")
 _POINT_NUMBER = re.compile(r"pnt|point|index|no\.?|#|")
@@ -67,6 +70,8 @@ def export_data(columns: Columns, options: ReadOptions, usual_unit: str | None =
     # An ENA heads its trace "Formatted Data", and writes Hz without saying so.
     if any("formatted data" in name for name in columns.names):
         usual_unit = "hz"
+    if not columns.names:
+        options = _as_the_comments_say(columns, options)
     headings = _headings(columns)
     is_named = any(heading.trace for heading in headings.values())
     parts, unread = _labelled_parts(columns, headings, options)
@@ -93,6 +98,14 @@ def parameter_pairs(names: list[str]) -> list[tuple[int, int]]:
     """Return the port numbers of the S-parameters that headings name, in the order of their first mention."""
     pairs = [port_pair(trace) for name in names for trace in traces_in(name)[:1]]
     return list(dict.fromkeys(filter(None, pairs)))
+
+
+def _as_the_comments_say(columns: Columns, options: ReadOptions) -> ReadOptions:
+    """Headings that do not match the columns one for one may still state the unit and the format."""
+    unit, form = stated_unit_and_format(columns.comments)
+    warn_if_overruled(columns.rows.source, "unit", options.unit, unit)
+    warn_if_overruled(columns.rows.source, "format", options.format, form)
+    return replace(options, unit=unit or options.unit, format=form or options.format)
 
 
 def _headings(columns: Columns) -> dict[int, Heading]:
@@ -207,7 +220,7 @@ def _join(
     """Make each trace of its real and imaginary parts, or failing those of its magnitude and phase."""
     traces = {}
     marks: tuple[str, ...] = ()
-    stated = [form for form, part in FORMAT_PARTS.items() if any(part in found for found in parts.values())]
+    stated = [form for form, part in _FORMAT_PARTS.items() if any(part in found for found in parts.values())]
     if stated and options.format not in stated:
         warn_if_overruled(source, "format", options.format, stated[0])
     for name, found in parts.items():
@@ -270,7 +283,7 @@ def _unlabelled(columns: Columns, headings: dict[int, Heading], options: ReadOpt
         raise rows.error(0, f"the columns do not say what they hold: {ASK_FORMAT}")
     if lacks_phase and options.format == "ri":
         raise rows.error(0, "one value for each frequency cannot be a real and an imaginary part")
-    first = FORMAT_PARTS[options.format]
+    first = _FORMAT_PARTS[options.format]
     if lacks_phase:
         return {order[0]: {first: table[:, 0]}}
     second = "im" if options.format == "ri" else "deg"

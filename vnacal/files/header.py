@@ -14,7 +14,6 @@ from vnacal.files.headings import (
     IMMITTANCE,
     UNIT,
     is_heading_word,
-    other_axis,
     port_pair,
     read_heading,
     reflecting_port,
@@ -40,13 +39,12 @@ _SWEEP_STATE = re.compile(
 _OFF = re.compile(r"off|none|raw|rdy|-+")
 _ON = re.compile(r"\bon\b|port|resp|solt|trl|^corrected|^calibrated|^(?:f\d|r[ost]|op)$")
 _SWEEP_TYPE = re.compile(r"sweep[ ._]?type[:=,;\s]+(power|time|cw)")
+_AXIS_HEADING = re.compile(r"(?:power|time|trigger)(?![a-z])")
 _SCIKIT_RF_HEADINGS = re.compile(r"freq (?:re|mag|db)s11 (?:im|ang)s11")
 _IMPEDANCE = re.compile(
     r"(?:(?:reference|system) (?:impedance|z0)|z0)(?: ?[(\[]ohms?[)\]])?[:=,;\s]+"
     r"(\d{1,20}(?:[.,]\d+)?(?:e[-+]?\d{1,2})?)(?:[,;\s]*(?:ohms?|ω)(?:\..*)?)?"
 )
-# The part that shows each format.
-FORMAT_PARTS = {"ri": "re", "db": "db", "ma": "mag"}
 
 
 def _lines(comments: Sequence[str]) -> Iterator[str]:
@@ -67,7 +65,7 @@ def _trace_lines(comments: Sequence[str]) -> Iterator[str]:
         if not traces_in(line) or (is_rewritten and _SCIKIT_RF_HEADINGS.match(line)):
             continue
         line = _TRACE_STATE.sub(_without_state, line)
-        if all(_KEY_WORD.fullmatch(word) or is_heading_word(word) for word in words_beside_traces(line)):
+        if _has_only_heading_words(line):
             yield line
 
 
@@ -96,16 +94,33 @@ def stated_ports(comments: Sequence[str], count: int) -> tuple[int, ...] | None:
 
 def column_headings(comments: Sequence[str]) -> str:
     """Return the comment that heads the columns, as `freq[Hz] re:S11 im:S11` does, or nothing."""
-    return next((line for line in _trace_lines(comments) if FREQUENCY.match(line)), "")
+    for line in _lines(comments):
+        if FREQUENCY.match(line) or UNIT.match(line):
+            headings = _TRACE_STATE.sub(_without_state, line)
+            if _has_only_heading_words(headings) and (traces_in(headings) or len(_parts_in(headings)) > 1):
+                return headings
+    return ""
+
+
+def _has_only_heading_words(line: str) -> bool:
+    return all(_KEY_WORD.fullmatch(word) or is_heading_word(word) for word in words_beside_traces(line))
+
+
+def _parts_in(line: str) -> set[str]:
+    return {part for word in words_beside_traces(line) if (part := read_heading(word).part)}
 
 
 def stated_unit_and_format(comments: Sequence[str]) -> tuple[str | None, str | None]:
     """Return what the columns' headings say of these."""
     headings = column_headings(comments)
-    parts = {read_heading(word).part for word in headings.split()}
+    parts = _parts_in(headings)
     form = None
-    if parts >= {"re", "im"} or "deg" in parts:
-        form = next((form for form, part in FORMAT_PARTS.items() if part in parts), None)
+    if parts == {"re", "im"}:
+        form = "ri"
+    elif parts == {"mag", "deg"}:
+        form = "ma"
+    elif parts - {"mag"} == {"db", "deg"}:
+        form = "db"
     return next(iter(UNIT.findall(headings)), None), form
 
 
@@ -121,10 +136,10 @@ def stated_axis(comments: Sequence[str]) -> Axis | None:
             return "power" if match[1] == "power" else "time"
         # Headings such as `power[dBm] re:S11 im:S11` name both parts of a trace.
         first, _, rest = line.replace(",", " ").replace(";", " ").partition(" ")
-        if len(traces_in(rest)) > 1 and all(map(is_heading_word, words_beside_traces(rest))):
-            axis = other_axis(first)
-            if axis in ("time", "power") and len(words_beside_traces(first)[0]) > 1:
-                return "power" if axis == "power" else "time"
+        if not _AXIS_HEADING.match(first) or not all(map(is_heading_word, words_beside_traces(rest))):
+            continue
+        if len(traces_in(rest)) > 1 or len(_parts_in(rest)) > 1:
+            return "power" if first.startswith("power") else "time"
     return None
 
 

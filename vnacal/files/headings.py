@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from typing import NamedTuple
 
@@ -26,7 +27,8 @@ OTHER = "other"
 """The part of a column that is no part of an S-parameter."""
 # The first match names the part, so "log mag" is dB and "phase (rad)" is radians.
 _PARTS = {
-    OTHER: r"u|unc|uncertainty|cv|ohms?|z|zin|swr|vswr|delay|loss|dbm|siemens|[a-z]*(?:ist|act|ed|mitt|uct|ept)ance",
+    OTHER: r"u|unc|uncertainty|cv|swr|vswr|delay|loss|dbm|ohms?|siemens|z|zin|[zy](?:re|im|real|imag)|(?:re|im)[zy]"
+    r"|impedance|resistance|reactance|inductance|capacitance|admittance|conductance|susceptance",
     "rad": r"rad|radians?",
     "deg": r"deg|degrees?|ang|angle|phase|arg",
     "db": r"db|log|logmag|mlog",
@@ -80,7 +82,9 @@ def read_heading(text: str) -> Heading:
         part = OTHER
     if trace is None and any(map(_TRANSMISSION.fullmatch, words)):
         trace = "S21"
-    return Heading(trace, part, all(map(is_heading_word, words)))
+    # A, B, R1, a1 and b1 are single receivers, not ratios.
+    is_receiver = part is not None and bool({"a", "b", "r"} & set(words))
+    return Heading(trace, part, all(map(is_heading_word, words)) and not is_receiver)
 
 
 def words_beside_traces(text: str) -> list[str]:
@@ -90,6 +94,8 @@ def words_beside_traces(text: str) -> list[str]:
     return re.findall(r"[a-zµμ]+", _TRACE.sub(" ", text))
 
 
+# Files of one analyzer have the same few words again and again.
+@functools.lru_cache(maxsize=256)
 def is_heading_word(word: str) -> bool:
     """Whether a word names a part, or says nothing of the quantity."""
     return any(spelling.fullmatch(word) for spelling in (_NEUTRAL, *_PART_WORDS.values()))
@@ -138,7 +144,7 @@ def reflecting_port(trace: str) -> int | None:
 
 def other_axis(heading: str) -> str | None:
     """Return what a first column with this heading in lower case sweeps, if it says that it is not frequency."""
-    if UNIT.search(heading):
+    if UNIT.search(heading) or "1/s" in heading:
         return None
     words = re.findall(r"[a-zµμ]+", _TRACE.sub(" ", heading))
     return next((axis for axis, spelling in _AXES.items() if any(map(spelling.fullmatch, words))), None)

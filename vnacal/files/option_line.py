@@ -93,7 +93,9 @@ def option_line_fault(text: str) -> str | None:
     Options cannot stand in for such a line, as all else that it states would be lost with it.
     """
     words = _sort_words(text.lstrip('"# \t'))
-    has_one_slip = len(words.unknown) == 1 and "parameter" in words.found and len(words.found) > 1
+    has_parameter_and_more = "parameter" in words.found and len(words.found) > 1
+    begins_with_unit = text.startswith("#") and next(iter(text[1:20].lower().split()), "") in HERTZ_PER_UNIT
+    has_one_slip = len(words.unknown) == 1 and (has_parameter_and_more or begins_with_unit)
     if not has_one_slip and not states_resistance(text):
         return None
     if not words.unknown:

@@ -10,13 +10,13 @@ import numpy as np
 from vnacal.core.arrays import Complex
 from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files.assemble import USUAL_Z0
-from vnacal.files.header import rewritten
+from vnacal.files.header import rewritten, stated_impedance
 from vnacal.files.table import is_number, to_number
 from vnacal.files.touchstone_layout import Layout
 
 # HFSS and scikit-rf list the ports' impedances after every frequency. The numbers may go on in further comments.
 _LISTED = re.compile(r"(?im)^[ \t]*!\s*port impedance((?:[-+.\de \t]|\n!(?=[ \t]+[-+.\d]))+)")
-_NOT_RENORMALISED = re.compile(r"(?i)\s*data is not renormali[sz]ed")
+_NOT_RENORMALISED = re.compile(r"(?i)\s*data\s+is\s+not\s+renormali[sz]ed")
 # R&S and an ENA write `PortZ Port1:75+j0 Port2:50+j0`, and leave the option line at 50.
 _PORT_Z_LINE = re.compile(r"(?i)\s*portz[\s,;]+port")
 _NUMBER = r"\d{1,20}(?:[.,]\d{1,20})?(?:e[-+]?\d{1,3})?"
@@ -57,6 +57,8 @@ def _of_option_line(layout: Layout, ports: int) -> Complex | None:
 
 
 def _unstated(layout: Layout, given: float | None) -> float:
+    if layout.options is None and (stated := stated_impedance(layout.comments)):
+        return stated
     if given is not None:
         return given
     if layout.options is not None and layout.options.resistances == ():

@@ -114,6 +114,9 @@ class PortReadings:
             reading.require_measured((ONE,) if self.is_simulated else ())
         for reading in self.others:
             reading.require_measured(IDEAL if self.is_simulated else ())
-        # A thru that passes nothing is refused by the solver's own check, which can tell what it is instead.
+        possible = [ONE] if self.is_simulated else []
+        # Without leakage, a thru of zero is refused by the solver's own check, which can tell what it is instead.
+        if not any(reading.values.any() for reading in self.leakage):
+            possible.append(ZERO)
         for reading in self.transmissions:
-            reading.require_measured((ZERO, ONE) if self.is_simulated else (ZERO,))
+            reading.require_measured(possible)

@@ -9,7 +9,7 @@ import re
 from dataclasses import replace
 
 from vnacal.files.columns import Columns, columns_of, sort_lines
-from vnacal.files.table import NUMBER_START
+from vnacal.files.text import HEAD_LENGTH
 
 SIGNATURE = re.compile(r"(?i)\bst?\([^()\n]{1,200}\){1,3} \[(?:deg|rad|db)?\]")
 _PARAMETER = re.compile(r"\bst?\(([^(),]{1,100}),([^(),]{1,100})\)")
@@ -63,12 +63,14 @@ def _parts_of(name: str) -> list[str]:
 
 def _split_complex_cells(text: str) -> tuple[str, bool]:
     """Make each `0.1 - 0.2i` in the rows two cells. Also returns whether there was one."""
-    if not _COMPLEX_CELL.search(text):
+    if not _COMPLEX_CELL.search(text[:HEAD_LENGTH]):
         return text, False
-    lines = text.split("\n")
+    # Word processors bring their own minus signs.
+    lines = text.replace("\u2212", "-").replace("\u2013", "-").split("\n")
     found = False
     for index, line in enumerate(lines):
-        if line.lstrip('" \t')[:1] in NUMBER_START and _COMPLEX_CELL.search(line):
+        # The headings have units in brackets.
+        if "[" not in line and _COMPLEX_CELL.search(line):
             separator = next((mark for mark in ";\t" if mark in line), ",")
             lines[index] = _COMPLEX_CELL.sub(rf"{separator}\1\2", line.replace('"', ""))
             found = True

@@ -16,7 +16,7 @@ from vnacal.files.headings import not_over_frequency, other_axis
 from vnacal.files.table import NUMBER_START, Rows, is_data
 from vnacal.files.text import quoted
 
-_SEPARATORS = re.compile(r'["\s]*+[,;\t]["\s]*+')
+_SEPARATORS = re.compile(r"[,;\t]")
 # Cells are read from this many characters of a line.
 _LONGEST_LINE = 2000
 
@@ -50,7 +50,8 @@ def cells_after(key: str, lines: list[str]) -> list[str]:
     for line in reversed(lines):
         words = line[:_LONGEST_LINE].lower().replace("\xa0", " ")
         if match := re.match(rf'["\s]*(?:{key})(?![a-z])[:,;"\s]*', words):
-            return _SEPARATORS.split(words[match.end() :].strip(' \t,;"'))
+            cells = _SEPARATORS.split(words[match.end() :].rstrip(' \t,;"'))
+            return [cell.strip(' "') for cell in cells]
     return []
 
 
