@@ -101,5 +101,6 @@ def with_conditions(cal: _C, record: SweepRecord | None) -> _C:
         sweep=record.settings,
         ports_recorded=record.port_evidence == "measured",
         correction=record.correction,
+        parameter=record.parameter,
     )
     return replace(cal, provenance=provenance)

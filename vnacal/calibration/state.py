@@ -108,6 +108,7 @@ class CalibrationState:
             impedances=(float(self.raw_z0),) * len(self.ports),
             instrument=made.instrument,
             settings=made.sweep,
+            parameter=made.parameter,
         )
 
     @property

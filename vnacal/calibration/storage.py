@@ -95,6 +95,8 @@ def _version_for(cal: CalibrationState) -> int:
     problem, made = cal.problem, cal.provenance
     if any(item.covered for item in cal.verifications) or (problem and (problem.bare or problem.attenuation)):
         return 3
+    if made.parameter:
+        return 3
     power = made.sweep.power if made.sweep else None
     knows_each_power = power is not None and not isinstance(power, HighestPower)
     if cal.verifications or knows_each_power or made.ports_recorded or made.ports_adopted or made.correction:
@@ -110,6 +112,8 @@ def _manifest(cal: CalibrationState, extras: list[str]) -> dict[str, Any]:
         if problem.thru is not None:
             thru = problem.thru.name
     provenance = asdict(cal.provenance)
+    if cal.provenance.parameter is None:
+        del provenance["parameter"]
     if cal.provenance.sweep:
         provenance["sweep"] = sweep_to_json(cal.provenance.sweep, version=version)
     manifest = {

@@ -168,7 +168,7 @@ def _from_nanovna_saver(
     path: Path, port_count: int, explicit: Mapping[Key, Path], reading: ReadOptions
 ) -> dict[Key, SParameters]:
     if not explicit and reading != ReadOptions():
-        warn("--format, --unit, --z0 and --file-ports have no effect on a NanoVNA-Saver file", DataWarning)
+        warn("the options for reading data files have no effect on a NanoVNA-Saver file", DataWarning)
     replaced = {name for name, _ in explicit}
     standards = nanovna.read_standards(path).items()
     return {(name, None): data for name, data in standards if data.ports <= port_count and name not in replaced}
