@@ -9,7 +9,7 @@ import vnacal
 from helpers import FIXTURES, KIT, F, distance
 from vnacal.sim import example_device
 
-V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
+V1, V2, V3 = FIXTURES / "v1", FIXTURES / "v2", FIXTURES / "v3"
 LEAKAGE = 3e-5  # the version 2 calibration has no isolation step, and the simulator leaks 1e-5
 
 
@@ -19,7 +19,7 @@ def members(path):
 
 
 @pytest.mark.filterwarnings("ignore::vnacal.CalibrationWarning")
-@pytest.mark.parametrize("name", ["v1/solt", "v1/solr", "v1/low-power", "v2/solt"])
+@pytest.mark.parametrize("name", ["v1/solt", "v1/solr", "v1/low-power", "v2/solt", "v3/sol", "v3/bridge"])
 def test_opening_and_saving_loses_nothing(name, tmp_path):
     path = FIXTURES / f"{name}.vcal"
     assert members(vnacal.load_calibration(path).save(tmp_path / "again.vcal")) == members(path)
@@ -81,3 +81,22 @@ def test_version_2_unfinished_run(tmp_path, monkeypatch):
     setup = vnacal.Setup(address="sim", kit="85052D", sex="male", method="sol", ports=(2,), sweep=sweep)
     cal = vnacal.calibrate(setup, lambda step: asked.append(step.number)).calibration
     assert (asked, cal.findings, cal.record.powers) == ([3], (), {2: -15})
+
+
+def test_version_3_calibration_and_terms():
+    cal = vnacal.load_calibration(V3 / "sol.vcal")
+    assert set(cal.measurements) == {"open_male", "short_male", "load_male", "bare"}
+    assert cal.problem.attenuation == (3,)
+    for each in (cal, vnacal.Calibration.from_csv(V3 / "terms.csv")):
+        assert each.verifications[0].covered == vnacal.Coverage(((1e9, 9e9),), (("load", 1), ("reflects", 1)))
+        assert (each.id, each.verdict.headline) == (cal.id, "Verified")
+
+
+def test_version_3_run(cli, tmp_path):
+    assert cli("solve", "sol", V3 / "bench-run", "--kit", "85052D", "--sex", "male", "-o", tmp_path / "a.vcal")[0] == 0
+    assert vnacal.load_calibration(tmp_path / "a.vcal").problem.attenuation == (3,)
+
+
+def test_a_calibration_keeps_the_trace_of_its_standards():
+    cal = vnacal.load_calibration(V3 / "bridge.vcal")
+    assert vnacal.sol(cal.kit, cal.measurements).provenance.parameter == "S21"

@@ -10,7 +10,8 @@ import numpy as np
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import Complex, to_matrix
 from vnacal.core.data import SParameters
-from vnacal.core.record import Quantity, SweepRecord
+from vnacal.core.record import Quantity
+from vnacal.files.lone_trace import LoneTrace
 from vnacal.files.network import to_network
 from vnacal.files.stamp import stamped
 
@@ -61,5 +62,5 @@ def _network(
         driven = tuple(port for port in cal.terms.layout.sources if (port in ports) == (quantity == "S"))
         data = stamped(data, replace(cal.record, ports=ports, driven=driven, quantity=quantity, axis="frequency"))
     elif cal.provenance.parameter and len(ports) == 1 and quantity == "S":
-        data = stamped(data, SweepRecord(quantity=quantity, parameter=cal.provenance.parameter))
+        data = replace(data, comments=(LoneTrace(cal.provenance.parameter, requested=True).comment(),))
     return to_network(data)
