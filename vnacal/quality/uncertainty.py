@@ -19,6 +19,7 @@ from vnacal.kit.schema import Kit, sexless_name
 from vnacal.kit.standard import Profile
 from vnacal.quality.budget import Budget
 from vnacal.quality.influences import Figures, Influences
+from vnacal.quality.polar import along_and_across, lack_of_direction
 from vnacal.quality.sensitivity import Sensitivity, Slope
 
 # A model is differentiated over this share of its parameters' uncertainty, within which it is linear.
@@ -144,6 +145,8 @@ class _Propagation:
         source, slope = _source(name), _sum([self.known(*place) for place in places])
         self.vary(source, slope, 1.0, figures.get("reflection"), figures.get("reflection"))
         self._magnitude_and_phase(source, slope, value, figures)
+        if kit.standards[name].type == "load":
+            self._note_half_stated(kit, name, value, figures)
         for change in _model_changes(kit, name, self._within(kit, name)):
             self.add(source, slope(change[:, 0, 0]))
 
@@ -177,9 +180,25 @@ class _Propagation:
         return {key: figure / (standard.uncertainty.k or 1.0) for key, figure in figures.items()}
 
     def _magnitude_and_phase(self, source: str, slope: Slope, value: Complex, figures: Mapping[str, Real]) -> None:
-        # A change of magnitude lies along the value, and one of phase is j φ times the value.
-        self.vary(source, slope, np.exp(1j * np.angle(value)), figures.get("magnitude"), None)
-        self.vary(source, slope, value, None, figures.get("phase"))
+        if "magnitude" not in figures and "phase" not in figures:
+            return
+        unstated = np.zeros(len(value))
+        along, across = along_and_across(
+            np.abs(value), figures.get("magnitude", unstated), figures.get("phase", unstated)
+        )
+        self.vary(source, slope, np.exp(1j * np.angle(value)), along, across)
+
+    def _note_half_stated(self, kit: Kit, name: str, value: Complex, figures: Mapping[str, Real]) -> None:
+        """A load's error points any way, so one figure alone may leave most of it out."""
+        stated = kit.standards[name].uncertainty
+        if stated and stated.parameters:
+            return
+        if set(figures) == {"phase"}:
+            self.omitted.append(f"magnitude of {name} (kit {kit.name} states only its phase)")
+        if set(figures) == {"magnitude"}:
+            magnitude = figures["magnitude"]
+            if (lack_of_direction(np.abs(value), magnitude) < 1)[magnitude > 0].any():
+                self.omitted.append(f"phase of {name} (kit {kit.name} states only its magnitude)")
 
     def readings(self) -> None:
         """Noise and non-linearity are independent for each raw reading."""
