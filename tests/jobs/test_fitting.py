@@ -39,14 +39,14 @@ def test_only_the_band_is_fitted(fit_open):
 
 def test_the_covariance_of_a_csv_weights_the_points(fit_open):
     deviations = np.linspace(1e-3, 1e-2, len(F))
-    standard, _ = fit_open(OPEN, deviations, "--order", 0)
+    standard, _ = fit_open(OPEN, deviations, "--order", 0, "--independent")
     variance = 1 / np.sum((TURN / deviations) ** 2)
     assert standard.uncertainty.covariance[0][0] == pytest.approx(variance, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize(("units", "scales"), [("keysight", [1e-15, 1e-27]), ("rohde-schwarz", [1e-15, 1e-24])])
 def test_uncertainties_are_printed_in_the_units_of_their_figures(fit_open, units, scales):
-    _, out = fit_open(OPEN, 1e-3, "--order", 1, "--units", units)
+    _, out = fit_open(OPEN, 1e-3, "--order", 1, "--units", units, "--independent")
     design = np.column_stack([TURN * scales[0], TURN * F * scales[1]]) / 1e-3
     expected = np.sqrt(np.diag(np.linalg.inv(design.T @ design)))
     assert [float(text) for text in re.findall(r"u = (\S+)", out)] == pytest.approx(expected, rel=0.05, abs=0)

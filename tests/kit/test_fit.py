@@ -61,7 +61,11 @@ def test_95_percent_intervals_cover_the_truth(row, weighted):
     noise, hits = 1e-3 * (0.2 + 3 * F / F[-1]) if weighted else 1e-3, []
     for _ in range(1000):
         fit = vnacal.fit_standard(
-            kind, noisy(clean, random, noise), delay=30e-12, uncertainty=noise if weighted else None
+            kind,
+            noisy(clean, random, noise),
+            delay=30e-12,
+            uncertainty=noise if weighted else None,
+            independent=weighted,
         )
         truth = [2e9, *SCALES[kind] * coefficients]
         hits.append(
@@ -167,6 +171,6 @@ def test_the_uncertainty_of_a_plain_capacitance(connections):
     measured = network(((1 - 50j * omega * 50e-15) / (1 + 50j * omega * 50e-15)).reshape(-1, 1, 1), F)
     turn = 2 * omega * 50 / (1 + (omega * 50e-15 * 50) ** 2)
     expected = 1e-3 / np.sqrt(connections * np.sum(turn**2))
-    fit = vnacal.fit_standard("open", [measured] * connections, delay=0, order=0, uncertainty=1e-3)
+    fit = vnacal.fit_standard("open", [measured] * connections, delay=0, order=0, uncertainty=1e-3, independent=True)
     assert fit.uncertainties["c0"] == pytest.approx(expected, rel=1e-6, abs=0)
     assert np.ravel(fit.effective(5e9, k=3)) == pytest.approx([50e-15, 3 * expected], rel=1e-6, abs=0)

@@ -11,6 +11,7 @@ from typer import Option
 
 from vnacal.cli import options as o
 from vnacal.cli.console import fail_if, say
+from vnacal.cli.kit import say_line
 from vnacal.errors import InputError
 from vnacal.units import parse_frequency, parse_time
 
@@ -27,9 +28,17 @@ def fit(
     cal: Annotated[Path | None, Option(help="The files are raw; correct them with this reference calibration.")] = None,
     port: Annotated[int | None, Option(help="The port of the one-port standards, with --cal.")] = None,
     delay: Annotated[list[str] | None, Option(help=f"Fix it, as in 29.243ps. Default: fit. {_EACH}")] = None,
+    delay_uncertainty: Annotated[
+        list[str] | None, Option(help=f"The standard uncertainty of a fixed delay, as in 0.02ps. {_EACH}")
+    ] = None,
     loss: Annotated[list[str] | None, Option(help=f"Fix it, in Gohm/s. Default: fit. {_EACH}")] = None,
     offset_z0: Annotated[list[str] | None, Option(help=f"Ohms, or fit. Default: the data's impedance. {_EACH}")] = None,
     order: Annotated[list[str] | None, Option(help=f"Of the polynomial, 0 to 3. {_EACH}")] = None,
+    cutoff: Annotated[str | None, Option(help="The standards are in a waveguide with this cutoff frequency.")] = None,
+    height_width_ratio: Annotated[float | None, Option(help="Of that waveguide. Default: 0.5.")] = None,
+    independent: Annotated[
+        bool, Option("--independent", help="The files' uncertainty is noise, and not common to all frequencies.")
+    ] = False,
     tolerance: Annotated[float, Option(help="The largest misfit that a model may have.")] = 0.01,
     data_based: Annotated[
         bool, Option("--data-based", help="Keep the data where the model misses the tolerance.")
@@ -43,31 +52,51 @@ def fit(
 ) -> None:
     """Derive a kit's coefficients from measurements.
 
-    Points are weighted if the files are CSV with covariance. The status is 1 if a model cannot describe its standard.
+    The uncertainty of a CSV with covariance, a .dat file or --cal weights the points and goes into the kit.
+    The status is 1 if a model cannot describe its standard, or there are several physical solutions or none.
     """
     from vnacal import load_calibration
     from vnacal.jobs import fitting
-    from vnacal.kit.fit import COVERAGE
     from vnacal.kit.fit_listing import describe_fit
 
     given = {"open": open, "short": short, "load": load, "thru": thru}
     sweeps = {kind: paths for kind, paths in given.items() if paths}
-    if not sweeps or (port and not cal):
-        raise InputError("give at least one of --open, --short, --load and --thru; --port goes with --cal")
+    _refuse_idle(list(sweeps), has_cal=cal is not None, has_port=port is not None, independent=independent)
     fitting.check_output(output, units, overwrite=force)
-    settings = _settings(list(sweeps), delay, loss, offset_z0, order)
-    fitting.check_settings(settings)
+    settings = _settings(list(sweeps), delay, delay_uncertainty, loss, offset_z0, order)
+    waveguide = fitting.waveguide_of(cutoff, height_width_ratio)
     reference = load_calibration(cal) if cal else None
 
-    fits = fitting.fit_files(sweeps, settings, cal=reference, port=port, band=_band(start, stop), tolerance=tolerance)
-    fitted = fitting.make_kit(fits, sweeps, cal=reference, name=name or output.stem, sex=sex, data_based=data_based)
+    fits = fitting.fit_files(
+        sweeps,
+        settings,
+        cal=reference,
+        port=port,
+        band=_band(start, stop),
+        tolerance=tolerance,
+        independent=independent,
+        waveguide=waveguide,
+    )
+    fitted = fitting.make_kit(
+        fits, sweeps, cal=reference, name=name or output.stem, sex=sex, data_based=data_based, waveguide=waveguide
+    )
 
     for kind, result in fits.items():
         say("\n".join(describe_fit(fitted.kit, kind, result, units)))
-    say(COVERAGE)
+    say("\n".join(fitting.coverages(fits)))
     for path in fitting.save_fitted(fitted, output, units, overwrite=force):
-        say(str(path))
-    fail_if(fitted.has_inadequate_model)
+        say_line(str(path))
+    fail_if(fitted.failed)
+
+
+def _refuse_idle(kinds: list[str], *, has_cal: bool, has_port: bool, independent: bool) -> None:
+    """Refuse options that would have no effect."""
+    if not kinds:
+        raise InputError("give at least one of --open, --short, --load and --thru")
+    if has_port and (not has_cal or kinds == ["thru"]):
+        raise InputError("--port goes with --cal, and with --open, --short or --load")
+    if independent and has_cal:
+        raise InputError("--independent does not go with --cal: a calibration's errors are common to all frequencies")
 
 
 def _band(start: str | None, stop: str | None) -> tuple[float, float]:
@@ -80,6 +109,7 @@ def _band(start: str | None, stop: str | None) -> tuple[float, float]:
 def _settings(
     kinds: list[str],
     delay: list[str] | None,
+    delay_uncertainty: list[str] | None,
     loss: list[str] | None,
     offset_z0: list[str] | None,
     order: list[str] | None,
@@ -87,8 +117,11 @@ def _settings(
     """Return the keywords of `fit_standard`, in SI units, for each type of standard."""
     # An order for all is meant for the open and the short, if either is there.
     with_polynomial = [kind for kind in kinds if kind in ("open", "short")] or kinds
+    delays = _per_standard("delay", delay, parse_time, kinds, kinds)
+    with_fixed_delay = [kind for kind in kinds if delays.get(kind, "fit") != "fit"] or kinds
     by_keyword = {
-        "delay": _per_standard("delay", delay, parse_time, kinds, kinds),
+        "delay": delays,
+        "delay_uncertainty": _per_standard("delay-uncertainty", delay_uncertainty, parse_time, kinds, with_fixed_delay),
         "loss": _per_standard("loss", loss, _parse_loss, kinds, kinds),
         "offset_z0": _per_standard("offset-z0", offset_z0, float, kinds, kinds),
         "order": _per_standard("order", order, int, kinds, with_polynomial),
@@ -108,8 +141,8 @@ def _per_standard(
 ) -> dict[str, float | str]:
     """Read an option's values. `open=VALUE` is for that one of the `kinds`, and a bare value for the `usual` ones."""
     values: dict[str, float | str] = {}
-    # Bare values come first, so that one for a single standard wins wherever it stands.
-    for text in sorted(texts or (), key=lambda text: "=" in text):
+    # Values for a single standard come first, as they win over a bare one wherever they stand.
+    for text in sorted(texts or (), key=lambda text: "=" not in text):
         kind, _, typed = text.rpartition("=")
         if kind and kind not in kinds:
             raise InputError(f"--{option} {text}: no {kind} is being fitted")
@@ -117,6 +150,8 @@ def _per_standard(
             value = typed if typed == "fit" else parse(typed)
         except ValueError as error:
             raise InputError(f"--{option} {text}: {error}") from None
-        meant = [kind] if kind else usual
+        meant = [each for each in ([kind] if kind else usual) if each not in values]
+        if not meant:
+            raise InputError(f"--{option} {text} has no effect, as another --{option} takes its place")
         values |= dict.fromkeys(meant, value)
     return values

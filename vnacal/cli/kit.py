@@ -41,7 +41,11 @@ def show(kit: o.KitName, sex: o.Sex = None, connector: Connector = None, units: 
 
 
 def check(
-    kit: o.KitName, sex: o.Sex = None, connector: Connector = None, start: o.Start = None, stop: o.Stop = None
+    kit: o.KitName,
+    sex: o.Sex = None,
+    connector: Connector = None,
+    start: Annotated[str | None, Option(help="Default: where the kit's range begins.")] = None,
+    stop: Annotated[str | None, Option(help="Default: where it ends.")] = None,
 ) -> None:
     """Validate a kit, and check that it can calibrate over its range.
 
@@ -54,7 +58,7 @@ def check(
     problems = []
     for result in check_each_sex(loaded, _hertz(start), _hertz(stop)):
         heading = ", ".join(part for part in (loaded.name, result.sex, result.band) if part is not None)
-        say(f"{heading}: {'; '.join(result.problems) or 'ok'}")
+        say_line(f"{heading}: {'; '.join(result.problems) or 'ok'}")
         problems += result.problems
     fail_if(problems)
 
@@ -64,13 +68,13 @@ def convert(
     output: Annotated[Path, Option("--output", "-o", help="A .toml or .xkt file.")],
     sex: o.Sex = None,
     connector: Connector = None,
-    units: o.Units = "keysight",
+    units: Annotated[str | None, Option(help="Of a .toml: keysight (default), rohde-schwarz, anritsu or si.")] = None,
     force: o.Force = False,
 ) -> None:
     """Convert a kit to our TOML or to Keysight's .xkt."""
     from vnacal.jobs.kits import convert_kit
 
-    say(str(convert_kit(kit, output, sex=sex, connector=connector, units=units, overwrite=force)))
+    say_line(str(convert_kit(kit, output, sex=sex, connector=connector, units=units, overwrite=force)))
 
 
 def export(
@@ -80,7 +84,9 @@ def export(
     connector: Connector = None,
     start: Annotated[str | None, Option(help="Default: where each standard's range begins.")] = None,
     stop: Annotated[str | None, Option(help="Default: where it ends.")] = None,
-    points: Annotated[int, Option(help="The number of frequencies.")] = 1001,
+    points: Annotated[
+        int | None, Option(help="The number of frequencies. Default: 1001, or data as it stands.")
+    ] = None,
     force: o.Force = False,
 ) -> None:
     """Write each standard's response as Touchstone."""
@@ -88,8 +94,9 @@ def export(
     from vnacal.kit.load import load_kit
 
     loaded = load_kit(kit, sex=sex, connector=connector)
-    for path in export_kit(loaded, output, start=_hertz(start), stop=_hertz(stop), points=points, overwrite=force):
-        say(str(path))
+    low, high = _hertz(start), _hertz(stop)
+    for path in export_kit(loaded, output, start=low, stop=high, points=points, overwrite=force, source=Path(kit)):
+        say_line(str(path))
 
 
 def schema() -> None:
@@ -97,6 +104,13 @@ def schema() -> None:
     from vnacal.kit.entries import json_schema
 
     say_json(json_schema())
+
+
+def say_line(text: str) -> None:
+    """Print a result that has users' text in it as one line."""
+    from vnacal.files.text import one_line
+
+    say(one_line(text))
 
 
 def _hertz(text: str | None) -> float | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +14,23 @@ from vnacal.calibration.correction import apply
 from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 from vnacal.core.grid import outside
-from vnacal.errors import FileError, InputError
-from vnacal.files.output import refuse_existing, write_file
+from vnacal.errors import DataWarning, FileError, InputError, warn
+from vnacal.files.output import refuse_existing, write_together
+from vnacal.kit.circuit import USUAL_HEIGHT_WIDTH_RATIO
+from vnacal.kit.connections import require_alike, stacked
 from vnacal.kit.conventions import KEYSIGHT, SI, Offset, convention
-from vnacal.kit.fit import COVERAGE, Fit, fit_standard
-from vnacal.kit.schema import Kit
-from vnacal.kit.slips import check_loss, check_offset
-from vnacal.quality.reference import read_with_covariance
+from vnacal.kit.definition import deviations_of, longest_axis, read_definition
+from vnacal.kit.fit import Fit, fit_standard
+from vnacal.kit.schema import Kit, Waveguide
+from vnacal.kit.slips import Band, frequency_slip, loss_slip, offset_slip
+from vnacal.kit.table import Table
+from vnacal.kit.toml_writer import kit_files
 from vnacal.report import plots
 
-# A fixed loss is judged before the delay is known, so it is judged as if it were that of this offset.
-_USUAL_OFFSET = Offset(delay=30e-12, z0=50, is_thru=False)
+# A fixed loss whose delay is yet to be fitted is judged as if it were that of this offset, in seconds.
+_USUAL_DELAY = 30e-12
+# A budget that leaves things out can pass through zero. No point is given less than this share of the largest figure.
+_LEAST_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -35,9 +41,13 @@ class FittedKit:
     fits: dict[str, Fit]
 
     @property
-    def has_inadequate_model(self) -> bool:
-        """Whether the kit holds a model that cannot describe its standard."""
-        return any(not fit.adequate and not self.kit.standards[kind].data for kind, fit in self.fits.items())
+    def failed(self) -> bool:
+        """Whether the kit holds data that is not physical, one of several solutions, or an inadequate model."""
+        for kind, fit in self.fits.items():
+            data_was_asked_for = self.kit.standards[kind] is not fit.standard
+            if not fit.physical or not (data_was_asked_for or (fit.adequate and fit.unique)):
+                return True
+        return False
 
 
 def check_output(output: Path, units: str, *, overwrite: bool) -> None:
@@ -49,14 +59,18 @@ def check_output(output: Path, units: str, *, overwrite: bool) -> None:
     refuse_existing(_plot_path(output), overwrite=overwrite)
 
 
-def check_settings(settings: Mapping[str, Mapping[str, Any]]) -> None:
-    """Refuse a fixed delay or loss that looks like a slip of units. `settings` is as `fit_files` takes it."""
-    for chosen in settings.values():
-        if isinstance(delay := chosen.get("delay"), float):
-            check_offset(SI, delay)
-        if isinstance(loss := chosen.get("loss"), float):
-            # The message speaks of GΩ/s, in which the loss is typed.
-            check_loss(KEYSIGHT, KEYSIGHT.loss_from_si(loss, _USUAL_OFFSET), _USUAL_OFFSET, waveguide=False)
+def waveguide_of(cutoff: str | None, height_width_ratio: float | None) -> Waveguide | None:
+    """Return the guide that the options describe."""
+    if cutoff is None:
+        if height_width_ratio is not None:
+            raise InputError("--height-width-ratio goes with --cutoff")
+        return None
+    if height_width_ratio is None:
+        height_width_ratio = USUAL_HEIGHT_WIDTH_RATIO
+    guide = Waveguide(cutoff=cutoff, height_width_ratio=height_width_ratio)
+    if frequency_slip(guide.cutoff, None):
+        raise InputError(f"--cutoff {cutoff} is far too low; give its unit, as in 6.557GHz")
+    return guide
 
 
 def fit_files(
@@ -67,41 +81,92 @@ def fit_files(
     port: int | None,
     band: tuple[float, float],
     tolerance: float,
+    independent: bool = False,
+    waveguide: Waveguide | None = None,
 ) -> dict[str, Fit]:
     """Fit each type of standard to its files, which are repeated connections, within a band in Hz.
 
     `settings` has keywords of `fit_standard` for each type. With `cal` the files are raw, and it corrects them first;
     `port` is then that of the one-port standards.
     """
+    read = {kind: _connections(kind, paths, cal, port, band) for kind, paths in sweeps.items()}
+    if independent and all(uncertainty is None for _, uncertainty in read.values()):
+        raise InputError("--independent has no effect, as none of the files states an uncertainty")
     fits = {}
-    for kind, paths in sweeps.items():
-        own_port = None if kind == "thru" else port
-        connections = [_read(path, cal, own_port, band) for path in paths]
-        _, uncertainty = connections[0]  # the first file's weights serve for all
-        measured = [data for data, _ in connections]
-        fits[kind] = fit_standard(kind, measured, uncertainty=uncertainty, tolerance=tolerance, **settings[kind])
+    for kind, (measured, uncertainty) in read.items():
+        top, z0 = float(measured[0].frequencies[-1]), measured[0].z0
+        _refuse_slips(settings[kind], Band(max(top, 1.0), z0, waveguide=waveguide is not None))
+        fits[kind] = fit_standard(
+            kind,
+            measured,
+            uncertainty=uncertainty,
+            independent=independent and uncertainty is not None,
+            tolerance=tolerance,
+            waveguide=waveguide,
+            **settings[kind],
+        )
     return fits
 
 
-def _read(
-    path: Path, cal: Calibration | None, port: int | None, band: tuple[float, float]
-) -> tuple[SParameters, Real | None]:
-    """Return a corrected response within the band, and its standard uncertainty if the file has one."""
-    if cal is None:
-        data, covariance = read_with_covariance(path, "the standard")
-    else:
-        data = apply(cal, path, port=port).announced().data
-        covariance = None
-    inside = ~outside(data.frequencies, *band)
-    uncertainty = None
-    if covariance is not None:
-        # One figure a point: the mean variance of the real and the imaginary part, of the least certain S-parameter.
-        deviation = np.sqrt(np.trace(covariance, axis1=3, axis2=4).max(axis=(1, 2)) / 2)
-        inside &= deviation > 0  # a value by definition, as at DC, is no measurement
-        uncertainty = deviation[inside]
-    if not inside.any():
-        raise FileError(path, "has no point between --start and --stop")
-    return replace(data, frequencies=data.frequencies[inside], s=data.s[inside]), uncertainty
+def _refuse_slips(chosen: Mapping[str, Any], band: Band) -> None:
+    """Refuse a fixed delay or loss that looks like a slip of units."""
+    fixed = {name: value for name, value in chosen.items() if isinstance(value, float) and 0 < value < np.inf}
+    offset = Offset(fixed.get("delay", _USUAL_DELAY), fixed.get("offset_z0", band.z0), is_thru=False)
+    if "delay" in fixed and offset_slip(SI, offset.delay, offset.z0, band):
+        raise InputError(f"--delay: {offset.delay:g} s is implausible; give its unit, as in 29.243ps")
+    # The message speaks of GΩ/s, in which the loss is typed.
+    if slip := loss_slip(KEYSIGHT, KEYSIGHT.loss_from_si(fixed.get("loss", 0.0), offset), offset, band):
+        raise InputError(f"--loss: {slip} If it is right, leave --loss out, and it is fitted")
+
+
+def _connections(
+    kind: str, paths: Sequence[Path], cal: Calibration | None, port: int | None, band: tuple[float, float]
+) -> tuple[list[SParameters], Real | None]:
+    """Return the corrected responses within the band, and their standard uncertainties if any are stated."""
+    own_port = None if kind == "thru" else port
+    tables, deviations = [], []
+    for path in paths:
+        table, deviation = _read(path) if cal is None else _corrected(path, cal, own_port)
+        inside = ~outside(table.frequencies, *band)
+        if not inside.any():
+            raise FileError(path, "has no point between --start and --stop")
+        tables.append(Table(table.frequencies[inside], table.s[inside], table.z0))
+        deviations.append(None if deviation is None else deviation[inside])
+    require_alike(kind, tables)
+    uncertainty = stacked(kind, deviations)
+    kept = np.ones(len(tables[0].frequencies), bool)
+    if uncertainty is not None:
+        kept &= (uncertainty > 0).all(axis=0)  # a value by definition, as at DC, is no measurement
+        uncertainty = uncertainty[:, kept]
+    if not kept.any():
+        raise FileError(paths[0], "states an uncertainty of zero at every point that is to be fitted")
+    return [SParameters(table.frequencies[kept], table.s[kept], table.z0) for table in tables], uncertainty
+
+
+def _read(path: Path) -> tuple[Table, Real | None]:
+    table, stated = read_definition(path)
+    return table, deviations_of(stated, table.frequencies)
+
+
+def _corrected(path: Path, cal: Calibration, port: int | None) -> tuple[Table, Real | None]:
+    """The standard is known no better than those of the calibration that it is measured through."""
+    correction = apply(cal, path, port=port).announced()
+    table = Table.of(correction.data, "the standard")
+    budget = correction.budget_if_any(None)
+    if budget is None or not budget.covariance.any():
+        return table, None
+    if definitions := [item for item in budget.omitted if "(kit " in item]:
+        warn(f"left out of the uncertainty: {'; '.join(definitions)}", DataWarning)
+    covariance = budget.covariance
+    deviation = longest_axis(covariance[..., 0, 0], covariance[..., 1, 1], covariance[..., 0, 1]).max(axis=(1, 2))
+    return table, np.maximum(deviation, _LEAST_SHARE * deviation.max())
+
+
+def coverages(fits: Mapping[str, Fit]) -> list[str]:
+    """Say which errors the uncertainties cover: once, or for each standard where they differ."""
+    if len({fit.coverage for fit in fits.values()}) == 1:
+        return [next(iter(fits.values())).coverage]
+    return [f"{kind}: {fit.coverage}" for kind, fit in fits.items()]
 
 
 def make_kit(
@@ -112,6 +177,7 @@ def make_kit(
     name: str,
     sex: str | None,
     data_based: bool,
+    waveguide: Waveguide | None = None,
 ) -> FittedKit:
     """Gather fits in a kit that names their files. With `data_based`, data replaces a model that is not adequate."""
     impedances = {fit.z0 for fit in fits.values()}
@@ -124,6 +190,7 @@ def make_kit(
             standards[kind] = fit.data_based
         else:
             standards[kind] = fit.standard
+        if standards[kind] is fit.standard or not fit.physical:
             notes += fit.notes
     # The kit inherits the errors of the calibration that it was measured through.
     if cal is not None:
@@ -133,17 +200,20 @@ def make_kit(
         name=name,
         z0=impedances.pop(),
         source=f"Fitted by vnacal to {files}",
-        notes=[*notes, COVERAGE],
+        notes=[*notes, *coverages(fits)],
+        waveguide=waveguide,
         standards=standards,
     )
     return FittedKit(kit.select(sex), fits)
 
 
 def save_fitted(fitted: FittedKit, output: Path, units: str, *, overwrite: bool) -> list[Path]:
-    """Write the kit file, and beside it the plot of the fits."""
-    kit_file = fitted.kit.save(output, units=units, overwrite=overwrite)
-    plot = write_file(_plot_path(output), plots.png(plots.fits(fitted.fits)), overwrite=overwrite)
-    return [kit_file, plot]
+    """Write the kit file with its data, and beside it the plot of the fits: all, or none."""
+    plot = _plot_path(output)
+    write_together(
+        {plot: plots.png(plots.fits(fitted.fits)), **kit_files(fitted.kit, output, units)}, overwrite=overwrite
+    )
+    return [output, plot]
 
 
 def _plot_path(output: Path) -> Path:

@@ -7,19 +7,27 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 from vnacal.core.instrument import Sweep
 from vnacal.errors import DataWarning, FileError, InputError, KitError, warn
-from vnacal.files.output import refuse_existing, safe_name, write_file
-from vnacal.files.write import write_touchstone
+from vnacal.files.output import write_file, write_together
+from vnacal.files.text import MAX_SETTINGS_BYTES
+from vnacal.files.write import format_touchstone
+from vnacal.kit.conventions import SI, convention
 from vnacal.kit.dat import DAT_SUFFIXES, read_dat_kit
 from vnacal.kit.load import load_kit
+from vnacal.kit.names import FileNamer, caseless
+from vnacal.kit.neighbours import data_names, kit_files_in
+from vnacal.kit.ranges import describe_excess
 from vnacal.kit.schema import Kit
 from vnacal.kit.xkt_writer import format_xkt
 
 # A waveguide has no response at its cutoff, so an export starts at this multiple of it at the lowest.
 _ABOVE_CUTOFF = 1.001
+_USUAL_POINTS = 1001
 
 
 class KitCheck(NamedTuple):
@@ -42,16 +50,25 @@ def check_each_sex(kit: Kit, start: float | None, stop: float | None) -> Iterato
 
 
 def convert_kit(
-    sources: Sequence[str], output: Path, *, sex: str | None, connector: str | None, units: str, overwrite: bool
+    sources: Sequence[str], output: Path, *, sex: str | None, connector: str | None, units: str | None, overwrite: bool
 ) -> Path:
     """Write one kit, or several Keysight `.dat` files as one, in the format that the output's suffix names."""
     kit = _one_kit(sources).select(sex, connector)
     suffix = output.suffix.lower()
     if suffix == ".xkt":
-        return write_file(output, format_xkt(kit), overwrite=overwrite)
+        return _write_xkt(kit, output, units, overwrite=overwrite)
     if suffix == ".toml":
-        return kit.save(output, units=units, overwrite=overwrite)
+        return kit.save(output, units="keysight" if units is None else units, overwrite=overwrite)
     raise FileError(output, "must end in .toml or .xkt; for Touchstone, use `vnacal kit export`")
+
+
+def _write_xkt(kit: Kit, output: Path, units: str | None, *, overwrite: bool) -> Path:
+    if units is not None and convention(units) is not SI:
+        warn(f"--units {units} has no effect, as an .xkt file is always in SI units", DataWarning)
+    content = format_xkt(kit)
+    if len(content) > MAX_SETTINGS_BYTES:
+        raise FileError(output, f"would be larger than the {MAX_SETTINGS_BYTES >> 20} MiB that can be read back")
+    return write_file(output, content, overwrite=overwrite)
 
 
 def _one_kit(sources: Sequence[str]) -> Kit:
@@ -64,28 +81,63 @@ def _one_kit(sources: Sequence[str]) -> Kit:
 
 
 def export_kit(
-    kit: Kit, folder: Path, *, start: float | None, stop: float | None, points: int, overwrite: bool
+    kit: Kit,
+    folder: Path,
+    *,
+    start: float | None,
+    stop: float | None,
+    points: int | None,
+    overwrite: bool,
+    source: Path | None = None,
 ) -> list[Path]:
-    """Write each standard's response as Touchstone. Nothing is written if any of the files is in the way.
+    """Write each standard's response as Touchstone: all the files, or none.
 
-    `start` and `stop` are in Hz, and by default the ends of each standard's own range.
+    `start` and `stop` are in Hz, and by default the ends of each standard's own range. `source` is the kit's file.
     """
-    files = {}
-    for name in kit.standards:
-        grid = _export_grid(kit, name, start, stop, points)
-        covered = kit.covers(name, grid)
-        if not covered.all():
-            warn(f"{name} is defined only for {kit.describe_span(name)}, and is written only there", DataWarning)
-        if covered.any():
-            grid = grid[covered]
+    files: dict[Path, bytes] = {}
+    namer = FileNamer()
+    for name, standard in kit.standards.items():
+        grid = _defined_part(kit, name, _export_grid(kit, name, start, stop, points))
+        if grid.size:
             data = SParameters(grid, kit.matrix(name, grid), kit.z0, comments=(f"Kit {kit.name}, {name}",))
-            files[folder / f"{safe_name(name)}.s{data.ports}p"] = data
-    for path in files:
-        refuse_existing(path, overwrite=overwrite)
-    return [write_touchstone(path, data, overwrite=overwrite) for path, data in files.items()]
+            files[folder / namer.name(name, f".s{data.ports}p")] = format_touchstone(data)
+            if standard.uncertainty:
+                warn(
+                    f"the uncertainty of {name} has no place in Touchstone; `kit convert` to .toml keeps it",
+                    DataWarning,
+                )
+    if not files:
+        raise KitError(f"no standard of kit {kit.name} is defined between --start and --stop")
+    _refuse_data_of_kits(list(files), folder, source)
+    return write_together(files, overwrite=overwrite)
 
 
-def _export_grid(kit: Kit, name: str, start: float | None, stop: float | None, points: int) -> Real:
+def _refuse_data_of_kits(paths: list[Path], folder: Path, source: Path | None) -> None:
+    """A kit's data may be a certificate's only copy, so not even --force replaces it."""
+    kit_files = kit_files_in(folder)
+    if source is not None:
+        kit_files.append(source)
+    for kit_file in kit_files:
+        names = data_names(kit_file, folder)
+        for path in paths:
+            if caseless(path.name) in names and path.exists():
+                raise FileError(path, f"is a data file of the kit {kit_file}; export into another folder")
+
+
+def _defined_part(kit: Kit, name: str, grid: Real) -> Real:
+    covered = kit.covers(name, grid)
+    if not covered.all():
+        span, excess = describe_excess(grid, ~covered, *kit.span(name))
+        warn(f"{name} is defined only for {span}, so {excess} is not written", DataWarning)
+    part: Real = grid[covered]
+    return part
+
+
+def _export_grid(kit: Kit, name: str, start: float | None, stop: float | None, points: int | None) -> Real:
+    # Unless a grid is asked for, data is written as it stands, with nothing interpolated.
+    table = kit.standards[name].data
+    if table and start is None and stop is None and points is None:
+        return table.frequencies
     low, high = kit.span(name)
     if kit.waveguide:
         low = max(low, _ABOVE_CUTOFF * kit.waveguide.cutoff)
@@ -95,10 +147,10 @@ def _export_grid(kit: Kit, name: str, start: float | None, stop: float | None, p
         high = stop
     if high == math.inf:
         raise KitError(f"kit {kit.name} has no upper frequency; give --stop")
-    grid = Sweep(low, high, points).frequencies()
+    if low >= high and (start is None or stop is None):
+        # The standard's own band ends where the wanted one begins, or before.
+        grid = np.array([high if start is None else low])
+    else:
+        grid = Sweep(low, high, _USUAL_POINTS if points is None else points).frequencies()
     kit.require_range(grid)
-    # Unless a band is asked for, data is written as it stands, with nothing interpolated.
-    table = kit.standards[name].data
-    if table and start is None and stop is None:
-        return table.frequencies
     return grid

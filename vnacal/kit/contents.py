@@ -2,14 +2,26 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import ItemsView, Iterator, Mapping
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, PlainSerializer, model_validator
 
+from vnacal.errors import FileError
 from vnacal.files.settings import FieldError, Frequency, Model, Positive
+from vnacal.files.text import PathLike
 from vnacal.kit.names import RESERVED_NAMES, plain_name
 from vnacal.kit.standard import Sex, Standard, check_range
+
+# The largest electronic modules have some hundred states.
+_MOST_STANDARDS = 10_000
+
+
+def refuse_too_many(path: PathLike, count: int) -> None:
+    """Refuse a file by a quick count of its standards, before the work of parsing them."""
+    if count > _MOST_STANDARDS:
+        raise FileError(path, f"has too many standards; the limit is {_MOST_STANDARDS:,}")
 
 
 class _Standards(Mapping[str, Standard]):
@@ -88,11 +100,12 @@ class KitContents(KitFields):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_range(self.min_frequency, self.max_frequency)
-        if not self.standards:
-            raise FieldError("standards", "a kit needs at least one")
+        if not 0 < len(self.standards) <= _MOST_STANDARDS:
+            raise FieldError("standards", f"a kit needs at least one, and at most {_MOST_STANDARDS:,}")
         plain_names = [plain_name(name) for name in self.standards]
+        uses = Counter(plain_names)
         for name, plain in zip(self.standards, plain_names, strict=True):
-            if not plain or plain in RESERVED_NAMES or plain_names.count(plain) > 1:
+            if not plain or plain in RESERVED_NAMES or uses[plain] > 1:
                 raise FieldError(
                     f"standards.{name}", "this name is reserved, has no letter or digit, or is too like another"
                 )

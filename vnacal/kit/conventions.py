@@ -152,11 +152,11 @@ CONVENTIONS = {"keysight": KEYSIGHT, "rohde-schwarz": ROHDE_SCHWARZ, "anritsu": 
 
 def convention(units: str) -> Convention:
     """Look a convention up by name."""
-    if units not in CONVENTIONS:
+    if not isinstance(units, str) or units not in CONVENTIONS:
         raise InputError(f"units must be one of {', '.join(CONVENTIONS)}, not {units!r}")
     return CONVENTIONS[units]
 
 
 def scaled(value: float, exponent: int) -> float:
     """Multiply by a power of ten in decimal, so that 29.243 ps is exactly 29.243e-12 s."""
-    return float(Decimal(repr(value)).scaleb(exponent))
+    return float(Decimal(str(value)).scaleb(exponent))

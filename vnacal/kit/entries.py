@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, StrictBool
 
 from vnacal.errors import KitError
-from vnacal.files.settings import FieldError, Frequency, Number
+from vnacal.files.settings import FieldError, Frequency, Model, Number
 from vnacal.kit import slips
 from vnacal.kit.contents import KitContents, KitFields
 from vnacal.kit.conventions import CONVENTIONS, LOSS_FREQUENCY, Convention, Offset, Units
@@ -64,13 +64,13 @@ def to_si(entry: StandardEntry, file: KitFile) -> dict[str, Any]:
     for letter in POLYNOMIALS:
         if letter in values:
             if file.check_units:
-                slips.check_polynomial(units, letter, values[letter])
+                _refuse(letter, slips.polynomial_slip(units, letter, values[letter], band_of(entry, file)))
             values[letter] = units.polynomial_to_si(letter, values[letter])
     return values
 
 
 def _check_fields(entry: StandardEntry, file: KitFile) -> None:
-    """Refuse fields that belong to other units, and slips in the offset and the frequencies."""
+    """Refuse fields that belong to other units, and slips in the offset."""
     units = CONVENTIONS[file.units]
     for name in ("delay", "length"):
         if name != units.offset_field and getattr(entry, name) is not None:
@@ -81,9 +81,46 @@ def _check_fields(entry: StandardEntry, file: KitFile) -> None:
     if out_of_place or missing:
         raise FieldError("loss_frequency", "goes with a loss in anritsu units, which is in dB/mm at that frequency")
     if file.check_units:
-        slips.check_offset(units, getattr(entry, units.offset_field) or 0.0)
-        for name in ("min_frequency", "max_frequency", "loss_frequency"):
-            slips.check_frequency(name, getattr(entry, name))
+        size = getattr(entry, units.offset_field) or 0.0
+        _refuse(units.offset_field, slips.offset_slip(units, size, entry.offset_z0 or file.z0, band_of(entry, file)))
+
+
+def band_of(entry: StandardEntry, file: KitFile) -> slips.Band:
+    """Return where a standard's values are judged."""
+    cutoff = file.waveguide.cutoff if file.waveguide else 0.0
+    ratings = [top for top in (entry.max_frequency, file.max_frequency) if top]
+    if ratings:
+        return slips.Band(min(ratings), file.z0, waveguide=bool(cutoff))
+    return slips.unrated_band(max(entry.min_frequency or 0, file.min_frequency or 0), cutoff, file.z0)
+
+
+def check_frequencies(document: dict[str, Any], file: KitFile) -> None:
+    """Refuse a frequency that was probably typed in GHz. `document` has the fields of `file` as they were typed."""
+    typed = _lowered(document)
+    _check_bare(typed, file, "", file.max_frequency)
+    if file.waveguide:
+        _check_bare(_lowered(typed["waveguide"]), file.waveguide, "waveguide.", None)
+    for name, entry in file.standards.items():
+        top = entry.max_frequency or file.max_frequency
+        _check_bare(_lowered(typed["standards"][name]), entry, f"standards.{name}.", top)
+
+
+def _lowered(table: dict[str, Any]) -> dict[str, Any]:
+    return {key.lower(): value for key, value in table.items()}
+
+
+def _check_bare(typed: dict[str, Any], model: Model, place: str, top: float | None) -> None:
+    for field in ("max_frequency", "min_frequency", "loss_frequency", "cutoff"):
+        has_unit = str(typed.get(field)).strip()[-1:].isalpha()
+        # The lower end of a whole kit is often a few hertz, and as such does no harm.
+        if field in typed and not has_unit and (place or field != "min_frequency"):
+            below = top if field == "min_frequency" else None
+            _refuse(place + field, slips.frequency_slip(getattr(model, field), below))
+
+
+def _refuse(field: str, slip: str | None) -> None:
+    if slip:
+        raise FieldError(field, f"{slip} If it is right, set check_units = false at the top of the file")
 
 
 def _loss_to_si(loss: float, delay: float, entry: StandardEntry, file: KitFile) -> float:
@@ -95,7 +132,7 @@ def _loss_to_si(loss: float, delay: float, entry: StandardEntry, file: KitFile) 
         loss *= math.sqrt(LOSS_FREQUENCY / entry.loss_frequency)
     offset = Offset(delay, entry.offset_z0 or file.z0, is_thru=entry.type == "thru")
     if file.check_units:
-        slips.check_loss(units, loss, offset, waveguide=file.waveguide is not None)
+        _refuse("loss", slips.loss_slip(units, loss, offset, band_of(entry, file)))
     return units.loss_to_si(loss, offset)
 
 

@@ -3,183 +3,51 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vnacal.core.arrays import Complex, Real
-from vnacal.core.grid import grid_difference
+from vnacal.core.arrays import Real
 from vnacal.errors import CalibrationWarning, InputError, warn
 from vnacal.files.network import Data
+from vnacal.files.settings import FieldError
+from vnacal.kit.arguments import as_number
 from vnacal.kit.circuit import Circuit
+from vnacal.kit.connections import Connections, gather
+from vnacal.kit.definition import circular
+from vnacal.kit.fit_notes import inseparable_note, misfit_note, termination_note
+from vnacal.kit.fit_result import COMMON_COVERAGE, COVERAGE, Fit, from_measurements
+from vnacal.kit.fit_uncertainty import FitUncertainty, fit_uncertainty
 from vnacal.kit.parameters import (
     MOST_COEFFICIENTS,
     OFFSET_FIELDS,
     POLYNOMIAL_OF_TYPE,
     TERMINATION_FIELDS,
     coefficient_names,
-    field_of,
 )
-from vnacal.kit.regression import fit_passive
-from vnacal.kit.residuals import connection_spread, systematic
+from vnacal.kit.regression import Regression
+from vnacal.kit.residuals import systematic
 from vnacal.kit.schema import Kit, Waveguide
-from vnacal.kit.standard import TYPES, Standard, port_count
+from vnacal.kit.standard import TYPES, Standard
 from vnacal.kit.table import Table
+from vnacal.kit.turns import Turns, ambiguity_note, find_turns
 from vnacal.kit.uncertainty import StandardUncertainty
-from vnacal.units import format_frequency, format_time
+
+__all__ = ["COVERAGE", "Fit", "fit_standard"]
 
 Setting: TypeAlias = float | Literal["fit"] | None
 
-COVERAGE = (
-    "The covariance covers errors that are independent from point to point, and the spread of repeated connections. "
-    "Errors common to all frequencies, such as the reference calibration's, do not average out and are not in it."
-)
-
 _ORDERS = range(MOST_COEFFICIENTS)
 _USUAL_ORDER = {"open": 3, "short": 3, "load": 0}
-# A delay whose standard uncertainty is below this, in seconds, counts as told apart from the termination.
-_SEPARATED_DELAY = 1e-14
 # The model is exact at DC, so a band that starts within this share of its top may be continued down.
 _NEAR_DC = 0.05
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A standard derived from measurements, as `fit_standard` returns it. All values are SI.
-
-    Attributes
-    ----------
-    standard : Standard
-        Ready for a `Kit`. It keeps the covariance, and is valid over the measured band.
-    z0 : float
-        The reference impedance of the data, in ohms.
-    parameters : dict of str to float
-        Everything that was fitted, by name: delay, loss, offset_z0, resistance, c0 to c3, l0 to l3.
-    parameter_covariance : ndarray of float, shape (parameters, parameters)
-        In the order of `parameters`. See `coverage`.
-    frequencies : ndarray of float, shape (points,)
-        Of the data, in Hz.
-    measured : ndarray of complex, shape (points, ports, ports)
-        The data, or the mean of repeated connections.
-    residual : ndarray of complex, shape (points, ports, ports)
-        Measured less fitted.
-    separable : bool
-        False where the data cannot tell the delay from C0 or L0. The model is usable all the same.
-    adequate : bool
-        False where the model cannot describe the standard; use `data_based` then.
-    notes : tuple of str
-        Why the fit is not separable or not adequate.
-    coverage : str
-        Which errors the covariance covers, in words.
-    """
-
-    standard: Standard
-    z0: float
-    parameters: dict[str, float]
-    parameter_covariance: Real
-    frequencies: Real
-    measured: Complex
-    residual: Complex
-    separable: bool
-    adequate: bool
-    notes: tuple[str, ...]
-    coverage: str = COVERAGE
-
-    @property
-    def uncertainties(self) -> dict[str, float]:
-        """The standard uncertainty of each parameter.
-
-        Returns
-        -------
-        dict of str to float
-            With the keys and units of `parameters`.
-        """
-        return dict(zip(self.parameters, np.sqrt(np.diag(self.parameter_covariance)).tolist(), strict=True))
-
-    @property
-    def coefficients(self) -> Real:
-        """The fitted parameters of the termination.
-
-        Returns
-        -------
-        ndarray of float, shape (coefficients,)
-            C0.. of an open, L0.. of a short, R, L0.. and C0 of a load, and nothing for a thru.
-        """
-        values, _ = self._part(TERMINATION_FIELDS[self.standard.type])
-        return values
-
-    @property
-    def covariance(self) -> Real:
-        """The covariance of `coefficients`.
-
-        Returns
-        -------
-        ndarray of float, shape (coefficients, coefficients)
-            Their block of `parameter_covariance`.
-        """
-        _, covariance = self._part(TERMINATION_FIELDS[self.standard.type])
-        return covariance
-
-    @property
-    def max_residual(self) -> float:
-        """The largest distance between the measured and the fitted response.
-
-        Returns
-        -------
-        float
-            Linear, over all frequencies and S-parameters.
-        """
-        return float(np.abs(self.residual).max())
-
-    @property
-    def data_based(self) -> Standard:
-        """The measurements themselves as a standard.
-
-        Returns
-        -------
-        Standard
-            Defined by `measured`, without an uncertainty.
-        """
-        return Standard(type=self.standard.type, data=Table(self.frequencies, self.measured, self.z0))
-
-    def effective(self, frequencies: ArrayLike | None = None, k: float = 2.0) -> tuple[Real, Real]:
-        """Return C_eff(f) of an open, or L_eff(f) of a short or load, and its expanded uncertainty.
-
-        Parameters
-        ----------
-        frequencies : float or array_like of shape (points,), optional
-            In Hz. By default those of the data.
-        k : float, default 2
-            The coverage factor.
-
-        Returns
-        -------
-        value, expanded : ndarray of float, shape (points,)
-            In farads or henries.
-
-        Raises
-        ------
-        InputError
-            If the standard is a thru.
-        """
-        letter = "c" if self.standard.type == "open" else "l"
-        coefficients, covariance = self._part([letter])
-        if not coefficients.size:
-            raise InputError("a thru has no effective capacitance or inductance")
-        if frequencies is None:
-            frequencies = self.frequencies
-        # With p = (1, f, f², …), the value is p x and its variance p V pᵀ.
-        powers = np.vander(np.atleast_1d(np.asarray(frequencies, float)), len(coefficients), increasing=True)
-        variance = ((powers @ covariance) * powers).sum(axis=1)
-        return powers @ coefficients, k * np.sqrt(np.maximum(variance, 0))
-
-    def _part(self, fields: Sequence[str]) -> tuple[Real, Real]:
-        """Return the fitted parameters that belong to some fields of the standard, and their covariance."""
-        index = [number for number, name in enumerate(self.parameters) if field_of(name) in fields]
-        values = np.array(list(self.parameters.values()))
-        return values[index], self.parameter_covariance[np.ix_(index, index)]
+# The impedance with which waveguide data is labelled.
+_WAVEGUIDE_Z0 = 1
+# What a good calibration leaves in a corrected reflection.
+_SMOOTH_ERROR = 0.005
+# In seconds. More than this is a figure in ps or fs.
+_LARGEST_DELAY_UNCERTAINTY = 1e-6
 
 
 def fit_standard(
@@ -193,6 +61,8 @@ def fit_standard(
     uncertainty: ArrayLike | None = None,
     tolerance: float = 0.01,
     waveguide: Waveguide | None = None,
+    independent: bool = False,
+    delay_uncertainty: float | None = None,
 ) -> Fit:
     """Fit the model of an open, short, load or thru to its corrected response. No starting guess is needed.
 
@@ -210,12 +80,18 @@ def fit_standard(
         The offset's impedance in ohms. By default it is that of the data.
     order : {0, 1, 2, 3}, optional
         Of the polynomial: by default 3, and 0 for a load's inductance. A thru has none.
-    uncertainty : float or array_like of shape (points,), optional
-        The standard uncertainty of each point's real and imaginary part, in one connection. It weights the points.
+    uncertainty : float or array_like of shape (points,) or (connections, points), optional
+        The standard uncertainty of each point's real and imaginary part, in one connection. It weights the points,
+        and goes into the result. By default it is what a CSV with covariance or a `.dat` file states.
     tolerance : float, default 0.01
         A model that misses the complex data by more than this, noise apart, is not adequate.
     waveguide : Waveguide, optional
         The guide in which the offset lies. Without it the offset is coaxial.
+    independent : bool, default False
+        Whether that uncertainty is noise, which averages out over points and connections. By default it is common to
+        them all, as a certificate's is.
+    delay_uncertainty : float, optional
+        The standard uncertainty of a fixed delay, in seconds.
 
     Returns
     -------
@@ -232,75 +108,143 @@ def fit_standard(
     FileError
         If a file cannot be read.
     """
-    if type not in TYPES:
-        raise InputError(f"type must be one of {', '.join(TYPES)}, not {type!r}")
-    tables = _connections(type, measured)
-    frequencies = tables[0].frequencies
-    z0 = tables[0].z0
-    fixed = _fixed_offset(delay, loss, offset_z0, z0)
-    # A kit validates the fixed values and the band, and fills in the rest of the circuit.
-    kit = Kit(name="fit", z0=z0, waveguide=waveguide, standards={type: Standard(type=type, **fixed)})
-    kit.require_range(frequencies)
+    if not isinstance(type, str) or type not in TYPES:
+        raise InputError(f"type must be one of {', '.join(TYPES)}, not {type!r:.40}")
+    tolerance = _tolerance(tolerance)
+    data = gather(type, measured, uncertainty, independent=independent)
+    frequencies, mean, z0 = data.mean.frequencies, data.mean.s, data.mean.z0
+    fixed = _fixed_offset(type, delay, loss, offset_z0, z0)
+    delay_deviation = _delay_deviation(type, delay_uncertainty, fixed)
     names = [name for name in OFFSET_FIELDS if name not in fixed] + _termination_names(type, order)
     if not names or len(frequencies) <= len(names):
         raise InputError(f"cannot fit {len(names)} parameter(s) of the {type} to {len(frequencies)} point(s)")
+    start = _start(type, fixed, data.mean, waveguide)
 
-    # The mean of n connections has 1 / √n of the noise of one.
-    mean = np.mean([table.s for table in tables], axis=0)
-    weights = _weights(uncertainty, len(frequencies)) * np.sqrt(len(tables))
-    solution = fit_passive(kit.circuit(type), names, frequencies, mean, weights, stated_noise=uncertainty is not None)
-    covariance = solution.covariance + connection_spread(solution, [table.s - mean for table in tables], weights)
-    covariance = (covariance + covariance.T) / 2  # rounding leaves it slightly asymmetric
-
-    residual = mean - solution.circuit.matrix(frequencies)
+    turns = find_turns(start, frequencies, mean, data.deviations)
+    regression = Regression(start, names, frequencies, mean, data.weights, turns.delays[0])
+    circuit = _physical_fit(regression, tolerance)
+    spread = fit_uncertainty(regression, circuit, data, delay_deviation, independent=independent)
+    residual = mean - circuit.matrix(frequencies)
     misfit, smooth_misfit = systematic(residual, tolerance)
-    inseparable = _inseparable_note(type, names, covariance)
-    inadequate = _inadequate_note(type, frequencies, misfit, tolerance)
-    notes = tuple(note for note in (inseparable, inadequate) if note)
+
+    doubts = _doubts(circuit, names, turns, frequencies, spread)
+    doubts["adequate"] = doubts["adequate"] or misfit_note(type, frequencies, misfit, tolerance)
+    common = data.deviations is not None and not independent
+    try:
+        standard = _standard(circuit, data, spread, smooth_misfit, common=common)
+    except FieldError as error:
+        standard = from_measurements(type, data.mean, data.deviations)
+        doubts["adequate"] = f"no {type} has the fitted values ({error}), so its data is kept in place of a model"
+    # Advice on the model is of no use where the data itself is wrong.
+    notes = (doubts["physical"],) if doubts["physical"] else tuple(note for note in doubts.values() if note)
     for note in notes:
         warn(note, CalibrationWarning)
     return Fit(
-        standard=_standard(solution.circuit, frequencies, _uncertainty(names, covariance, smooth_misfit)),
+        standard=standard,
         z0=z0,
-        parameters={name: solution.circuit.parameter(name) for name in names},
-        parameter_covariance=covariance,
+        parameters={name: circuit.parameter(name) for name in spread.names},
+        parameter_covariance=spread.total,
         frequencies=frequencies,
         measured=mean,
         residual=residual,
-        separable=inseparable is None,
-        adequate=inadequate is None,
+        separable=not doubts["separable"],
+        adequate=not doubts["adequate"] and not doubts["physical"],
         notes=notes,
+        coverage=COMMON_COVERAGE if common else COVERAGE,
+        physical=not doubts["physical"],
+        unique=not doubts["unique"],
+        data_uncertainty=data.deviations,
+        own_covariance=spread.own if common else None,
+        circuit=circuit,
     )
 
 
-def _connections(kind: str, measured: Data | Sequence[Data]) -> list[Table]:
-    given = measured if isinstance(measured, list | tuple) else [measured]
-    tables = [Table.of(value, f"the measured {kind}") for value in given]
-    ports = port_count(kind)
-    if not tables or any(table.ports != ports for table in tables):
-        raise InputError(f"the measured {kind} must be {ports}-port data; pick the port with read(..., ports=...)")
-    for number, table in enumerate(tables[1:], 2):
-        difference = grid_difference(tables[0].frequencies, table.frequencies)
-        if difference or table.z0 != tables[0].z0:
-            raise InputError(f"connection {number} of the {kind} differs from the first: {difference or 'impedance'}")
-    return tables
+def _tolerance(value: object) -> float:
+    accepts_any_model = isinstance(value, float) and value == np.inf
+    return np.inf if accepts_any_model else _not_negative(value, "tolerance")
 
 
-def _fixed_offset(delay: Setting, loss: Setting, offset_z0: Setting, z0: float) -> dict[str, Any]:
+def _not_negative(value: object, name: str) -> float:
+    number = as_number(value, name)
+    if number < 0:
+        raise InputError(f"{name} must not be negative, but is {number:g}")
+    return number
+
+
+def _fixed_offset(kind: str, delay: Setting, loss: Setting, offset_z0: Setting, z0: float) -> dict[str, Any]:
     """Return the parameters of the offset that are not to be fitted."""
-    if offset_z0 is None:
-        offset_z0 = z0
     settings = {"delay": delay, "loss": loss, "offset_z0": offset_z0}
-    fixed = {name: value for name, value in settings.items() if value not in (None, "fit")}
+    given = {name: value for name, value in settings.items() if value is not None}
+    to_fit = [name for name, value in given.items() if isinstance(value, str) and value == "fit"]
+    fixed = {name: as_number(value, name) for name, value in given.items() if name not in to_fit}
+    if offset_z0 is None:
+        fixed["offset_z0"] = z0
     if fixed.get("delay") == 0:
         # An offset of no length shows neither its loss nor its impedance.
-        fixed.setdefault("loss", 0.0)
-        fixed.setdefault("offset_z0", z0)
+        flush = {"delay": 0.0, "loss": 0.0, "offset_z0": z0}
+        if idle := [name for name in given if fixed.get(name) != flush[name]]:
+            warn(f"the {kind} has no delay, so its {' and '.join(idle)} can have no effect", CalibrationWarning)
+        return flush | fixed
     return fixed
 
 
+def _delay_deviation(kind: str, stated: float | None, fixed: dict[str, Any]) -> float:
+    if stated is None:
+        return 0.0
+    if "delay" not in fixed:
+        raise InputError(f"the {kind}'s delay is fitted; an uncertainty can be given only for a fixed delay")
+    deviation = _not_negative(stated, "delay_uncertainty")
+    if deviation > _LARGEST_DELAY_UNCERTAINTY:
+        raise InputError(f"the uncertainty of the {kind}'s delay is in seconds, and {deviation:g} s is far too large")
+    return deviation
+
+
+def _start(kind: str, fixed: dict[str, Any], data: Table, waveguide: Waveguide | None) -> Circuit:
+    """A kit validates the fixed values and the band, and fills in the rest of the circuit."""
+    kit = Kit(name="fit", z0=data.z0, waveguide=waveguide, standards={kind: Standard(type=kind, **fixed)})
+    kit.require_range(data.frequencies)
+    return kit.circuit(kind)
+
+
+def _physical_fit(regression: Regression, tolerance: float) -> Circuit:
+    """Return the best fit, or in place of an absurd one a physical one that is within the tolerance too.
+
+    Smooth errors leave no scatter, so the priors fade, and the polynomial follows those errors at any price.
+    """
+    frequencies, fixed_delay = regression.frequencies, "delay" not in regression.names
+    best = regression.solve()
+    if not termination_note(best, frequencies, fixed_delay=fixed_delay):
+        return best
+    restrained = regression.solve(_SMOOTH_ERROR)
+    misfit, _ = systematic(regression.data - restrained.matrix(frequencies), tolerance)
+    if misfit.max() > tolerance or termination_note(restrained, frequencies, fixed_delay=fixed_delay):
+        return best
+    return restrained
+
+
+def _doubts(
+    circuit: Circuit, names: list[str], turns: Turns, frequencies: Real, spread: FitUncertainty
+) -> dict[str, str | None]:
+    """Return why the solution lacks each of the qualities that a `Fit` reports, or None where it has it."""
+    kind = circuit.type
+    doubts: dict[str, str | None] = dict.fromkeys(("physical", "unique", "separable", "adequate"))
+    if "delay" in names:
+        doubts["separable"] = inseparable_note(kind, spread.names, spread.total)
+        doubts["unique"] = ambiguity_note(kind, turns)
+    if circuit.z0 == _WAVEGUIDE_Z0 and not circuit.cutoff and turns.objection and kind != "load":
+        doubts["waveguide"] = (
+            f"the {kind} is referred to 1 ohm, as waveguide data is, and its phase is not that of a coaxial {kind}. "
+            "Its figures are no physical ones unless you give the guide's --cutoff (waveguide=)"
+        )
+        return doubts
+    if turns.objection:
+        doubts["physical"] = f"there is no physical solution for the {kind}: {turns.objection}"
+    doubts["adequate"] = termination_note(circuit, frequencies, fixed_delay="delay" not in names)
+    return doubts
+
+
 def _termination_names(kind: str, order: int | None) -> list[str]:
-    if order is not None and (kind == "thru" or order not in _ORDERS):
+    if order is not None and (kind == "thru" or as_number(order, "order") not in _ORDERS):
         raise InputError(f"order must be 0 to 3, and a thru has no polynomial; got {order!r} for the {kind}")
     if kind == "thru":
         return []
@@ -312,55 +256,33 @@ def _termination_names(kind: str, order: int | None) -> list[str]:
     return coefficient_names(POLYNOMIAL_OF_TYPE[kind], count)
 
 
-def _weights(uncertainty: ArrayLike | None, points: int) -> Real:
-    if uncertainty is None:
-        return np.ones(points)
-    try:
-        values = np.broadcast_to(np.asarray(uncertainty, float), (points,))
-    except (TypeError, ValueError):
-        raise InputError(f"uncertainty must be one number, or one for each of the {points} points") from None
-    if not (np.isfinite(values) & (values > 0)).all():
-        raise InputError("uncertainty must be positive and finite at every point")
-    return 1 / values
-
-
-def _inseparable_note(kind: str, names: list[str], covariance: Real) -> str | None:
-    """Say so if the delay of an open or short is uncertain, as the termination can stand in for it."""
-    if "delay" not in names or kind not in POLYNOMIAL_OF_TYPE:
-        return None
-    partner = f"{POLYNOMIAL_OF_TYPE[kind]}0"
-    i = names.index("delay")
-    j = names.index(partner)
-    deviation = float(np.sqrt(covariance[i, i]))
-    if deviation < _SEPARATED_DELAY:
-        return None
-    correlation = covariance[i, j] / (deviation * np.sqrt(covariance[j, j]))
-    return (
-        f"the data cannot separate the {kind}'s delay from {partner.upper()} (correlation {correlation:+.4f}; the "
-        f"delay is uncertain by {format_time(deviation)}). The model as a whole is usable, but the two figures mean "
-        "little apart; fix the delay at its mechanical value to get the termination itself"
-    )
-
-
-def _inadequate_note(kind: str, frequencies: Real, misfit: Real, tolerance: float) -> str | None:
-    if misfit.max() <= tolerance:
-        return None
-    return (
-        f"the model cannot describe this {kind}: it is off by {misfit.max():.2g} at "
-        f"{format_frequency(frequencies[misfit.argmax()])}, beyond the tolerance of {tolerance:g}. "
-        "Use a data-based standard instead (--data-based, or fit.data_based)"
-    )
-
-
-def _uncertainty(names: list[str], covariance: Real, smooth_misfit: float) -> StandardUncertainty:
-    """What the model misses is kept beside the covariance, as a standard uncertainty of the reflection."""
-    if smooth_misfit:
-        return StandardUncertainty(parameters=names, covariance=covariance.tolist(), k=1.0, reflection=smooth_misfit)
-    return StandardUncertainty(parameters=names, covariance=covariance.tolist())
-
-
-def _standard(circuit: Circuit, frequencies: Real, uncertainty: StandardUncertainty) -> Standard:
+def _standard(
+    circuit: Circuit, data: Connections, spread: FitUncertainty, smooth_misfit: float, *, common: bool
+) -> Standard:
+    """What does not average out is kept beside the covariance, as a figure for each frequency."""
+    frequencies = data.mean.frequencies
     values = {name: getattr(circuit, name) for name in OFFSET_FIELDS + TERMINATION_FIELDS[circuit.type]}
-    if frequencies[0] > _NEAR_DC * frequencies[-1]:
+    down_to_dc = frequencies[0] <= _NEAR_DC * frequencies[-1]
+    if not down_to_dc:
         values["min_frequency"] = float(frequencies[0])
+    deviations = np.full(len(frequencies), smooth_misfit)
+    if common and data.deviations is not None:
+        deviations = np.hypot(deviations, data.deviations)
+    figures = _figures(circuit, data.mean, deviations, down_to_dc=down_to_dc)
+    uncertainty = StandardUncertainty(parameters=spread.names, covariance=spread.own.tolist(), **figures)
     return Standard(type=circuit.type, max_frequency=float(frequencies[-1]), uncertainty=uncertainty, **values)
+
+
+def _figures(circuit: Circuit, data: Table, deviations: Real, *, down_to_dc: bool) -> dict[str, Any]:
+    """Return the fields of a `StandardUncertainty` that state these standard uncertainties."""
+    if not deviations.any():
+        return {}
+    if data.ports == 1 and np.ptp(deviations) == 0:
+        return {"k": 1.0, "reflection": float(deviations[0])}
+    frequencies = data.frequencies
+    if down_to_dc and frequencies[0] > 0:
+        # Below the data, the figure of its first point holds.
+        frequencies, deviations = np.insert(frequencies, 0, 0), np.insert(deviations, 0, deviations[0])
+    stated = circular(Table(frequencies, circuit.matrix(frequencies), data.z0), deviations)
+    assert stated is not None
+    return stated.stated()

@@ -16,6 +16,10 @@ def describe_fit(kit: Kit, name: str, fit: Fit, units: str) -> list[str]:
     standard = kit.standards[name]
     uncertainties = fit.uncertainties
     lines = [f"{name}: largest residual {fit.max_residual:.2g}"]
+    if not fit.physical:
+        lines[0] += ", NOT PHYSICAL"
+    elif not fit.unique:
+        lines[0] += ", ONE OF SEVERAL SOLUTIONS"
     for parameter, label, text in definition(kit, name, units):
         if standard.data:
             remark = ""

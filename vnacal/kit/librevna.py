@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,16 @@ from vnacal.core.arrays import frozen
 from vnacal.core.grid import grid_fault
 from vnacal.errors import DataWarning, FileError, InputError, warn
 from vnacal.files.text import MAX_SETTINGS_BYTES, PathLike, open_limited, read_settings_text
+from vnacal.kit.contents import refuse_too_many
 from vnacal.kit.conventions import KEYSIGHT, scaled
-from vnacal.kit.names import standard_name
+from vnacal.kit.names import Namer
 from vnacal.kit.parameters import POLYNOMIAL_OF_TYPE, coefficient_names
 from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Standard, port_count
 from vnacal.kit.table import Table
 
 _TYPES = {"open": "open", "short": "short", "load": "load", "through": "thru"}
+_TRL_TYPES = ("reflect", "line")
 _Z0 = 50.0
 # R&S uses the same suffix for a binary format, whose files begin with these bytes.
 _ROHDE_SCHWARZ = b"\xff\xff\x01\x00\x10\x00"
@@ -52,8 +55,10 @@ def _read_document(path: PathLike) -> dict[str, Any]:
                 "is a binary R&S .calkit, whose format is not published. Type the kit's data sheet into a kit file "
                 'with units = "rohde-schwarz" (template: configs/kit-rohde-schwarz.toml), or use its Touchstone files',
             )
+    text = read_settings_text(path)
+    refuse_too_many(path, text.count('"params"'))
     try:
-        document = json.loads(read_settings_text(path))
+        document = json.loads(text)
     except json.JSONDecodeError as error:
         raise FileError(path, f"is not valid JSON: {error.msg}", error.lineno) from None
     except (ValueError, RecursionError) as error:
@@ -69,15 +74,15 @@ def _standards(path: PathLike, entries: list[Any]) -> tuple[dict[str, Standard],
     """Return the standards that can be used, and notes on what is left out or modelled otherwise."""
     standards: dict[str, Standard] = {}
     notes = []
+    namer = Namer()
+    of_type = Counter(str(entry.get("type")).lower() for entry in entries if isinstance(entry, dict))
     for number, entry in enumerate(entries, 1):
         # An entry may be any JSON at all, so each way of failing on it is the file's fault.
         try:
             kind = str(entry["type"])
             label = str(entry["params"].get("name", ""))
             if kind.lower() not in _TYPES:
-                notes.append(
-                    f"Left out: {kind} {label!r}, a standard for TRL. Solve TRL in scikit-rf and use from_skrf."
-                )
+                notes.append(_left_out(kind, label))
                 continue
             standard = _standard(_TYPES[kind.lower()], label, entry["params"])
         except KeyError as error:
@@ -87,10 +92,26 @@ def _standards(path: PathLike, entries: list[Any]) -> tuple[dict[str, Standard],
         if _is_mismatched_thru(standard):
             notes.append(f"Through {label!r} follows Keysight's offset model here; LibreVNA models it as matched.")
         # The only standard of its type is named by the type alone.
-        of_this_type = [other for other in entries if isinstance(other, dict) and other.get("type") == kind]
-        title = f"{standard.type} {label}" if len(of_this_type) > 1 else standard.type
-        standards[standard_name(title, None, standards)] = standard
+        title = f"{standard.type} {label}" if of_type[kind.lower()] > 1 else standard.type
+        standards[namer.name(title)] = standard
+        if unknown := [key for key in entry["params"] if key not in _known_parameters(standard.type)]:
+            notes.append(f"Left out of {kind} {label!r}: the unknown parameter(s) {', '.join(unknown):.200}.")
     return standards, notes
+
+
+def _left_out(kind: str, label: str) -> str:
+    if kind.lower() in _TRL_TYPES:
+        return f"Left out: {kind} {label!r}, a standard for TRL. Solve TRL in scikit-rf and use from_skrf."
+    return f"Left out: {label!r}, which is of the unknown type {kind!r}."
+
+
+def _known_parameters(kind: str) -> list[str]:
+    known = ["name", "id", "Z0", "delay", "loss", "touchstone"]
+    if letter := POLYNOMIAL_OF_TYPE.get(kind):
+        known += [name.upper() for name in coefficient_names(letter)]
+    if kind == "load":
+        known += ["resistance", "Cparallel", "Lseries", "Cfirst"]
+    return known
 
 
 def _is_mismatched_thru(standard: Standard) -> bool:

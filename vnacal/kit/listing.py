@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from vnacal.core.grid import describe_grid
+from vnacal.files.text import one_line
 from vnacal.kit.conventions import Convention, convention
 from vnacal.kit.entries import in_units
 from vnacal.kit.parameters import MOST_COEFFICIENTS, POLYNOMIAL_OF_TYPE, POLYNOMIALS, coefficient_names
@@ -64,7 +65,7 @@ def standard_rows(kit: Kit, names: Iterable[str]) -> list[list[str]]:
         title = name
         if serial := kit.standards[name].serial:
             title += f" ({serial})"
-        rows.append([title, _sex(kit, name), _one_line(kit, name)])
+        rows.append([one_line(title), _sex(kit, name), _one_line(kit, name)])
     return rows
 
 
@@ -98,7 +99,7 @@ def describe(kit: Kit, units: str) -> list[str]:
     for name in kit.standards:
         lines += ["", f"{name} ({', '.join(_traits(kit, name))})"]
         lines += [f"  {figure.label:12}{figure.text}" for figure in definition(kit, name, units)]
-    return lines
+    return [one_line(line) for line in lines]
 
 
 def _facts(kit: Kit, vendor: Convention) -> list[tuple[str, str]]:

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache
-from itertools import count
+
+from vnacal.files.output import safe_name
 
 RESERVED_NAMES = ("isolation", "switch", "switch_forward", "switch_reverse")
 """The names of the measurements that are no standards."""
 
+# File systems take names of 255 bytes. This leaves room for a number and a suffix.
+_LONGEST_FILE_STEM = 200
 _SYNONYMS = {"match": "load", "through": "thru"}
 
 
@@ -25,12 +30,44 @@ def sexless_name(name: str) -> str:
     return re.sub(r"_(fe)?male$", "", plain_name(name))
 
 
-def standard_name(label: str, sex: str | None, taken: Container[str]) -> str:
-    """Turn a label such as `OPEN -M-` into an unused name such as `open_male`, or else `open_2_male`."""
-    stem = plain_name(re.sub(r"(?i)-[MF]-|\([mf]\)", " ", label)) or "standard"
-    ending = f"_{sex}" if sex else ""
-    name = stem + ending
-    numbers = count(2)
-    while name in taken:
-        name = f"{stem}_{next(numbers)}{ending}"
-    return name
+class Namer:
+    """Gives out names for imported standards, each only once."""
+
+    def __init__(self) -> None:
+        self._taken = set(RESERVED_NAMES)
+        self._repeats: Counter[str] = Counter()
+
+    def name(self, label: str, sex: object = None) -> str:
+        """Turn a label such as `OPEN -M-` into `open_male`, or else `open_2_male`. A pair of sexes adds nothing."""
+        stem = plain_name(re.sub(r"(?i)-[MF]-|\([mf]\)", " ", label)) or "standard"
+        ending = f"_{sex}" if isinstance(sex, str) else ""
+        first = name = stem + ending
+        while name in self._taken:
+            self._repeats[first] += 1
+            name = f"{stem}_{self._repeats[first] + 1}{ending}"
+        self._taken.add(name)
+        return name
+
+
+class FileNamer:
+    """Gives out file names that differ from each other and from those `taken`, on any file system."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._taken = set(map(caseless, taken))
+        self._repeats: Counter[str] = Counter()
+
+    def name(self, text: str, suffix: str) -> str:
+        """Turn a user's text into a name such as `open.s1p`, or else `open_2.s1p`."""
+        stem = safe_name(text).encode()[:_LONGEST_FILE_STEM].decode(errors="ignore")
+        name = stem + suffix
+        first = caseless(name)
+        while caseless(name) in self._taken:
+            self._repeats[first] += 1
+            name = f"{stem}_{self._repeats[first] + 1}{suffix}"
+        self._taken.add(caseless(name))
+        return name
+
+
+def caseless(name: str) -> str:
+    """Return a file name as Windows and macOS compare it."""
+    return unicodedata.normalize("NFC", name).upper().casefold()

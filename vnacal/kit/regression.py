@@ -6,6 +6,7 @@ polynomials over the measured band.
 
 Some parameters cannot be told apart at all: delay from L0, or the loss of an offset that has no length. A weak
 prior on each of them keeps the solution physical and their uncertainty finite. Where the data can decide, it does.
+A band far from DC does not show the polynomial's higher terms either, so there they have priors too.
 """
 
 from __future__ import annotations
@@ -19,9 +20,9 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import least_squares
 
 from vnacal.core.arrays import Complex, Real
-from vnacal.core.phase import advance, group_delay
 from vnacal.kit.circuit import Circuit
-from vnacal.kit.parameters import COEFFICIENTS
+from vnacal.kit.parameters import COEFFICIENTS, POLYNOMIAL_OF_TYPE
+from vnacal.kit.turns import most_negative_time, size_factor
 
 # Terminations are given as time constants, C Z0 or L / Z0. At 50 ohm an open is expected to have 60 ± 50 fF and a
 # short 0 ± 30 pH, which spans the published kits.
@@ -34,10 +35,15 @@ _PRIOR_LOAD_DELAY = 100e-12
 _PRIOR_LOSS = 20e9
 _PRIOR_WAVEGUIDE_LOSS = 200e9
 _PRIOR_IMPEDANCE = 0.1
+# At this frequency, each higher term of the published polynomials is up to about twice the prior of C0 or L0.
+_TERMS_FREQUENCY = 18e9
+_PRIOR_TERMS = 2
 
 # A load reflects too little for its phase to show the delay reliably, so its fit also starts from each of these.
 _LOAD_DELAYS = (1e-12, 10e-12, 30e-12, 80e-12)
-# A band that starts below this share of its top is near enough to DC to show the whole turns of the phase.
+# A solution with a negative delay is taken only if its cost is this many times lower than that of any other.
+_AGAINST_NEGATIVE = 2
+# A band that starts below this share of its top is near enough to DC to show each term of a polynomial.
 _NEAR_DC = 0.25
 
 # The step of the central differences, in the scaled unknowns.
@@ -67,72 +73,40 @@ def real_parts(values: Complex) -> Real:
     return np.ascontiguousarray(values).view(float).ravel()
 
 
-def fit_passive(
-    circuit: Circuit, names: Sequence[str], frequencies: Real, data: Complex, weights: Real, *, stated_noise: bool
-) -> Solution:
-    """Find the best fit whose loss is not negative. The arguments are those of `Regression`."""
-    regression = Regression(circuit, names, frequencies, data, weights, stated_noise=stated_noise)
-    solution = regression.solve()
-    if solution.circuit.loss >= 0:
-        return solution
-    # Noise can ask for gain. The best passive fit then has no loss, and the loss is as uncertain as before.
-    lossless = replace(circuit, loss=0.0)
-    if rest := [name for name in names if name != "loss"]:
-        lossless = Regression(lossless, rest, frequencies, data, weights, stated_noise=stated_noise).solve().circuit
-    return regression.at(lossless)
-
-
 class Regression:
     """The free parameters `names` of a circuit, against data of shape (points, ports, ports).
 
-    With `stated_noise` the weights are inverse standard uncertainties; otherwise only their ratios count.
+    `delay` is what the phase shows, termination included; a fitted delay starts from it.
     The solver's unknowns x stand for the SI parameters `centre + basis @ x`.
     """
 
     def __init__(
-        self,
-        circuit: Circuit,
-        names: Sequence[str],
-        frequencies: Real,
-        data: Complex,
-        weights: Real,
-        *,
-        stated_noise: bool,
+        self, circuit: Circuit, names: Sequence[str], frequencies: Real, data: Complex, weights: Real, delay: float
     ) -> None:
         self.circuit = circuit
         self.names = list(names)
         self.frequencies = frequencies
         self.data = data
         self.weights = weights[:, None, None]
-        self.stated_noise = stated_noise
+        self.delay = delay
+        self.size = size_factor(frequencies[-1])
         self.starts = self._starts()
         self.basis = self._basis()
+        # `prior @ x` is how far the unknowns are from what is expected, in standard deviations.
         self.centre, spreads = self._priors()
-        self.prior = np.diag(self.basis) / spreads  # standard deviations of the prior, per unit of each unknown
+        self.prior = np.vstack([np.diag(np.diag(self.basis) / spreads), *self._term_priors()])
 
     def _starts(self) -> list[Circuit]:
-        """The slope of the phase gives the delay roughly, and its value gives it but for whole turns."""
         circuit = self.circuit
         if "delay" not in self.names:
             return [circuit]
-        # Over this axis the phase is a straight line, in waveguide too.
-        axis = np.sqrt(self.frequencies**2 - circuit.cutoff**2)
-        passes = 1 if circuit.type == "thru" else 2
-        response = self.data[:, -1, 0]  # S21 of a thru, or else the reflection
-        if circuit.type == "short":
-            response = -response
-        slope = group_delay(axis, response)
         if circuit.type == "load":
-            return [replace(circuit, delay=delay) for delay in (*_LOAD_DELAYS, abs(slope) / passes)]
-        # What is left of the phase once the slope is taken out, in turns, corrects the delay at the band's middle.
-        left = np.angle((response * advance(axis, slope)).sum()) / (2 * np.pi)
-        # Near DC a whole turn more or less is out of the question; in a narrow band it is not.
-        turns = (0,) if axis[0] < _NEAR_DC * axis[-1] else (0, 1, -1)
-        delays = [(slope + (turn - left) / axis.mean()) / passes for turn in turns]
-        starts = [replace(circuit, delay=delay) for delay in delays]
+            return [replace(circuit, delay=delay) for delay in (*_LOAD_DELAYS, self.delay)]
+        starts = [replace(circuit, delay=self.delay)]
         if circuit.type == "open":
             # Part of the apparent delay may be the capacitance's, C Z0.
-            starts += [replace(circuit, delay=delay - _OPEN_TIME, c=(_OPEN_TIME / circuit.z0,)) for delay in delays]
+            time = _OPEN_TIME * self.size
+            starts.append(replace(circuit, delay=self.delay - time, c=(time / circuit.z0,)))
         return starts
 
     def _basis(self) -> Real:
@@ -162,7 +136,7 @@ class Regression:
     def _priors(self) -> tuple[Real, Real]:
         """Return what each parameter is expected to be, and within what. The spread is infinite without a prior."""
         z0 = self.circuit.z0
-        expected = {"offset_z0": z0, "resistance": z0, "c0": _OPEN_TIME / z0}
+        expected = {"offset_z0": z0, "resistance": z0, "c0": _OPEN_TIME * self.size / z0}
         spreads = {"loss": _PRIOR_LOSS, "offset_z0": _PRIOR_IMPEDANCE * z0}
         if self.circuit.cutoff:
             spreads["loss"] = _PRIOR_WAVEGUIDE_LOSS
@@ -171,11 +145,27 @@ class Regression:
             spreads |= {"delay": _PRIOR_LOAD_DELAY, "c0": _PRIOR_LOAD_TIME / z0, "l0": _PRIOR_LOAD_TIME * z0}
         elif "delay" in self.names:
             # With the delay fixed, the data alone decides C0 and L0.
-            spreads |= {"c0": _PRIOR_OPEN_TIME / z0, "l0": _PRIOR_SHORT_TIME * z0}
+            spreads |= {"c0": self._usual_spread("c"), "l0": self._usual_spread("l")}
         return (
             np.array([expected.get(name, 0.0) for name in self.names]),
             np.array([spreads.get(name, np.inf) for name in self.names]),
         )
+
+    def _usual_spread(self, letter: str) -> float:
+        """Return by how much the C of opens or the L of shorts differs between kits."""
+        if letter == "c":
+            return _PRIOR_OPEN_TIME * self.size / self.circuit.z0
+        return _PRIOR_SHORT_TIME * self.size * self.circuit.z0
+
+    def _term_priors(self) -> list[Real]:
+        """Return a row for each higher term. Without them, noise in a narrow band makes C0 thousands of fF."""
+        top = self.frequencies[-1]
+        letter = POLYNOMIAL_OF_TYPE.get(self.circuit.type)
+        if letter is None or self.frequencies[0] < _NEAR_DC * top:
+            return []
+        spread = _PRIOR_TERMS * self._usual_spread(letter) * min(1, top / _TERMS_FREQUENCY)
+        orders = [COEFFICIENTS.get(name, ("", 0))[1] for name in self.names]
+        return [row * top**order / spread for row, order in zip(self.basis, orders, strict=True) if order]
 
     def _circuit(self, unknowns: Real) -> Circuit:
         return self.circuit.with_parameters(dict(zip(self.names, self.centre + self.basis @ unknowns, strict=True)))
@@ -198,10 +188,10 @@ class Regression:
         prior = noise * self.prior
 
         def misfit(x: Real) -> Real:
-            return np.concatenate([self._misfit(x), prior * x])
+            return np.concatenate([self._misfit(x), prior @ x])
 
         def jacobian(x: Real) -> Real:
-            return np.vstack([self._jacobian(x), np.diag(prior)])
+            return np.vstack([self._jacobian(x), prior])
 
         result = least_squares(
             misfit,
@@ -222,31 +212,48 @@ class Regression:
         scatter = float(np.sqrt(misfit @ misfit / (len(misfit) - len(unknowns))))
         return max(scatter, _LEAST_NOISE * float(self.weights.max()))
 
-    def solve(self) -> Solution:
-        """Find the best fit."""
+    def solve(self, least_noise: float = 0.0) -> Circuit:
+        """Find the best fit whose loss is not negative. The priors weigh as if the data had at least this noise."""
+        circuit = self._best(least_noise * float(self.weights.mean()))
+        if circuit.loss >= 0:
+            return circuit
+        # Noise can ask for gain. The best passive fit then has no loss, and the loss is as uncertain as before.
+        lossless = replace(self.circuit, loss=0.0)
+        if rest := [name for name in self.names if name != "loss"]:
+            regression = Regression(lossless, rest, self.frequencies, self.data, self.weights[:, 0, 0], self.delay)
+            return regression.solve(least_noise)
+        return lossless
+
+    def _best(self, least_noise: float) -> Circuit:
         noise = _FIRST_NOISE * float(self.weights.mean())
         with np.errstate(all="ignore"):
             trials = [self._descend(self._unknowns(start), noise) for start in self.starts]
             costs = np.nan_to_num([cost for _, cost in trials], nan=np.inf)
+            negative = [self._circuit(x).delay < most_negative_time(self.frequencies[-1]) for x, _ in trials]
+            costs[negative] *= _AGAINST_NEGATIVE
             unknowns, _ = trials[costs.argmin()]
             # The priors weigh in proportion to the noise, so on exact data they fade away in a few rounds.
             for _ in range(_MOST_ROUNDS):
                 previous = noise
-                noise = self._scatter(unknowns)
+                noise = max(self._scatter(unknowns), least_noise)
                 unknowns, _ = self._descend(unknowns, noise)
                 if noise > _STILL_FALLING * previous:
                     break
-        return self.at(self._circuit(unknowns))
+        return self._circuit(unknowns)
 
-    def at(self, circuit: Circuit) -> Solution:
-        """Linearise about a circuit. Stated uncertainties stand unless the residuals are clearly larger."""
+    def at(self, circuit: Circuit, *, stated_noise: bool) -> Solution:
+        """Linearise about a circuit.
+
+        With `stated_noise` the weights are inverse standard uncertainties, which stand unless the residuals are
+        clearly larger. Otherwise only their ratios count.
+        """
         unknowns = self._unknowns(circuit)
         noise = self._scatter(unknowns)
         # If the stated uncertainties are right, the scatter of N real residuals is 1 ± 1 / √(2N). Allow three of those.
         residuals = 2 * self.data.size
-        if self.stated_noise and noise < 1 + 3 / np.sqrt(2 * residuals):
+        if stated_noise and noise < 1 + 3 / np.sqrt(2 * residuals):
             noise = 1.0
         # V = s² (JᵀJ)⁻¹ = s² J⁺ J⁺ᵀ, where J has a row for each residual and then one for each prior.
         jacobian = self._jacobian(unknowns)
-        inverse = self.basis @ np.linalg.pinv(np.vstack([jacobian, np.diag(noise * self.prior)]), rcond=1e-15)
+        inverse = self.basis @ np.linalg.pinv(np.vstack([jacobian, noise * self.prior]), rcond=1e-15)
         return Solution(circuit, noise**2 * inverse @ inverse.T, inverse[:, :residuals], noise)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,18 +12,19 @@ from numpy.typing import ArrayLike
 
 from vnacal.core.arrays import Complex, Mask, Real
 from vnacal.core.data import SParameters
-from vnacal.core.grid import describe_bands, grid_fault, locate, outside
+from vnacal.core.grid import locate, outside
 from vnacal.errors import InputError, KitError
 from vnacal.files.network import Data, to_network
 from vnacal.files.settings import suggest
 from vnacal.files.text import PathLike
+from vnacal.kit.arguments import as_frequencies, as_grid, as_path, as_text
 from vnacal.kit.circuit import USUAL_HEIGHT_WIDTH_RATIO, Circuit
 from vnacal.kit.contents import KitContents, Waveguide
+from vnacal.kit.definition import read_definition
 from vnacal.kit.names import RESERVED_NAMES, plain_name, sexless_name
+from vnacal.kit.ranges import describe_excess, describe_range
 from vnacal.kit.standard import TYPES, Standard, port_count
-from vnacal.kit.table import Table
 from vnacal.kit.toml_writer import save_kit
-from vnacal.units import format_frequency, format_range
 
 if TYPE_CHECKING:
     from skrf import Network
@@ -74,7 +76,8 @@ class Kit(KitContents):
             The kit's name.
         **standards : Network or path
             The response of each standard. The keywords are `open`, `short`, `load` and `thru`, or names with one of
-            these words, like `offset_short` or `short2`.
+            these words, like `offset_short` or `short2`. The uncertainty of a `.dat` file or of a CSV with
+            covariance is kept.
 
         Returns
         -------
@@ -95,8 +98,8 @@ class Kit(KitContents):
         for key, value in standards.items():
             kind = _type_in_name(key)
             if value is not None:
-                table = Table.of(value, f"standard {key!r}")
-                built[key] = Standard(type=kind, data=table)
+                table, uncertainty = read_definition(value, what=f"standard {key!r}")
+                built[key] = Standard(type=kind, data=table, uncertainty=uncertainty)
                 impedances.append(table.z0)
         return cls(name=name, z0=next(iter(impedances), 50.0), standards=built)
 
@@ -122,7 +125,7 @@ class Kit(KitContents):
         """
         kit = self
         if connector is not None:
-            kit = _with_connector(kit, connector)
+            kit = _with_connector(kit, as_text(connector, "connector"))
         if sex is not None:
             kit = _with_sex(kit, sex)
         return kit
@@ -138,6 +141,14 @@ class Kit(KitContents):
         """
         return {sex for name in self.standards if (sex := self.sex_of(name))}
 
+    def _named(self, name: str) -> Standard:
+        try:
+            return self.standards[name]
+        except (KeyError, TypeError):
+            raise KitError(
+                f"kit {self.name} has no standard {name!r:.60}; it has {', '.join(self.standards)}"
+            ) from None
+
     def sex_of(self, name: str) -> str | None:
         """Return the sex of a reflection standard: its own, or else the kit's.
 
@@ -151,7 +162,7 @@ class Kit(KitContents):
         {"male", "female"} or None
             None for a thru, and where it is not known.
         """
-        standard = self.standards[name]
+        standard = self._named(name)
         if standard.type == "thru" or isinstance(standard.sex, tuple):
             return None
         return standard.sex or self.sex
@@ -169,7 +180,7 @@ class Kit(KitContents):
         str
             Empty where it is not known.
         """
-        return self.standards[name].connector or self.connector
+        return self._named(name).connector or self.connector
 
     def require_one_connector(self, names: list[str]) -> None:
         """Refuse standards that cannot all fit one test port.
@@ -184,6 +195,8 @@ class Kit(KitContents):
         KitError
             If they are of both sexes, or have different connectors.
         """
+        if isinstance(names, str) or not isinstance(names, Iterable):
+            raise InputError(f"names must be a list of standards' names, not {names!r:.40}")
         if len({sex for name in names if (sex := self.sex_of(name))}) > 1:
             raise KitError(
                 f"kit {self.name} has male and female standards. State the sex of the standards themselves, "
@@ -215,7 +228,7 @@ class Kit(KitContents):
         KitError
             If a sex or a connector must be selected first.
         """
-        plain = plain_name(key)
+        plain = plain_name(as_text(key, "a standard's name"))
         # Every solve asks again, so answers are kept. A copy that skipped validation has a plain dict, and keeps none.
         meanings = getattr(self.standards, "meanings", {})
         if plain not in meanings:
@@ -273,7 +286,7 @@ class Kit(KitContents):
         low, high : float
             In Hz. Where nothing limits them, they are 0 and infinity.
         """
-        standard = self.standards[name]
+        standard = self._named(name)
         low = max(self.min_frequency or 0.0, standard.min_frequency or 0.0)
         high = min(self.max_frequency or math.inf, standard.max_frequency or math.inf)
         if standard.data:
@@ -296,7 +309,8 @@ class Kit(KitContents):
         ndarray of bool, shape (points,)
             True within the standard's `span`.
         """
-        standard = self.standards[name]
+        standard = self._named(name)
+        frequencies = as_frequencies(frequencies)
         low, high = self.span(name)
         if low <= frequencies[0] and frequencies[-1] <= high:
             return np.ones(len(frequencies), bool)
@@ -321,10 +335,7 @@ class Kit(KitContents):
         str
             Such as "10 MHz to 18 GHz" or "2 GHz upwards".
         """
-        low, high = self.span(name)
-        if high == math.inf:
-            return f"{format_frequency(low)} upwards"
-        return format_range(low, high)
+        return describe_range(*self.span(name))
 
     def require_range(self, frequencies: Real) -> None:
         """Refuse frequencies for which the kit is not rated.
@@ -339,18 +350,17 @@ class Kit(KitContents):
         KitError
             If one lies outside the kit's range, or at or below a waveguide's cutoff.
         """
+        frequencies = as_frequencies(frequencies)
         if self.waveguide and (below := frequencies <= self.waveguide.cutoff).any():
-            raise KitError(
-                f"the waveguide of kit {self.name} is cut off up to {format_frequency(self.waveguide.cutoff)}, "
-                f"but the sweep has {describe_bands(frequencies, below)}"
-            )
+            cutoff, excess = describe_excess(frequencies, below, self.waveguide.cutoff, self.waveguide.cutoff)
+            raise KitError(f"the waveguide of kit {self.name} is cut off up to {cutoff}, but the sweep has {excess}")
         low = self.min_frequency or 0.0
         high = self.max_frequency or math.inf
         if low <= frequencies[0] and frequencies[-1] <= high:
             return
         if (beyond := outside(frequencies, low, high)).any():
-            rated = f"from {format_frequency(low)}" if high == math.inf else f"for {format_range(low, high)}"
-            raise KitError(f"kit {self.name} is rated {rated}, but the sweep has {describe_bands(frequencies, beyond)}")
+            rated, excess = describe_excess(frequencies, beyond, low, high)
+            raise KitError(f"kit {self.name} is rated for {rated}, but the sweep has {excess}")
 
     def circuit(self, name: str) -> Circuit:
         """Return the model of a standard that has one.
@@ -365,7 +375,7 @@ class Kit(KitContents):
         Circuit
             The standard's figures in SI units, with the defaults filled in.
         """
-        standard = self.standards[name]
+        standard = self._named(name)
         resistance = 0.0
         if standard.type == "load":
             resistance = self.z0 if standard.resistance is None else standard.resistance
@@ -405,9 +415,10 @@ class Kit(KitContents):
         """
         self.require_range(frequencies)
         if not (covered := self.covers(name, frequencies)).all():
+            defined, excess = describe_excess(as_frequencies(frequencies), ~covered, *self.span(name))
             raise KitError(
-                f"standard {name!r} of kit {self.name} is defined for {self.describe_span(name)} and is never "
-                f"extrapolated, but the sweep has {describe_bands(frequencies, ~covered)}"
+                f"standard {name!r} of kit {self.name} is defined for {defined} and is never extrapolated, "
+                f"but the sweep has {excess}"
             )
 
     def matrix(self, name: str, frequencies: Real) -> Complex:
@@ -430,6 +441,7 @@ class Kit(KitContents):
         KitError
             If the standard is not defined at one of the frequencies.
         """
+        frequencies = as_frequencies(frequencies)
         self.require_defined(name, frequencies)
         if table := self.standards[name].data:
             return table.at(frequencies, name)
@@ -457,7 +469,7 @@ class Kit(KitContents):
         KitError
             If the name means no standard or several, or the standard is not defined at one of the frequencies.
         """
-        grid = _as_grid(frequencies)
+        grid = as_grid(frequencies).copy()
         bands = self.candidates(standard)
         is_split = len({self.span(name) for name in bands}) > 1
         if not is_split:
@@ -476,6 +488,8 @@ class Kit(KitContents):
     def save(self, path: PathLike, *, units: str = "keysight", overwrite: bool = False) -> Path:
         """Write a kit file, with a Touchstone file beside it for each data-based standard.
 
+        All are written or none. A data file never takes the place of one that is not this kit file's alone.
+
         Parameters
         ----------
         path : str or path
@@ -483,7 +497,7 @@ class Kit(KitContents):
         units : {"keysight", "rohde-schwarz", "anritsu", "si"}, default "keysight"
             Whose conventions the numbers follow. In SI units the kit reads back bit for bit.
         overwrite : bool, default False
-            Whether to replace existing files.
+            Whether to replace an existing kit file, and its data files.
 
         Returns
         -------
@@ -499,7 +513,7 @@ class Kit(KitContents):
         FileError
             If a file is in the way or cannot be written.
         """
-        return save_kit(self, path, units, overwrite=overwrite)
+        return save_kit(self, as_path(path), units, overwrite=overwrite)
 
 
 def _with_connector(kit: Kit, typed: str) -> Kit:
@@ -537,14 +551,3 @@ def _type_in_name(name: str) -> str:
         if (kind := word.rstrip("0123456789")) in TYPES:
             return kind
     raise KitError(f"the name {name!r} must contain the standard's type: {', '.join(TYPES)}")
-
-
-def _as_grid(frequencies: ArrayLike) -> Real:
-    hertz = getattr(frequencies, "f", frequencies)  # scikit-rf's Frequency and Network keep theirs in `f`
-    try:
-        grid = np.atleast_1d(np.array(hertz, float))
-    except (TypeError, ValueError):
-        raise InputError("frequencies must be numbers, in Hz") from None
-    if fault := grid_fault(grid):
-        raise InputError(f"the list of frequencies cannot be used: {fault}")
-    return grid

@@ -11,7 +11,7 @@ from vnacal.files.settings import FieldError, Frequency, Model, NotNegative, Num
 from vnacal.kit.parameters import MOST_COEFFICIENTS, OFFSET_FIELDS, TERMINATION_FIELDS, field_of
 from vnacal.kit.table import Table
 from vnacal.kit.uncertainty import Figure, Profile, StandardUncertainty
-from vnacal.units import format_frequency
+from vnacal.units import digits_to_tell_apart, format_frequency
 
 __all__ = [
     "SEXES",
@@ -190,4 +190,5 @@ def check_range(low: float | None, high: float | None) -> None:
     """Refuse an empty frequency range."""
     low = low or 0
     if high is not None and low >= high:
-        raise FieldError("max_frequency", f"must lie above min_frequency, {format_frequency(low)}")
+        lowest = format_frequency(low, digits_to_tell_apart(low, high))
+        raise FieldError("max_frequency", f"must lie above min_frequency, {lowest}")

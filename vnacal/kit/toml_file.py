@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files.settings import FieldError, parse_toml
 from vnacal.files.text import PathLike, read_settings_text
-from vnacal.kit.contents import KitFields
-from vnacal.kit.dat import Definition, read_definition
-from vnacal.kit.entries import VERSION, KitFile, StandardEntry, to_si
+from vnacal.kit.contents import KitFields, refuse_too_many
+from vnacal.kit.definition import Definition, read_definition
+from vnacal.kit.entries import VERSION, KitFile, StandardEntry, band_of, check_frequencies, to_si
+from vnacal.kit.neighbours import data_path
 from vnacal.kit.schema import Kit
-from vnacal.kit.slips import check_frequency
+from vnacal.kit.slips import doubt_of
 from vnacal.kit.standard import Standard
 from vnacal.kit.toml_writer import kit_texts
 
@@ -25,23 +28,23 @@ ReadDefinition = Callable[[str, float], Definition]
 def read_kit(path: PathLike) -> Kit:
     """Read a kit file and the data files that it names."""
 
+    @cache
     def read_beside(name: str, z0: float) -> Definition:
-        # A kit file that was written on Windows may have backslashes.
-        return read_definition(Path(path).parent / name.replace("\\", "/"), z0)
+        return read_definition(data_path(Path(path), name), z0)
 
     return parse_kit(read_settings_text(path), path, read_beside)
 
 
 def parse_kit(text: str, source: PathLike, definition: ReadDefinition) -> Kit:
     """Parse a kit file. `definition` fetches the data files."""
-    return parse_toml(text, source, lambda values: _kit(KitFile(**values), definition), VERSION)
+    refuse_too_many(source, text.count("\n[standards."))
+    return parse_toml(text, source, lambda values: _kit(values, definition), VERSION)
 
 
-def _kit(file: KitFile, definition: ReadDefinition) -> Kit:
+def _kit(document: dict[str, Any], definition: ReadDefinition) -> Kit:
+    file = KitFile(**document)
     if file.check_units:
-        check_frequency("max_frequency", file.max_frequency)
-        if file.waveguide:
-            check_frequency("waveguide.cutoff", file.waveguide.cutoff)
+        check_frequencies(document, file)
     standards = {}
     for name, entry in file.standards.items():
         # With the field's whole path, the message can name the line of the file.
@@ -51,6 +54,8 @@ def _kit(file: KitFile, definition: ReadDefinition) -> Kit:
             raise FieldError(f"standards.{name}.{error.field}", error.cause) from None
         except FileError as error:
             raise FieldError(f"standards.{name}.data", str(error)) from None
+        if file.check_units and (doubt := doubt_of(standards[name], band_of(entry, file))):
+            warn(f"kit {file.name}, {name}: {doubt}", DataWarning)
         if entry.loss and entry.loss_frequency:
             warn(
                 f"kit {file.name}, {name}: Anritsu's loss is read as one-way dB/mm at loss_frequency, growing as the "

@@ -8,10 +8,12 @@ import numpy as np
 from pydantic import model_validator
 
 from vnacal.core.arrays import Real
-from vnacal.core.grid import describe_bands, outside
-from vnacal.errors import KitError
+from vnacal.core.grid import outside
+from vnacal.errors import InputError, KitError
 from vnacal.files.settings import FieldError, Frequency, Model, NotNegative, Number, Positive
+from vnacal.kit.arguments import as_frequencies
 from vnacal.kit.parameters import PARAMETERS
+from vnacal.kit.ranges import describe_excess
 
 Figure: TypeAlias = NotNegative | tuple[NotNegative, ...] | None
 
@@ -21,6 +23,7 @@ _EDGE_ROUNDING = 2e-10
 _CORRELATION_ROUNDING = 1e-6
 # Stands in for a correlation that overflows. Any size beyond 1 gets the matrix refused.
 _IMPOSSIBLE_CORRELATION = 9
+_NO_FIGURES = ("up_to", "at", "parameters", "covariance")
 
 
 class Profile(Model):
@@ -49,9 +52,15 @@ class Profile(Model):
         if both_given or (np.diff(edges) <= 0).any():
             raise FieldError("up_to" if self.up_to else "at", "give one of up_to and at, with rising frequencies")
         for name in names:
-            value = getattr(self, name)
+            value = self._figure(name)
             if isinstance(value, tuple) and (not value or len(value) != len(edges)):
                 raise FieldError(name, f"has {len(value)} values for {len(edges)} frequencies in up_to or at")
+
+    def _figure(self, name: str) -> Figure:
+        if not isinstance(name, str) or name not in type(self).model_fields or name in _NO_FIGURES:
+            raise InputError(f"there is no figure {name!r:.40}")
+        figure: Figure = getattr(self, name)
+        return figure
 
     def sample(self, name: str, frequencies: Real, what: str) -> Real | None:
         """Return a figure at each frequency.
@@ -75,15 +84,17 @@ class Profile(Model):
         KitError
             If a frequency lies beyond `up_to` or outside `at`.
         """
-        value = getattr(self, name)
+        value = self._figure(name)
         if value is None:
             return None
+        frequencies = as_frequencies(frequencies)
         if not isinstance(value, tuple):
             return np.full(len(frequencies), value)
         edges = np.array(self.up_to or self.at)
         lowest = edges[0] if self.at else 0  # the first band of `up_to` starts at DC
         if (beyond := outside(frequencies, lowest, edges[-1])).any():
-            raise KitError(f"the uncertainty of {what} is not given at {describe_bands(frequencies, beyond)}")
+            given, excess = describe_excess(frequencies, beyond, lowest, edges[-1])
+            raise KitError(f"the uncertainty of {what} is not given at {excess}, only for {given}")
         if self.at:
             return np.interp(frequencies, edges, value)
         band = np.searchsorted(edges * (1 + _EDGE_ROUNDING), frequencies)
@@ -169,7 +180,7 @@ class StandardUncertainty(Profile):
         correlations : ndarray of float, shape (parameters, parameters)
             The correlation coefficients. The row and the column of a parameter without variance are zero.
         """
-        covariance = np.array(self.covariance)
+        covariance = np.array(self.covariance).reshape(len(self.parameters), len(self.parameters))
         deviations = np.sqrt(np.abs(np.diag(covariance)))
         scale = np.where(deviations > 0, deviations, 1.0)
         with np.errstate(all="ignore"):

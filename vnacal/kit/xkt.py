@@ -6,9 +6,10 @@ calibration, the preferred one first.
 
 from __future__ import annotations
 
+import math
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
@@ -17,7 +18,8 @@ from defusedxml.ElementTree import fromstring
 from vnacal.errors import DataWarning, FileError, InputError, warn
 from vnacal.files.table import is_number, to_number
 from vnacal.files.text import PathLike, quoted, read_settings_text
-from vnacal.kit.names import standard_name
+from vnacal.kit.contents import refuse_too_many
+from vnacal.kit.names import Namer
 from vnacal.kit.parameters import POLYNOMIAL_OF_TYPE, coefficient_names
 from vnacal.kit.schema import Kit, Waveguide
 from vnacal.kit.standard import SEXES, Standard, port_count
@@ -37,16 +39,29 @@ _UNUSABLE = {
 }
 # The classes that become our groups. A standard in none of them is optional.
 _GROUPS = (*REFLECT_CLASSES, "FORWARD_THRU")
+# What every standard may have, besides its coefficients.
+_KNOWN_TAGS = (
+    *("Label", "Description", "StandardNumber", "PortConnectorIDs", "MinimumFrequencyHz", "MaximumFrequencyHz"),
+    *("Offset", "IsDevicePhysical", "preMeasureStandards"),
+)
+
+
+class _Connector(NamedTuple):
+    family: str
+    gender: str
+    band: tuple[float, float]
+    system: tuple[float, float, float]
+    """The impedance, the cutoff and the height over the width. The last two are zero in coax."""
 
 
 def read_xkt(path: PathLike) -> Kit:
     """Import a kit. What cannot be used is named in a warning, and in the kit's notes."""
     root = _read_document(path)
     try:
-        kit = _kit(root, Path(path).name)
+        kit, omissions = _kit(root, Path(path).name)
     except InputError as error:
         raise FileError(path, str(error)) from None
-    for note in kit.notes:
+    for note in omissions:
         warn(f"{path}: {note}", DataWarning)
     return kit
 
@@ -54,6 +69,7 @@ def read_xkt(path: PathLike) -> Kit:
 def _read_document(path: PathLike) -> Element:
     # The text is decoded already, so the declaration of its encoding goes. Its line breaks stay, for line numbers.
     text = re.sub(r"^\s*<\?xml[^>]*\?>", lambda match: "\n" * match[0].count("\n"), read_settings_text(path))
+    refuse_too_many(path, text.count("<StandardNumber"))
     try:
         root = fromstring(text, forbid_dtd=True)
     except DefusedXmlException:
@@ -65,10 +81,11 @@ def _read_document(path: PathLike) -> Element:
     return root
 
 
-def _kit(root: Element, file_name: str) -> Kit:
+def _kit(root: Element, file_name: str) -> tuple[Kit, list[str]]:
+    """Return the kit, and those of its notes that say what is left out."""
     connectors = _connectors(root)
     z0, cutoff, ratio = _shared_system(connectors)
-    standards, notes = _standards(root, connectors)
+    standards, notes, descriptions = _standards(root, connectors)
     if not standards:
         raise InputError(" ".join(["has no standard that can be used.", *notes]))
     # A connector that all standards have is stated once, for the kit.
@@ -80,76 +97,101 @@ def _kit(root: Element, file_name: str) -> Kit:
     waveguide = None
     if cutoff:
         waveguide = Waveguide(cutoff=cutoff, height_width_ratio=ratio or None)
-    return Kit(
+    kit = Kit(
         name=_text(root, "CalKitLabel") or file_name,
         description=_text(root, "CalKitDescription"),
         z0=z0,
         connector=connector,
         waveguide=waveguide,
         source=f"Imported from {file_name}. Its frequency limits need not be the kit's rating.",
-        notes=notes,
+        notes=notes + descriptions,
         standards=standards,
     )
+    return kit, notes
 
 
-def _connectors(root: Element) -> dict[str, Element]:
+def _connectors(root: Element) -> dict[str, _Connector]:
     """Return the connectors as standards name them, in lower case: by family and gender, or by family alone."""
     connectors = {}
-    for connector in root.iterfind("ConnectorList/*"):
-        family = _text(connector, "Family").lower()
-        gender = _text(connector, "Gender").lower()
-        connectors[f"{family} {gender}"] = connector
-        connectors.setdefault(family, connector)
+    for each in root.iterfind("ConnectorList/*"):
+        system = _number(each, "SystemZ0"), _number(each, "CutoffFrequencyHz", 0), _number(each, "HeightWidthRatio", 0)
+        connector = _Connector(_text(each, "Family"), _text(each, "Gender").lower(), _band(each), system)
+        connectors[f"{connector.family.lower()} {connector.gender}"] = connector
+        connectors.setdefault(connector.family.lower(), connector)
     return connectors
 
 
-def _shared_system(connectors: dict[str, Element]) -> tuple[float, float, float]:
-    """Return the impedance, the cutoff and the height over the width. The last two are zero in coax."""
-    systems = {
-        (_number(each, "SystemZ0"), _number(each, "CutoffFrequencyHz", 0), _number(each, "HeightWidthRatio", 0))
-        for each in connectors.values()
-    }
+def _band(element: Element) -> tuple[float, float]:
+    high = _number(element, "MaximumFrequencyHz", UNLIMITED)
+    return _number(element, "MinimumFrequencyHz", 0), math.inf if high == UNLIMITED else high
+
+
+def _shared_system(connectors: dict[str, _Connector]) -> tuple[float, float, float]:
+    systems = {connector.system for connector in connectors.values()}
     if len(systems) != 1:
         raise InputError("its connectors must share one impedance and cutoff; save each kind as a kit of its own")
     return systems.pop()
 
 
-def _standards(root: Element, connectors: dict[str, Element]) -> tuple[dict[str, Standard], list[str]]:
-    """Return the standards that can be used, in the order of their classes, and a note on each of the others."""
-    classes = {
-        _text(element, "KitClassID"): re.findall(r"\d+", _text(element, "StandardsList"))
-        for element in root.iterfind("KitClasses")
-    }
-    classified = [number for name in REFLECT_CLASSES + THRU_CLASSES for number in classes.get(name, [])]
+def _standards(root: Element, connectors: dict[str, _Connector]) -> tuple[dict[str, Standard], list[str], list[str]]:
+    """Return the usable standards in the order of their classes, notes on what is left out, and the descriptions."""
+    classes = _classes(root)
+    classified = dict.fromkeys(number for name in REFLECT_CLASSES + THRU_CLASSES for number in classes.get(name, ()))
+    ranks = {number: rank for rank, number in enumerate(classified)}
+    numbered = [(_text(element, "StandardNumber"), element) for element in root.iterfind("StandardList/*")]
     standards: dict[str, Standard] = {}
-    notes = []
-    for element in sorted(root.iterfind("StandardList/*"), key=lambda element: _rank(element, classified)):
+    notes, descriptions = [], []
+    namer = Namer()
+    # A standard in no class comes last.
+    for number, element in sorted(numbered, key=lambda pair: ranks.get(pair[0], len(ranks))):
         label = _text(element, "Label")
-        number = _text(element, "StandardNumber")
         if element.tag not in _TYPES:
             reason = _UNUSABLE.get(element.tag, f"is of the unknown kind {element.tag}. Type it into a kit file")
             notes.append(f"Left out: standard {number}, {label!r}, {reason}.")
             continue
-        group = next((name for name in _GROUPS if number in classes.get(name, [])), "")
+        group = next((name for name in _GROUPS if number in classes.get(name, ())), "")
         optional = bool(classified) and not group  # a file without classes leaves nothing out
         try:
             standard = _standard(element, connectors).changed(group=group, optional=optional)
         except InputError as error:
             raise InputError(f"standard {number}, {label!r}: {error}") from None
-        sex = standard.sex if isinstance(standard.sex, str) else None
-        standards[standard_name(label or standard.type, sex, standards)] = standard
-    return standards, notes
+        name = namer.name(label or standard.type, standard.sex)
+        standards[name] = standard
+        if unknown := _unknown_tags(element):
+            notes.append(f"Left out of standard {number}, {label!r}: {', '.join(unknown):.200}.")
+        if description := _text(element, "Description"):
+            descriptions.append(f"{name}: {description}")
+    return standards, notes + _unused_classes(classes), descriptions
 
 
-def _rank(element: Element, classified: list[str]) -> int:
-    """Return a standard's place among the numbers that the classes list. One in no class comes last."""
-    number = _text(element, "StandardNumber")
-    if number in classified:
-        return classified.index(number)
-    return len(classified)
+def _classes(root: Element) -> dict[str, dict[str, None]]:
+    """Return the numbers of the standards in each class, as the keys of a dictionary, which keeps their order."""
+    return {
+        _text(element, "KitClassID"): dict.fromkeys(re.findall(r"\d+", _text(element, "StandardsList")))
+        for element in root.iterfind("KitClasses")
+    }
 
 
-def _standard(element: Element, connectors: dict[str, Element]) -> Standard:
+def _unused_classes(classes: dict[str, dict[str, None]]) -> list[str]:
+    """Return a note on the classes that no group stands for: those of TRL, and thrus unlike the forward one."""
+    unused = []
+    for name, numbers in classes.items():
+        same_thru = name in THRU_CLASSES and numbers == classes.get("FORWARD_THRU")
+        if numbers and name not in _GROUPS and not same_thru:
+            unused.append(name)
+    if not unused:
+        return []
+    return [f"Left out: the class(es) {', '.join(unused):.200}. A standard that is in no other class is optional."]
+
+
+def _unknown_tags(element: Element) -> list[str]:
+    known = list(_KNOWN_TAGS)
+    if letter := POLYNOMIAL_OF_TYPE.get(_TYPES[element.tag]):
+        known += [name.upper() for name in coefficient_names(letter)]
+    return list(dict.fromkeys(child.tag for child in element if child.tag not in known))
+
+
+def _standard(element: Element, connectors: dict[str, _Connector]) -> Standard:
     kind = _TYPES[element.tag]
     ports = _ports(element, connectors, port_count(kind))
     values: dict[str, Any] = {
@@ -159,23 +201,24 @@ def _standard(element: Element, connectors: dict[str, Element]) -> Standard:
     }
     if letter := POLYNOMIAL_OF_TYPE.get(kind):
         values[letter] = [_number(element, name.upper()) for name in coefficient_names(letter)]
-    genders = tuple(_text(port, "Gender").lower() for port in ports)
+    genders = tuple(port.gender for port in ports)
     # A flush thru is no device: whether the ports mate is a matter for the bench plan.
     flush = kind == "thru" and not values["delay"]
     if not flush and all(gender in SEXES for gender in genders):
         values["sex"] = genders if kind == "thru" else genders[0]
     # The standard serves where both it and its connectors do.
-    low = max(_number(part, "MinimumFrequencyHz", 0) for part in (element, *ports))
-    high = min(_number(part, "MaximumFrequencyHz", UNLIMITED) for part in (element, *ports))
-    if high != UNLIMITED:
+    bands = [_band(element), *(port.band for port in ports)]
+    low = max(start for start, _ in bands)
+    high = min(stop for _, stop in bands)
+    if high != math.inf:
         values["max_frequency"] = high
-    families = dict.fromkeys(_text(port, "Family") for port in ports)  # an adapter has two
+    families = dict.fromkeys(port.family for port in ports)  # an adapter has two
     return Standard(
         type=kind, label=_text(element, "Label"), connector=" to ".join(families), min_frequency=low or None, **values
     )
 
 
-def _ports(element: Element, connectors: dict[str, Element], count: int) -> list[Element]:
+def _ports(element: Element, connectors: dict[str, _Connector], count: int) -> list[_Connector]:
     """Return the connector at each port of a standard."""
     names = [(end.text or "").strip().lower() for end in element.iterfind("PortConnectorIDs")]
     if len(names) != count or any(name not in connectors for name in names):

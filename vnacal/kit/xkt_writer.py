@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from vnacal.errors import DataWarning, KitError, warn
 from vnacal.files.text import one_line
 from vnacal.kit.circuit import USUAL_HEIGHT_WIDTH_RATIO
-from vnacal.kit.names import sexless_name
+from vnacal.kit.names import Namer, sexless_name
 from vnacal.kit.parameters import POLYNOMIAL_OF_TYPE, coefficient_names
 from vnacal.kit.schema import Kit
 from vnacal.kit.xkt import REFLECT_CLASSES, TAGS, THRU_CLASSES, UNLIMITED
@@ -37,20 +37,41 @@ def format_xkt(kit: Kit) -> bytes:
     _add_values(root, CalKitLabel=kit.name, CalKitVersion="", CalKitDescription=kit.description)
     connector_list = SubElement(root, "ConnectorList")
     standard_list = SubElement(root, "StandardList")
+    has_sexes = bool(kit.sexes)
+    connectors: dict[str, _Connector] = {}
     for number, name in enumerate(kit.standards, 1):
         _require_exact(kit, name)
-        _add_standard(standard_list, kit, name, number)
-    connectors = {end.identifier: end for name in kit.standards for end in _ends(kit, name)}
+        ends = _ends(kit, name, has_sexes=has_sexes)
+        _add_standard(standard_list, kit, name, number, ends)
+        connectors |= {end.identifier: end for end in ends}
+    top = max(UNLIMITED, *(high for _, high in map(kit.span, kit.standards) if high < math.inf), 0)
     for connector in connectors.values():
-        _add_connector(connector_list, kit, connector)
+        _add_connector(connector_list, kit, connector, top)
     for identifier, numbers in _classes(kit).items():
         element = SubElement(root, "KitClasses")
         _add_values(element, KitClassID=identifier, StandardsList=",".join(map(str, numbers)), KitClassLabel=identifier)
-    if any(standard.uncertainty for standard in kit.standards.values()):
-        warn(f"the uncertainties of kit {kit.name} have no place in an .xkt file and are left out", DataWarning)
+    if lost := _left_out(kit):
+        warn(
+            f"an .xkt file has no place for these of kit {kit.name}, which are left out: {', '.join(lost)}", DataWarning
+        )
     indent(root)
     content: bytes = tostring(root, encoding="utf-8", xml_declaration=True)
     return content + b"\n"
+
+
+def _left_out(kit: Kit) -> list[str]:
+    standards = kit.standards.values()
+    held = {
+        "the uncertainties": any(standard.uncertainty for standard in standards),
+        "the serial numbers": kit.serial or any(standard.serial for standard in standards),
+        "the source": kit.source,
+        "the notes": kit.notes,
+        "the names of standards that have a label": any(
+            standard.label and sexless_name(Namer().name(standard.label)) != sexless_name(name)
+            for name, standard in kit.standards.items()
+        ),
+    }
+    return [what for what, is_held in held.items() if is_held]
 
 
 def _require_exact(kit: Kit, name: str) -> None:
@@ -67,14 +88,14 @@ def _require_exact(kit: Kit, name: str) -> None:
     )
 
 
-def _add_standard(parent: Element, kit: Kit, name: str, number: int) -> None:
+def _add_standard(parent: Element, kit: Kit, name: str, number: int, ends: list[_Connector]) -> None:
     standard = kit.standards[name]
     circuit = kit.circuit(name)
     element = SubElement(parent, TAGS[standard.type])
     _add_values(element, Label=standard.label or name, Description="")
     if standard.flush:
         _add_values(element, IsDevicePhysical="false")
-    for end in _ends(kit, name):
+    for end in ends:
         _add_values(element, PortConnectorIDs=end.identifier)
     _add_limits(element, *kit.span(name))
     _add_values(element, StandardNumber=number)
@@ -84,11 +105,12 @@ def _add_standard(parent: Element, kit: Kit, name: str, number: int) -> None:
     _add_values(offset, OffsetDelay=circuit.delay, OffsetLoss=circuit.loss, OffsetZ0=circuit.offset_z0)
 
 
-def _add_connector(parent: Element, kit: Kit, connector: _Connector) -> None:
+def _add_connector(parent: Element, kit: Kit, connector: _Connector, top: float) -> None:
+    """A connector limits its standards, so it reaches up to `top`, the highest frequency of any."""
     guide = kit.waveguide
     element = SubElement(parent, "Waveguide" if guide else "Coaxial")
     _add_values(element, Family=connector.family, Gender=connector.gender)
-    _add_limits(element, guide.cutoff if guide else 0, math.inf)
+    _add_limits(element, guide.cutoff if guide else 0, top)
     _add_values(element, SystemZ0=kit.z0)
     if guide:
         ratio = guide.height_width_ratio or USUAL_HEIGHT_WIDTH_RATIO
@@ -111,20 +133,21 @@ def _add_values(parent: Element, /, **values: str | float) -> None:
             SubElement(parent, tag).text = repr(float(value)).upper().removesuffix(".0")
 
 
-def _ends(kit: Kit, name: str) -> list[_Connector]:
+def _ends(kit: Kit, name: str, *, has_sexes: bool) -> list[_Connector]:
     """Return the connector at each port of a standard."""
-    families = (kit.connector_of(name) or "Unspecified").split(" to ")  # an adapter has two
+    family = one_line(kit.connector_of(name)).strip() or "Unspecified"
     if kit.standards[name].type != "thru":
-        return [_Connector(families[0], kit.sex_of(name))]
-    first, second = _thru_sexes(kit, name)
+        return [_Connector(family, kit.sex_of(name))]
+    families = [part.strip() for part in family.split(" to ", 1)]  # an adapter has two
+    first, second = _thru_sexes(kit, name, has_sexes=has_sexes)
     return [_Connector(families[0], first), _Connector(families[-1], second)]
 
 
-def _thru_sexes(kit: Kit, name: str) -> tuple[str | None, str | None]:
+def _thru_sexes(kit: Kit, name: str, *, has_sexes: bool) -> tuple[str | None, str | None]:
     thru = kit.standards[name]
     if isinstance(thru.sex, tuple):
         return thru.sex
-    if thru.sex or not kit.sexes:
+    if thru.sex or not has_sexes:
         return thru.sex, thru.sex
     # The thru states no sex, although the kit's connectors have one.
     if kit.sex and not thru.flush:
