@@ -89,13 +89,18 @@ def fit_files(
     `settings` has keywords of `fit_standard` for each type. With `cal` the files are raw, and it corrects them first;
     `port` is then that of the one-port standards.
     """
-    read = {kind: _connections(kind, paths, cal, port, band) for kind, paths in sweeps.items()}
+    read = {}
+    for kind, paths in sweeps.items():
+        own_port = None if kind == "thru" else port
+        connections = [_within_band(path, cal, own_port, band) for path in paths]
+        first, _ = connections[0]
+        top = max(float(first.frequencies[-1]), 1.0)
+        _refuse_slips(settings[kind], Band(top, first.z0, waveguide=waveguide is not None))
+        read[kind] = _together(kind, connections)
     if independent and all(uncertainty is None for _, uncertainty in read.values()):
         raise InputError("--independent has no effect, as none of the files states an uncertainty")
     fits = {}
     for kind, (measured, uncertainty) in read.items():
-        top, z0 = float(measured[0].frequencies[-1]), measured[0].z0
-        _refuse_slips(settings[kind], Band(max(top, 1.0), z0, waveguide=waveguide is not None))
         fits[kind] = fit_standard(
             kind,
             measured,
@@ -112,34 +117,37 @@ def _refuse_slips(chosen: Mapping[str, Any], band: Band) -> None:
     """Refuse a fixed delay or loss that looks like a slip of units."""
     fixed = {name: value for name, value in chosen.items() if isinstance(value, float) and 0 < value < np.inf}
     offset = Offset(fixed.get("delay", _USUAL_DELAY), fixed.get("offset_z0", band.z0), is_thru=False)
-    if "delay" in fixed and offset_slip(SI, offset.delay, offset.z0, band):
-        raise InputError(f"--delay: {offset.delay:g} s is implausible; give its unit, as in 29.243ps")
+    if "delay" in fixed and (slip := offset_slip(SI, offset.delay, offset.z0, band)):
+        raise InputError(f"--delay: {slip} A bare number is in seconds; give its unit, as in 29.243ps")
     # The message speaks of GΩ/s, in which the loss is typed.
     if slip := loss_slip(KEYSIGHT, KEYSIGHT.loss_from_si(fixed.get("loss", 0.0), offset), offset, band):
         raise InputError(f"--loss: {slip} If it is right, leave --loss out, and it is fitted")
 
 
-def _connections(
-    kind: str, paths: Sequence[Path], cal: Calibration | None, port: int | None, band: tuple[float, float]
-) -> tuple[list[SParameters], Real | None]:
-    """Return the corrected responses within the band, and their standard uncertainties if any are stated."""
-    own_port = None if kind == "thru" else port
-    tables, deviations = [], []
-    for path in paths:
-        table, deviation = _read(path) if cal is None else _corrected(path, cal, own_port)
-        inside = ~outside(table.frequencies, *band)
-        if not inside.any():
-            raise FileError(path, "has no point between --start and --stop")
-        tables.append(Table(table.frequencies[inside], table.s[inside], table.z0))
-        deviations.append(None if deviation is None else deviation[inside])
+def _within_band(
+    path: Path, cal: Calibration | None, port: int | None, band: tuple[float, float]
+) -> tuple[Table, Real | None]:
+    """Return a corrected response within the band, and its standard uncertainty if one is stated."""
+    table, deviation = _read(path) if cal is None else _corrected(path, cal, port)
+    inside = ~outside(table.frequencies, *band)
+    if not inside.any():
+        raise FileError(path, "has no point between --start and --stop")
+    if deviation is not None:
+        deviation = deviation[inside]
+    return Table(table.frequencies[inside], table.s[inside], table.z0), deviation
+
+
+def _together(kind: str, connections: list[tuple[Table, Real | None]]) -> tuple[list[SParameters], Real | None]:
+    """Return repeated connections and their uncertainties as `fit_standard` takes them."""
+    tables = [table for table, _ in connections]
     require_alike(kind, tables)
-    uncertainty = stacked(kind, deviations)
+    uncertainty = stacked(kind, [deviation for _, deviation in connections])
     kept = np.ones(len(tables[0].frequencies), bool)
     if uncertainty is not None:
         kept &= (uncertainty > 0).all(axis=0)  # a value by definition, as at DC, is no measurement
         uncertainty = uncertainty[:, kept]
     if not kept.any():
-        raise FileError(paths[0], "states an uncertainty of zero at every point that is to be fitted")
+        raise InputError(f"the stated uncertainty of the {kind} is zero at every point that is to be fitted")
     return [SParameters(table.frequencies[kept], table.s[kept], table.z0) for table in tables], uncertainty
 
 
