@@ -58,7 +58,7 @@ def _to_number(value: str | float, exponents: dict[str, int]) -> float:
 def real_number(value: object, what: str) -> float:
     """Return a user's plain number, which must be finite. Text is refused."""
     if not math.isfinite(number := _plain_number(value)):
-        raise InputError(f"{what} must be a number, not {value!r:.40}")
+        raise InputError(f"{what} must be a finite number, not {value!r:.40}")
     return number
 
 

@@ -1,5 +1,6 @@
 """Interpolated terms and standards keep their bound, or warn. The truth is always a formula."""
 
+import re
 import warnings
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 import decisions
 import vnacal
-from helpers import network
+from helpers import KIT, REFLECTS, Analyzer, line, network
 
 pytestmark = pytest.mark.filterwarnings("ignore::vnacal.CalibrationWarning")
 GRID, FINE = np.linspace(1e6, 901e6, 101), np.linspace(430e6, 460e6, 31)
@@ -90,3 +91,27 @@ def test_a_delay_that_cannot_be_used(options, message):
 def test_frequencies_just_beyond_the_grid_are_told_from_it():
     with pytest.raises(vnacal.CalibrationError, match=r"has 901.0001 MHz, outside .* to 901 MHz"):
         vnacal.Calibration.from_terms(GRID, terms(GRID, 0)).correct(network(0.1, [1e8, 901e6 + 128]), interpolate=True)
+
+
+@pytest.mark.parametrize(("kind", "delay"), [("short", 50.7e-9), ("thru", 101e-9)])
+def test_a_standard_behind_a_long_line(cli, tmp_path, kind, delay):
+    def response(f):
+        if kind == "thru":
+            return line(delay, f, mismatch=0.01)
+        return network(0.01 - 0.9 * decisions.turn(f, 2 * delay), f)
+
+    kit = vnacal.Kit.from_data(**{kind: response(GRID)})
+    with pytest.warns(vnacal.CalibrationWarning, match="a one-way delay of -.* is assumed.*data_delay"):
+        kit.response(kind, FINE)
+    kit = kit.changed(standards={kind: kit.standards[kind].changed(data_delay=0.95 * delay)})
+    path = kit.save(tmp_path / "kit.toml", units="rohde-schwarz")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert np.abs(vnacal.load_kit(path).response(kind, FINE).s - response(FINE).s).max() < 1e-4
+    assert "version = 2" in path.read_text() and "near the one given" in cli("kit", "show", path)[1]
+
+
+def test_a_calibration_states_the_delay_of_an_interpolated_standard(cli, tmp_path):
+    kit = vnacal.Kit.from_data(**{name: KIT.response(name, np.linspace(0, 18e9, 101)) for name in REFLECTS})
+    out = cli("info", vnacal.sol(kit, Analyzer().reflects()).save(tmp_path / "a.vcal"))[1]
+    assert re.search(r"short +interpolated: a one-way delay of 31.8\d ps is assumed.* 2.7778 ns more", out)

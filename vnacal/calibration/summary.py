@@ -88,7 +88,27 @@ def facts(cal: CalibrationState) -> dict[str, str]:
         found["largest residuals"] = ", ".join(
             f"{name} on port {port} {np.abs(miss).max():.2g}" for (name, port), miss in cal.residuals.items()
         )
-    return found | _given_to_the_checks(cal)
+    return found | _interpolated_standards(cal) | _given_to_the_checks(cal)
+
+
+def _interpolated_standards(cal: CalibrationState) -> dict[str, str]:
+    """State the delay that each rests on, as no grid can show that it is the right one."""
+    if cal.problem is None:
+        return {}
+    used = [
+        (kit, reflect.name, reflect.band)
+        for kit, port in zip(cal.kits, cal.problem.reflects, strict=True)
+        for reflect in port
+    ]
+    if cal.thru_kit and cal.problem.thru:
+        used.append((cal.thru_kit, cal.problem.thru.name, np.ones(len(cal.frequencies), bool)))
+    found: dict[str, str] = {}
+    for kit, name, band in used:
+        standard = kit.standards[name]
+        if standard.data and band.any() and standard.data.interpolates(cal.frequencies[band]):
+            heading = name if len(set(cal.kits)) == 1 else f"{name} of {kit.name}"
+            found[heading] = f"interpolated: {standard.data.assumption(standard.data_delay)}"
+    return found
 
 
 def _given_to_the_checks(cal: CalibrationState) -> dict[str, str]:

@@ -31,7 +31,7 @@ def refuse_existing(path: str | os.PathLike[str], overwrite: bool) -> None:
 
 def folded(name: str) -> str:
     """Return a name as Windows and macOS compare it: without letter case, and with one spelling of each accent."""
-    return unicodedata.normalize("NFC", name).casefold()
+    return unicodedata.normalize("NFC", name).upper().casefold()
 
 
 def place_of(path: PathLike) -> str:

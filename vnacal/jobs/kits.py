@@ -13,13 +13,13 @@ from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 from vnacal.core.instrument import Sweep
 from vnacal.errors import DataWarning, FileError, InputError, KitError, warn
-from vnacal.files.output import write_file, write_together
+from vnacal.files.output import folded, write_file, write_together
 from vnacal.files.text import MAX_SETTINGS_BYTES
 from vnacal.files.write import format_touchstone
 from vnacal.kit.conventions import SI, convention
 from vnacal.kit.dat import DAT_SUFFIXES, read_dat_kit
 from vnacal.kit.load import load_kit
-from vnacal.kit.names import FileNamer, caseless
+from vnacal.kit.names import FileNamer
 from vnacal.kit.neighbours import data_names, kit_files_in
 from vnacal.kit.ranges import describe_excess
 from vnacal.kit.schema import Kit
@@ -120,7 +120,7 @@ def _refuse_data_of_kits(paths: list[Path], folder: Path, source: Path | None) -
     for kit_file in kit_files:
         names = data_names(kit_file, folder)
         for path in paths:
-            if caseless(path.name) in names and path.exists():
+            if folded(path.name) in names and path.exists():
                 raise FileError(path, f"is a data file of the kit {kit_file}; export into another folder")
 
 

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
-from numbers import Real as RealNumber
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,15 +10,14 @@ import numpy as np
 from vnacal.core.arrays import Real
 from vnacal.core.grid import grid_fault
 from vnacal.errors import InputError
+from vnacal.units import real_number
 
 
 def as_number(value: object, name: str) -> float:
     """Return a finite number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, RealNumber) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r:.40}")
-    return float(value)
+    return real_number(value, name)
 
 
 def as_text(value: object, name: str) -> str:
@@ -29,13 +25,6 @@ def as_text(value: object, name: str) -> str:
     if not isinstance(value, str):
         raise InputError(f"{name} must be text, not {value!r:.40}")
     return value
-
-
-def as_path(value: object) -> Path:
-    """Return the path of a file."""
-    if not isinstance(value, str | os.PathLike):
-        raise InputError(f"expected the path of a file, as str or Path, not {type(value).__name__}")
-    return Path(value)
 
 
 def as_frequencies(frequencies: Any) -> Real:

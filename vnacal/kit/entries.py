@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, StrictBool
 
 from vnacal.errors import KitError
-from vnacal.files.settings import FieldError, Frequency, Model, Number
+from vnacal.files.settings import FieldError, Frequency, Model, Number, Time
 from vnacal.kit import slips
 from vnacal.kit.contents import KitContents, KitFields
 from vnacal.kit.conventions import CONVENTIONS, LOSS_FREQUENCY, Convention, Offset, Units
@@ -16,7 +16,7 @@ from vnacal.kit.parameters import POLYNOMIALS
 from vnacal.kit.standard import StandardFields
 from vnacal.units import format_frequency
 
-VERSION = 1
+VERSION = 2
 
 
 class StandardEntry(StandardFields):
@@ -28,12 +28,14 @@ class StandardEntry(StandardFields):
     """In anritsu units: the frequency at which the loss in dB/mm is stated."""
     data: str | None = None
     """A data file that defines the standard in place of a model, relative to this file."""
+    data_delay: Time | None = None
+    """The rough one-way delay of a standard with data, as in "3 ns", where its steps are too wide to show it."""
 
 
 class KitFile(KitFields):
     """A vnacal calibration kit."""
 
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     """Of the file format."""
     units: Units
     """Whose conventions the numbers follow."""

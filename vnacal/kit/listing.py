@@ -28,7 +28,10 @@ def definition(kit: Kit, name: str, units: str = "keysight", digits: int = 10) -
     """Return each figure of a standard with its unit."""
     vendor = convention(units)
     if table := kit.standards[name].data:
-        return [Line("data", "data", describe_grid(table.frequencies))]
+        text = describe_grid(table.frequencies)
+        if table.frequencies[0] < table.frequencies[-1]:
+            text += f"; between them {table.assumption(kit.standards[name].data_delay)}"
+        return [Line("data", "data", text)]
     return [
         Line(parameter, label, f"{value:.{digits}g} {unit}")
         for parameter, label, value, unit in _model_figures(kit, name, vendor)

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 
-from vnacal.files.output import safe_name
+from vnacal.files.output import folded, safe_name
 
 RESERVED_NAMES = ("isolation", "switch", "switch_forward", "switch_reverse")
 """The names of the measurements that are no standards."""
@@ -53,21 +52,16 @@ class FileNamer:
     """Gives out file names that differ from each other and from those `taken`, on any file system."""
 
     def __init__(self, taken: Iterable[str] = ()) -> None:
-        self._taken = set(map(caseless, taken))
+        self._taken = set(map(folded, taken))
         self._repeats: Counter[str] = Counter()
 
     def name(self, text: str, suffix: str) -> str:
         """Turn a user's text into a name such as `open.s1p`, or else `open_2.s1p`."""
         stem = safe_name(text).encode()[:_LONGEST_FILE_STEM].decode(errors="ignore")
         name = stem + suffix
-        first = caseless(name)
-        while caseless(name) in self._taken:
+        first = folded(name)
+        while folded(name) in self._taken:
             self._repeats[first] += 1
             name = f"{stem}_{self._repeats[first] + 1}{suffix}"
-        self._taken.add(caseless(name))
+        self._taken.add(folded(name))
         return name
-
-
-def caseless(name: str) -> str:
-    """Return a file name as Windows and macOS compare it."""
-    return unicodedata.normalize("NFC", name).upper().casefold()

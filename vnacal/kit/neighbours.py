@@ -7,8 +7,8 @@ import tomllib
 from pathlib import Path
 
 from vnacal.errors import FileError, diverted
+from vnacal.files.output import folded
 from vnacal.files.text import read_settings_text
-from vnacal.kit.names import caseless
 
 
 def data_path(kit_file: Path, name: str) -> Path:
@@ -17,7 +17,7 @@ def data_path(kit_file: Path, name: str) -> Path:
 
 
 def data_names(kit_file: Path, folder: Path) -> set[str]:
-    """Return the files in a folder that a kit file has as data, as `caseless` names. What is no kit has none."""
+    """Return the files in a folder that a kit file has as data, as `folded` names. What is no kit has none."""
     try:
         # The file is not being used, so what might be said about it is of no interest.
         with diverted(lambda _: None):
@@ -26,7 +26,7 @@ def data_names(kit_file: Path, folder: Path) -> set[str]:
             return set()
         names = [_field(entry, "data") for entry in standards.values()]
         paths = [data_path(kit_file, name) for name in names if isinstance(name, str)]
-        return {caseless(path.name) for path in paths if path.parent.resolve() == folder.resolve()}
+        return {folded(path.name) for path in paths if path.parent.resolve() == folder.resolve()}
     except (FileError, OSError, ValueError, RuntimeError):
         return set()
 
@@ -45,7 +45,7 @@ def kit_files_in(folder: Path) -> list[Path]:
 def names_to_keep(kit_file: Path) -> set[str]:
     """Return the names beside a kit file that saving it must not use: all but those of the data that is its alone."""
     folder = kit_file.parent
-    names = set(map(caseless, _listing(folder))) - data_names(kit_file, folder)
+    names = set(map(folded, _listing(folder))) - data_names(kit_file, folder)
     for other in kit_files_in(folder):
         if not _same_file(other, kit_file):
             names |= data_names(other, folder)
@@ -54,7 +54,7 @@ def names_to_keep(kit_file: Path) -> set[str]:
 
 def _same_file(first: Path, second: Path) -> bool:
     try:
-        return caseless(first.name) == caseless(second.name) and first.samefile(second)
+        return folded(first.name) == folded(second.name) and first.samefile(second)
     except (OSError, ValueError):
         return False
 

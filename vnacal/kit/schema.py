@@ -16,8 +16,8 @@ from vnacal.core.grid import locate, outside
 from vnacal.errors import InputError, KitError
 from vnacal.files.network import Data, to_network
 from vnacal.files.settings import suggest
-from vnacal.files.text import PathLike
-from vnacal.kit.arguments import as_frequencies, as_grid, as_path, as_text
+from vnacal.files.text import PathLike, path_text
+from vnacal.kit.arguments import as_frequencies, as_grid, as_text
 from vnacal.kit.circuit import USUAL_HEIGHT_WIDTH_RATIO, Circuit
 from vnacal.kit.contents import KitContents, Waveguide
 from vnacal.kit.definition import read_definition
@@ -444,7 +444,7 @@ class Kit(KitContents):
         frequencies = as_frequencies(frequencies)
         self.require_defined(name, frequencies)
         if table := self.standards[name].data:
-            return table.at(frequencies, name)
+            return table.at(frequencies, name, self.standards[name].data_delay)
         return self.circuit(name).matrix(frequencies)
 
     def response(self, standard: str, frequencies: ArrayLike) -> Network:
@@ -513,7 +513,7 @@ class Kit(KitContents):
         FileError
             If a file is in the way or cannot be written.
         """
-        return save_kit(self, as_path(path), units, overwrite=overwrite)
+        return save_kit(self, Path(path_text(path)), units, overwrite=overwrite)
 
 
 def _with_connector(kit: Kit, typed: str) -> Kit:

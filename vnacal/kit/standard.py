@@ -7,11 +7,11 @@ from typing import Annotated, Literal, Self, TypeAlias, get_args
 import numpy as np
 from pydantic import BeforeValidator, Field, InstanceOf, StrictBool, WithJsonSchema, model_validator
 
-from vnacal.files.settings import FieldError, Frequency, Model, NotNegative, Number, Positive
+from vnacal.files.settings import FieldError, Frequency, Model, NotNegative, Number, Positive, Time
 from vnacal.kit.parameters import MOST_COEFFICIENTS, OFFSET_FIELDS, TERMINATION_FIELDS, field_of
 from vnacal.kit.table import Table
 from vnacal.kit.uncertainty import Figure, Profile, StandardUncertainty
-from vnacal.units import digits_to_tell_apart, format_frequency
+from vnacal.units import LONGEST_DELAY, digits_to_tell_apart, format_frequency
 
 __all__ = [
     "SEXES",
@@ -126,6 +126,8 @@ class Standard(StandardFields):
         How well the standard is known.
     data : Table, optional
         S-parameters in place of the model, as `Kit.from_data` and `Fit.data_based` fill them in.
+    data_delay : float or str, optional
+        Its rough one-way delay, in seconds or as text like "3 ns", where the data's steps are too wide to show it.
 
     Raises
     ------
@@ -134,6 +136,7 @@ class Standard(StandardFields):
     """
 
     data: InstanceOf[Table] | None = None
+    data_delay: Time | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -146,6 +149,8 @@ class Standard(StandardFields):
             raise FieldError("sex", "only a thru has two connectors")
         if self.data and self.data.ports != port_count(self.type):
             raise FieldError("data", f"has {self.data.ports} port(s), which does not suit the type {self.type}")
+        if self.data_delay is not None and (self.data is None or self.data_delay > LONGEST_DELAY):
+            raise FieldError("data_delay", 'is for a standard with data, in seconds or with a unit, as in "3 ns"')
         check_range(self.min_frequency, self.max_frequency)
         return self
 

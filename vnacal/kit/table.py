@@ -68,7 +68,7 @@ class Table:
             warn(
                 f"the data of standard {name!r} is too coarse to interpolate safely at "
                 f"{describe_bands(frequencies, doubtful)}, where {self.assumption(delay)}; sweep on its own "
-                "frequencies, or use finer data",
+                "frequencies, use finer data, or give its rough one-way delay as the standard's data_delay",
                 CalibrationWarning,
             )
         return s

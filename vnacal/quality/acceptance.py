@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vnacal.core.arrays import Complex, Real
+from vnacal.kit.definition import longest_axis
 from vnacal.quality.budget import K_COMPLEX
 
 # The most that each part fails a sound sweep by chance.
@@ -63,7 +64,5 @@ def normalised_error(difference: Complex, covariance: Real) -> Real:
 
 
 def longest_half_axis(covariance: Real) -> Real:
-    """Return that of the 95 % region: 2.45 times the root of the larger eigenvalue."""
-    xx, yy, xy = covariance[..., 0, 0], covariance[..., 1, 1], covariance[..., 0, 1]
-    axis: Real = K_COMPLEX * np.sqrt((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy))
-    return axis
+    """Return that of the 95 % region."""
+    return K_COMPLEX * longest_axis(covariance[..., 0, 0], covariance[..., 1, 1], covariance[..., 0, 1])

@@ -10,12 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from vnacal.core.arrays import Complex, Real, parameter_names
-from vnacal.errors import InputError
+from vnacal.errors import UnknownNameError
 from vnacal.files.csv_export import impedance_comment
 from vnacal.files.output import write_file
 from vnacal.files.table import format_csv
 from vnacal.files.text import PathLike
-from vnacal.kit.arguments import as_path
 from vnacal.kit.schema import plain_name
 from vnacal.kit.standard import Standard
 
@@ -95,7 +94,7 @@ class Budget:
         """
         if contribution is not None and not (isinstance(contribution, str) and contribution in self.contributions):
             known = ", ".join(map(repr, self.contributions))
-            raise InputError(f"the budget has no contribution {contribution!r:.60}; it has {known}")
+            raise UnknownNameError(f"the budget has no contribution {contribution!r:.60}; it has {known}")
         covariance = self.covariance if contribution is None else self.contributions[contribution]
         return np.sqrt((covariance[..., 0, 0] + covariance[..., 1, 1]) / 2)
 
@@ -167,4 +166,4 @@ class Budget:
             "u: standard uncertainty from one source. CV: covariance of the re and im columns, by their position.",
             *(f"Left out: {item}" for item in self.omitted),
         ]
-        return write_file(as_path(path), format_csv(columns, comments), overwrite=overwrite, sync=False)
+        return write_file(path, format_csv(columns, comments), overwrite=overwrite, sync=False)

@@ -106,4 +106,6 @@ def standard(kit: Kit, name: str) -> Response:
     table = kit.standards[name].data
     if table is None:
         return kit.circuit(name).matrix
-    return lambda frequencies: table.at(np.clip(frequencies, table.frequencies[0], table.frequencies[-1]), name)
+    return lambda frequencies: table.at(
+        np.clip(frequencies, table.frequencies[0], table.frequencies[-1]), name, kit.standards[name].data_delay
+    )

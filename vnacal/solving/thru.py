@@ -44,7 +44,7 @@ class KnownThru(NamedTuple):
         """Return its S-parameters, with port 1 on the first port."""
         self.kit.require_defined(self.name, frequencies)
         if table := self.standard.data:
-            known = TwoPort.from_matrix(table.at(frequencies, self.name))
+            known = TwoPort.from_matrix(table.at(frequencies, self.name, self.standard.data_delay))
         else:
             known = self.kit.circuit(self.name).two_port(frequencies)
         return known.flipped() if self.flipped else known
