@@ -100,7 +100,3 @@ def test_version_3_run(cli, tmp_path):
 def test_a_calibration_keeps_the_trace_of_its_standards():
     cal = vnacal.load_calibration(V3 / "bridge.vcal")
     assert vnacal.sol(cal.kit, cal.measurements).provenance.parameter == "S21"
-
-
-def test_version_2_kit():
-    assert vnacal.load_kit(V2 / "kit.toml").standards["short"].data_delay == 3e-9

@@ -57,6 +57,15 @@ def test_a_sweep_that_has_the_edge_once_or_lies_between(gain):
                 cal.correct(raw, interpolate=True)
 
 
+def test_the_upper_segment_alone():
+    vna, labelled = bench(EDGE)
+    vna.boxes[0].s[46:, 0, 1] *= 1.5
+    cal = vnacal.sol(KIT, {name: labelled(sweep) for name, sweep in vna.reflects().items()})
+    np.testing.assert_allclose(
+        cal.correct(network(vna.measure(network(0.3, vna.f)).s[46:], EDGE[46:])).s, 0.3, atol=1e-9
+    )
+
+
 def test_a_device_may_repeat_what_the_calibration_has_once():
     cal = vnacal.sol(KIT, Analyzer(f=np.unique(EDGE)).reflects())
     vna, labelled = bench(EDGE)

@@ -358,3 +358,41 @@ def test_fuzzing_gives_a_result_or_our_error(recwarn, rounds=25):
         except vnacal.Error:
             refused += 1
     assert 0 < refused < len(samples) * rounds
+
+
+@pytest.mark.parametrize("heading", ["S11: Re/Im F1", "S11:Re/Im(F1)", "S11: dB/Angle OP"])
+def test_copper_mountains_correction(tmp_path, heading):
+    (tmp_path / "a.s1p").write_text(f"! Freq      {heading}\n{OPTIONS}{ONE_PORT}")
+    assert vnacal.sweep_record(tmp_path / "a.s1p").correction == "analyzer"
+
+
+@pytest.mark.parametrize(
+    "comment", ["S1P File: Measurement: R1,1", "freq[Hz] re:b1(P1) im:b1(P1)", "Measurement: S21 (transmission)"]
+)
+def test_other_traces_in_a_header(tmp_path, comment):
+    (tmp_path / "a.s1p").write_text(f"! {comment}\n{OPTIONS}{ONE_PORT}")
+    terms = {"forward.directivity": 0.1, "forward.source_match": 0, "forward.reflection_tracking": 1}
+    with pytest.raises(vnacal.Error, match=r"(R1,1|b1\(P1\)|S21) alone"):
+        vnacal.Calibration.from_terms([3e9, 5e9], terms).correct(tmp_path / "a.s1p")
+
+
+@pytest.mark.parametrize(("headings", "cells"), [("Z0", "75"), ("Ref.Imp. [Re],Ref.Imp. [Im]", "75,0")])
+def test_an_impedance_in_a_column(tmp_path, headings, cells):
+    (tmp_path / "a.csv").write_text(f"Freq(Hz),S11 re,S11 im,{headings}\n" + ROWS.replace("\n", f",{cells}\n"))
+    data = vnacal.read(tmp_path / "a.csv", z0=75)
+    assert (vnacal.sweep_record(tmp_path / "a.csv").impedances, data.s[:, 0, 0].tolist()) == ((75,), CARTESIAN)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (fieldfox(("S11", "! DATA UNIT s", DB)), "delay"),
+        (hfss("dB(S(1,1)) [] - L='1mm'", "ang_deg(S(1,1)) [deg] - L='2mm'"), "2 variations"),
+        (hfss("ang_deg(S(1,1)) [mdeg]", rows=DEGREES), "mdeg"),
+        ("Freq(Hz),S11 re,S11 im,Z0\n3e9,0,0,400\n5e9,0,0,390\n", "not one real number"),
+    ],
+)
+def test_what_no_option_makes_an_s_parameter(tmp_path, text, cause):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(vnacal.FileError, match=cause):
+        vnacal.read(tmp_path / "a.csv", format="db", zero_phase=True)

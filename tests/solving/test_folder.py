@@ -46,6 +46,9 @@ def listing(tmp_path, method, names, given=None, kit=IDEAL, ports=None):
         "vna_open.s1p vna_short.s1p vna_matched.s1p vna_short.10m.s1p",
         "cal_open.csv cal_short.csv cal_load.csv cable_open.csv",
         "open_50ohm.s1p short_50ohm.s1p load_50ohm.s1p",
+        "OpenVNA_open.s2p OpenVNA_short.s2p OpenVNA_load.s2p",
+        "switch1_open.s1p switch1_short.s1p switch1_load.s1p",
+        "open_S22.s1p short_S22.s1p load_S22.s1p",
         "open_S_param.s2p short_S_param.s2p match_S_param.s2p dut_S_param.s2p",
     ],
 )
@@ -78,6 +81,22 @@ def test_pairs(tmp_path):
         "thru": "through.s2p",
     }
     assert listing(tmp_path, "sol", "", ports=2)["open2"] == "short_open.s2p"
+
+
+def test_ports_that_pairs_parameters_and_thrus_name(tmp_path):
+    names = "open2_short1.s2p short2_open1.s2p load1_load2.s2p P12_THROUGH.s2p P13_THROUGH.s2p"
+    found = listing(tmp_path, "solt", names)
+    assert (found["open1"], found["open2"], found["thru"]) == (
+        "short2_open1.s2p",
+        "open2_short1.s2p",
+        "P12_THROUGH.s2p",
+    )
+
+
+def test_standards_of_another_port_name_the_option(tmp_path):
+    with pytest.raises(vnacal.FileError, match=r"of port 2 only.*--ports 2$"):
+        listing(tmp_path, "sol", "open_S22.s2p short_S22.s2p load_S22.s2p")
+    assert listing(tmp_path, "sol", "open_S11.s2p", ports=2)["open2"] == "open_S22.s2p"
 
 
 def test_pairs_solve(cli, tmp_path):
@@ -116,6 +135,10 @@ def test_the_other_sex_is_passed_over(tmp_path):
         ("sol", "O.s1p S.s1p L.s1p open.s1p short.s1p", {"load": "L.s1p"}, 2),
         ("sol", "cal_open.s1p cal_short.s1p cal_load.s1p open.s1p short.s1p", None, 2),
         ("sol", "open.s1p short.s1p load.s1p open.csv short.csv load.csv", None, 2),
+        ("sol", "open_SN1.s1p short_SN2.s1p load_SN3.s1p CableOpen.s1p CableShort.s1p Cable50ohm.s1p", None, 2),
+        ("sol", "open.s1p short.s1p load_broadband.s1p cable_open.s1p cable_short.s1p cable_load.s1p", None, 2),
+        ("solt", "open_A.s1p short_A.s1p load_A.s1p open_B.s1p short_B.s1p load_B.s1p thru.s2p", None, 2),
+        ("one-path", "open.s1p short.s1p load.s1p thru.s1p open.s2p short.s2p load.s2p thru.s2p", None, 2),
         ("solt", "open.s2p short.s2p load.s2p thru_1m.s2p thru_2m.s2p", None, 2),
         ("solt", "open1.s2p short1.s2p load1.s2p open2.s2p short2.s2p load2.s2p thru.s2p", None, 3),
     ],

@@ -26,7 +26,6 @@ from vnacal.files.text import PathLike
 from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Table
 from vnacal.kit.toml_file import kit_texts, parse_kit
-from vnacal.kit.toml_writer import version_for
 from vnacal.quality.finding import Finding
 from vnacal.quality.verdict import StoredVerification, verifications_to_json
 
@@ -96,8 +95,8 @@ def _version_for(cal: CalibrationState) -> int:
     problem, made = cal.problem, cal.provenance
     if any(item.covered for item in cal.verifications) or (problem and (problem.bare or problem.attenuation)):
         return 3
-    kits = filter(None, (*cal.kits, cal.thru_kit))
-    if made.parameter or any(version_for(kit) > 1 for kit in kits):
+    standards = [standard for kit in (*cal.kits, cal.thru_kit) if kit for standard in kit.standards.values()]
+    if made.parameter or any(standard.data_delay is not None for standard in standards):
         return 3
     power = made.sweep.power if made.sweep else None
     knows_each_power = power is not None and not isinstance(power, HighestPower)

@@ -56,6 +56,10 @@ def locate(grid: Real, wanted: Real) -> tuple[NDArray[np.intp], Mask]:
     which, same = _locate_among_distinct(grid[firsts], wanted)
     repeats = np.diff(firsts, append=len(grid))[which]
     earlier = np.arange(len(wanted)) - np.searchsorted(wanted, wanted)
+    # A sweep that begins at a shared edge is of the upper segment.
+    at_start = wanted == wanted[0]
+    if not at_start.all():
+        earlier[at_start] += max(repeats[0] - at_start.sum(), 0)
     return firsts[which] + np.minimum(earlier, repeats - 1), same
 
 

@@ -43,8 +43,6 @@ _SHORTEST_WINDOW = 24
 _LONGEST_WINDOW = 120
 # A fit that magnifies the errors of its points by more than this cannot tell the two paths apart.
 _MOST_MAGNIFICATION = 2
-# The most that is left of a wave after a reflection at each end of a test cable.
-_ECHO = 0.05
 
 
 class Estimate(NamedTuple):
@@ -186,8 +184,9 @@ def _fit_two_paths(grid: Real, values: Complex, wanted: Real, delay: float) -> E
     left = np.abs(known @ coefficients - values).max()
     # A wave that runs the cable twice should be left over. At some delays it looks like one of the two paths instead.
     echo = advance(grid, -2 * delay)
-    hidden = 1 - np.abs(known @ (inverse @ echo) - echo).mean()
-    left += max(hidden, 0) * _ECHO * abs(coefficients[-1]) / 2
+    hidden = max(1 - 2 * np.abs(known @ (inverse @ echo) - echo).mean(), 0)
+    near, far = np.abs(coefficients[[_ENVELOPE, -1]])
+    left += hidden * far * near * far
     weights = basis(wanted) @ inverse
     magnification = np.linalg.norm(weights, axis=1)
     # Half of the points are needed to test the fit that the others make.

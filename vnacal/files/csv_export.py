@@ -41,6 +41,7 @@ from vnacal.files.text import quoted
 _FORMAT_PARTS = {"ri": "re", "db": "db", "ma": "mag"}
 # The headings of a budget's columns, as in `CV[1,1]`, `U S11 phase` and `u(S11)`.
 _UNCERTAINTY = re.compile(r"(?<![a-z(])(?:u|unc|uncertainty|cv)(?![a-z])")
+_IMPEDANCE_COLUMN = re.compile(r"(?:ref(?:erence)?[. _]*imp(?:edance)?|z_?0|z_?ref)(?![a-z0-9])")
 _POINT_NUMBER = re.compile(r"pnt|point|index|no\.?|#|")
 # Columns that no heading names are in the order of a Touchstone file.
 _USUAL_ORDER = ("S11", "S21", "S12", "S22")
@@ -72,6 +73,7 @@ def export_data(columns: Columns, options: ReadOptions, usual_unit: str | None =
         usual_unit = "hz"
     if not columns.names:
         options = _as_the_comments_say(columns, options)
+    columns, z0 = _without_impedance_columns(columns)
     headings = _headings(columns)
     is_named = any(heading.trace for heading in headings.values())
     parts, unread = _labelled_parts(columns, headings, options)
@@ -88,7 +90,7 @@ def export_data(columns: Columns, options: ReadOptions, usual_unit: str | None =
     named_ports = None
     if ports and (options.ports or options.parameter or is_named):
         named_ports = tuple(ports)
-    z0 = stated_impedance(columns.comments) or options.z0 or USUAL_Z0
+    z0 = z0 or stated_impedance(columns.comments) or options.z0 or USUAL_Z0
     comments = (*columns.comments, *marks, *single_trace_marks(single, options))
     data = SParameters(columns.frequencies(options, usual_unit), s, z0, source, comments, named_ports=named_ports)
     return checked(data, columns.rows.numbers)
@@ -106,6 +108,20 @@ def _as_the_comments_say(columns: Columns, options: ReadOptions) -> ReadOptions:
     warn_if_overruled(columns.rows.source, "unit", options.unit, unit)
     warn_if_overruled(columns.rows.source, "format", options.format, form)
     return replace(options, unit=unit or options.unit, format=form or options.format)
+
+
+def _without_impedance_columns(columns: Columns) -> tuple[Columns, float | None]:
+    """Take out the columns that state the reference impedance, as CST's `Ref.Imp. [Re]` does, and return its ohms."""
+    found = [index for index, name in enumerate(columns.names) if _IMPEDANCE_COLUMN.match(name)]
+    if not found:
+        return columns, None
+    imaginary = [index for index in found if read_heading(columns.names[index].replace("z", " ")).part == "im"]
+    ohms = np.unique(columns.table[:, [index for index in found if index not in imaginary]])
+    if len(ohms) != 1 or not 0 < ohms[0] < np.inf or columns.table[:, imaginary].any():
+        cause = f"its reference impedance, in {quoted(columns.names[found[0]])}, is not one real number of ohms"
+        raise FileError(columns.rows.source, f"{cause}; export the data renormalised to one")
+    names = [name for index, name in enumerate(columns.names) if index not in found]
+    return replace(columns, names=names, table=np.delete(columns.table, found, axis=1)), float(ohms[0])
 
 
 def _headings(columns: Columns) -> dict[int, Heading]:

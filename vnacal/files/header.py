@@ -25,10 +25,15 @@ from vnacal.files.headings import (
 _MOST_LINES = 200
 _LONGEST_LINE = 1000
 # The words beside the traces in `S1P File: Measurement: S21:`, `PARAMETER: ,S21`, `Meas Type,S21` and the like.
-_KEY_WORD = re.compile(r"file|measurements|parameters?|params?|type|correction|freq|frequency|stimulus|[kmgt]?hz")
+_KEY_WORD = re.compile(
+    r"file|measurements|parameters?|params?|type|correction|freq|frequency|stimulus|[kmgt]?hz"
+    r"|transmission|forward|reverse"
+)
 # A trace with its correction. A PNA or FieldFox writes `S11(Off)` or `S11(Full 2 Port(1,2))`, an ENA
 # `S11:SOLT2(ON)` or `S11:NONE(--)`, and Copper Mountain `S11:Re/Im(F2)`.
 _TRACE_STATE = re.compile(r"(s\d\d)(:[\w/]{1,20})?\(((?:[^()]|\([^()]{0,40}\)){0,80})\)")
+# Some of Copper Mountain's programs write `S11: Re/Im F1`.
+_STATE_AFTER_A_SPACE = re.compile(r"(s\d\d): ?([a-z]{1,9}/[a-z]{1,9}) \(?(f\d|r[ost]|op|--)\)?(?!\S)")
 # The whole sweep's, by Anritsu (`RAW.DATA`, `RF.CORRECTION.OFF`), a FieldFox (`CORRECTION1 ON U`) and WinCal.
 _SWEEP_STATE = re.compile(
     r"(raw|corrected)\.data$"
@@ -49,7 +54,8 @@ _IMPEDANCE = re.compile(
 
 def _lines(comments: Sequence[str]) -> Iterator[str]:
     for comment in comments[:_MOST_LINES]:
-        yield " ".join(comment[:_LONGEST_LINE].lower().split()).strip('!,;" ')
+        line = " ".join(comment[:_LONGEST_LINE].lower().split()).strip('!,;" ')
+        yield _STATE_AFTER_A_SPACE.sub(r"\1:\2(\3)", line) if "/" in line else line
 
 
 def rewritten(comments: Sequence[str]) -> bool:

@@ -16,6 +16,8 @@ _TRACE = re.compile(
     | (?<![a-z]) (?P<top>[ab][1-9]) / (?P<bottom>[ab][1-9]) (?:[,_]\d|\(p\d\w*\))?
     # the same by Keysight's receivers: A to D read b1 to b4, and R1 to R4 read a1 to a4
     | (?<![a-z]) (?P<test>[a-d]) / r (?P<reference>[1-4]) (?:[,_]\d)?
+    # one receiver alone, with the port that drives: Keysight's A,1 and R1,1, and b1(P1) of R&S
+    | (?<![\w/]) (?P<receiver>(?:[a-d]|r[1-4]) , [1-4] | [ab][1-4] \(p[1-4]\)) (?![\w.,])
     """,
     re.VERBOSE,
 )
@@ -109,6 +111,8 @@ def traces_in(text: str) -> list[str]:
 def _trace_name(match: re.Match[str]) -> str:
     if match["i"]:
         return f"S{match['mode'] or ''}{match['i']}{match['j']}"
+    if match["receiver"]:
+        return match["receiver"].upper() if "," in match["receiver"] else match["receiver"].replace("p", "P")
     # Sij = bi / aj
     if match["test"]:
         return f"S{'abcd'.index(match['test']) + 1}{match['reference']}"

@@ -12,7 +12,7 @@ from vnacal.files.headings import reflecting_port
 
 _MARK = "vnacal: the trace is "
 _REQUESTED = ", taken as the reflection"
-_COMMENT = re.compile(rf"\s*{_MARK}([\w/]{{1,9}})({_REQUESTED})?\s*")
+_COMMENT = re.compile(rf"\s*{_MARK}([\w/,()]{{1,9}}?)({_REQUESTED})?\s*")
 
 
 class LoneTrace(NamedTuple):
@@ -30,6 +30,8 @@ class LoneTrace(NamedTuple):
 
     def objection(self) -> str:
         """Say what it is and when it can serve, after the name of its file."""
+        if self.name.endswith(")") or "," in self.name:
+            return f"holds the receiver {self.name} alone, which is no ratio; export a reflection such as S11"
         return (
             f"holds {self.name} alone, not a reflection such as S11. It can serve as a switch term. If the reflection "
             f"was measured so, as through a bridge or a circulator, use --parameter {self.name} "

@@ -16,7 +16,7 @@ from vnacal.kit.parameters import POLYNOMIALS
 from vnacal.kit.standard import StandardFields
 from vnacal.units import format_frequency
 
-VERSION = 2
+VERSION = 1
 
 
 class StandardEntry(StandardFields):
@@ -35,7 +35,7 @@ class StandardEntry(StandardFields):
 class KitFile(KitFields):
     """A vnacal calibration kit."""
 
-    version: Literal[1, 2] = 1
+    version: Literal[1] = 1
     """Of the file format."""
     units: Units
     """Whose conventions the numbers follow."""

@@ -16,7 +16,7 @@ from vnacal.files.text import MAX_SETTINGS_BYTES
 from vnacal.files.write import format_touchstone
 from vnacal.kit.contents import KitContents
 from vnacal.kit.conventions import convention
-from vnacal.kit.entries import KitFile, check_frequencies, in_units, to_si
+from vnacal.kit.entries import VERSION, KitFile, check_frequencies, in_units, to_si
 from vnacal.kit.names import FileNamer
 from vnacal.kit.neighbours import names_to_keep
 
@@ -51,17 +51,12 @@ def kit_texts(kit: KitContents, stem: str, units: str, taken: Iterable[str] = ()
             files[file_name] = format_touchstone(SParameters(table.frequencies, table.s, table.z0)).decode()
             values["data"] = file_name
         standards[name] = _as_toml_table(values)
-    head = {"version": version_for(kit), "name": kit.name, "units": units, "z0": kit.z0}
+    head = {"version": VERSION, "name": kit.name, "units": units, "z0": kit.z0}
     document = head | _as_toml_table(kit.stated() | {"standards": standards})
     # A fit can yield a tiny delay or a large coefficient. That is no slip, and the file must open again.
     if units == "si" or _looks_like_a_slip(document):
         document = head | {"check_units": False} | document
     return tomli_w.dumps(document), files
-
-
-def version_for(kit: KitContents) -> int:
-    """Return the lowest version that holds a kit, so that older installations can read it."""
-    return 2 if any(standard.data_delay is not None for standard in kit.standards.values()) else 1
 
 
 def _looks_like_a_slip(document: dict[str, Any]) -> bool:

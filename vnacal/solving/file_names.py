@@ -32,6 +32,7 @@ _DIRECTIONS = {"forward": SWITCH_FORWARD, "fwd": SWITCH_FORWARD, "reverse": SWIT
 _JOINED = "cal|raw|meas|std|port|open|short|load|match|through|thru"
 _JOINED_WORDS = re.compile(rf"(?:{_JOINED})++p?")
 _PORT_WORDS = ("p", "port")
+_PORT_DIGITS = [(digit,) for digit in "1234"]
 _LONGEST_PORT_NUMBER = 2
 
 
@@ -46,6 +47,8 @@ class Naming:
     """The name without its standard and port. The files of one set have it in common."""
     style: Style
     pair: bool = False
+    twin: bool = False
+    """Whether another Touchstone file has the same name, and another number of ports."""
 
 
 class _Match(NamedTuple):
@@ -98,6 +101,12 @@ class NameReader:
             if word in _LETTERS:
                 yield _single(path, words, [_Match(place, place + 1, _LETTERS[word])], "letter")
 
+    def read_each(self, path: Path) -> Iterator[Naming]:
+        """Yield each standard in a name by itself. In `LoadPull_open`, one of them belongs to the set's name."""
+        words = words_of(path.stem)
+        for match in _find(words, self._own):
+            yield _single(path, words, [match], "word")
+
     def _by_own_name(self, path: Path, words: Words, matches: list[_Match]) -> Iterator[Naming]:
         # Switch terms are measured on a thru, and often named after it as well.
         matches = [match for match in matches if match.name.startswith(SWITCH_BOTH)] or matches
@@ -106,7 +115,7 @@ class NameReader:
             if len(directions) == 1:
                 matches = [match._replace(name=directions[0].name) for match in (matches[0], *directions)]
         two_reflects = len(matches) == len(self._pair_ports) and all(m.name in self._reflects for m in matches)
-        if two_reflects and named_ports(path.name) not in (None, 1):
+        if two_reflects and _stand_together(words, *matches) and named_ports(path.name) not in (None, 1):
             yield from self._pair(path, words, matches)
         elif len({match.name for match in matches}) == 1:
             stands_apart = f"_{plain_name(matches[0].name)}_" in f"_{plain_name(path.stem)}_"
@@ -115,9 +124,19 @@ class NameReader:
     def _pair(self, path: Path, words: Words, matches: list[_Match]) -> Iterator[Naming]:
         """`open_short` has an open on the first port and a short on the second, unless it names their ports."""
         rest, ports = _without_ports(words, matches)
+        # In `open2_short1`, each is followed by its port.
+        numbers = [words[match.stop] for match in matches if words[match.stop : match.stop + 1] in _PORT_DIGITS]
+        if not ports and len(numbers) == len(matches):
+            rest, _ = _without_ports(words, [match._replace(stop=match.stop + 1) for match in matches])
+            ports = tuple(map(int, numbers))
         if len(set(ports)) == len(matches) or not ports:
             keys = tuple(zip((match.name for match in matches), ports or self._pair_ports, strict=True))
             yield Naming(path, keys, rest, "word", pair=True)
+
+
+def _stand_together(words: Words, first: _Match, second: _Match) -> bool:
+    """Whether nothing but a port stands between two standards."""
+    return all(word in _PORT_WORDS or (word,) in _PORT_DIGITS for word in words[first.stop : second.start])
 
 
 def _find(words: Words, names: Mapping[Words, str]) -> list[_Match]:

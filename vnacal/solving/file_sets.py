@@ -6,11 +6,14 @@ Files belong to one set if their names differ only in the standard and the port,
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
+from vnacal.core.ports import describe_ports
 from vnacal.core.problem import UNKNOWNS_PER_PORT
 from vnacal.errors import FileError
 from vnacal.files.touchstone import named_ports
@@ -57,7 +60,7 @@ class _Family(NamedTuple):
 
 
 def _family(naming: Naming) -> _Family:
-    ending = "" if named_ports(naming.path.name) else naming.path.suffix.lower()
+    ending = "" if named_ports(naming.path.name) and not naming.twin else naming.path.suffix.lower()
     return _Family(naming.rest, naming.style == "letter", ending)
 
 
@@ -101,6 +104,8 @@ def scan(folder: Path, needs: Needs, given: Mapping[Key, Path]) -> Listing:
     namings = _namings(paths, needs)
     chooser = _Chooser(needs, namings, given)
     choices, passed_over = chooser.choices()
+    if not given:
+        _refuse_other_ports(folder, needs, namings)
     sets = [chooser.files(choice) for choice in choices]
     sets = [files for number, files in enumerate(sets) if files not in sets[:number]]
     if len(sets) > 1:
@@ -113,6 +118,16 @@ def scan(folder: Path, needs: Needs, given: Mapping[Key, Path]) -> Listing:
         if _family(naming) in families and needs.is_reflect(naming.keys[0][0]) and naming.path.absolute() not in taken
     ]
     return Listing(sets[0], [path for path in paths if path.absolute() not in taken], of_other_ports, passed_over)
+
+
+def _refuse_other_ports(folder: Path, needs: Needs, namings: Sequence[Naming]) -> None:
+    """Say so if the standards are there, but are all of ports that this calibration is not of."""
+    ports = {port for naming in namings for name, port in naming.keys if needs.is_reflect(name)}
+    if ports and None not in ports and ports.isdisjoint(needs.method.driven(needs.ports)):
+        named = sorted(filter(None, ports))
+        example = ",".join(map(str, [*named, *needs.ports][: len(needs.ports)]))
+        cause = f"has standards of {describe_ports(named)} only; name what is to be calibrated, as in --ports {example}"
+        raise FileError(folder, cause)
 
 
 def _rivalry(choices: Sequence[_Choice]) -> str:
@@ -131,14 +146,49 @@ def _namings(paths: Sequence[Path], needs: Needs) -> list[Naming]:
     reader = NameReader(names, filter(needs.is_reflect, names), pair_ports)
     found = [naming for path in paths for naming in reader.read(path)]
     # A single letter may mean anything. It counts only where O, S and L stand in names that are otherwise the same.
-    letters: dict[_Family, set[str]] = {}
-    for naming in found:
-        letters.setdefault(_family(naming), set()).add(naming.keys[0][0])
-    found = [each for each in found if each.style != "letter" or letters[_family(each)] >= {"open", "short", "load"}]
+    found = [naming for naming in found if naming.style != "letter"] + _in_trios(
+        [naming for naming in found if naming.style == "letter"], needs
+    )
+    if len({name for naming in found for name, _ in naming.keys if needs.is_reflect(name)}) < UNKNOWNS_PER_PORT:
+        trios = _in_trios([naming for path in paths for naming in reader.read_each(path)], needs)
+        found = trios + [naming for naming in found if naming.path not in {each.path for each in trios}]
+    found = _with_twins(_with_parameters_as_ports(found, needs), needs)
     sexes = {kit.sex_of(name) for kit in needs.kits for name in kit.standards}
     if sexes & set(_SEXES):
         found = [naming for naming in found if (set(_SEXES) - sexes).isdisjoint(naming.rest)]
     return found
+
+
+def _in_trios(namings: Sequence[Naming], needs: Needs) -> list[Naming]:
+    """Keep the readings of those families that have three reflection standards."""
+    names: dict[_Family, set[str]] = {}
+    for naming in namings:
+        names.setdefault(_family(naming), set()).update(filter(needs.is_reflect, naming.keys[0][:1]))
+    return [naming for naming in namings if len(names[_family(naming)]) >= UNKNOWNS_PER_PORT]
+
+
+def _with_parameters_as_ports(namings: Sequence[Naming], needs: Needs) -> list[Naming]:
+    """Take the S22 of `open_S22` for its port, if others say S11, or if one column of a two-port has to be chosen."""
+    stated = {}
+    for naming in namings:
+        match = re.search(r"(?<!\S)s ([1-4])\1(?!\S)", " ".join(naming.rest))
+        if match and needs.is_reflect(naming.keys[0][0]) and naming.keys[0][1] is None:
+            stated[naming] = match
+    differ = len({match[1] for match in stated.values()}) > 1
+    found = []
+    for naming in namings:
+        match, one_of_several_columns = stated.get(naming), len(needs.kits) == 1 and named_ports(naming.path.name) == 2
+        if match and (differ or one_of_several_columns):
+            rest = tuple((match.string[: match.start()] + match.string[match.end() :]).split())
+            naming = replace(naming, keys=((naming.keys[0][0], int(match[1])),), rest=rest)
+        found.append(naming)
+    return found
+
+
+def _with_twins(namings: Sequence[Naming], needs: Needs) -> list[Naming]:
+    """Some programs save each sweep both as `.s1p` and as `.s2p`. Those make two sets."""
+    stems = Counter(path.stem for path in {naming.path for naming in namings} if named_ports(path.name))
+    return [replace(n, twin=stems[n.path.stem] > 1 and needs.is_reflect(n.keys[0][0])) for n in namings]
 
 
 class _Chooser:
@@ -173,25 +223,25 @@ class _Chooser:
             if self._needs.enough([*self._given, *self._options(members)])
             and any(self._needs.is_reflect(name) for name, _ in self._options(members))
         }
-        return self._with_numbers_as_ports(whole, families)
+        return self._with_a_set_on_each_port(whole)
 
-    def _with_numbers_as_ports(
-        self, whole: dict[_Family, list[Naming]], families: Mapping[_Family, list[Naming]]
-    ) -> dict[_Family, list[Naming]]:
-        """`open1` and `open2`, or `open_S11` and `open_S22`, may be of the two ports that drive."""
+    def _with_a_set_on_each_port(self, whole: dict[_Family, list[Naming]]) -> dict[_Family, list[Naming]]:
+        """`open1` and `open2` may be of the two ports that drive."""
         if len(self._needs.kits) != 2:
             return whole
-        found = dict(whole)
-        for pair in itertools.permutations(whole, 2):
-            if rest := _told_apart_by_ports(*pair, self._needs.ports):
-                joined = [
-                    replace(naming, keys=tuple((name, own or port) for name, own in naming.keys))
-                    for family, port in zip(pair, self._needs.ports, strict=True)
-                    for naming in families[family]
-                ]
-                found[pair[0]._replace(rest=rest)] = joined
-        # A one-port file cannot serve both ports. A set of those is kept only so that the solver can say so.
-        return {family: members for family, members in found.items() if not self._lacks_a_port(members)} or found
+        # A one-port file cannot serve both ports.
+        found = {family: members for family, members in whole.items() if not self._lacks_a_port(members)}
+        pairs = list(itertools.permutations(whole, 2))
+        numbered = [pair for pair in pairs if _told_apart_by_ports(*pair, self._needs.ports)]
+        # Failing all else, as with `open_A.s1p` and `open_B.s1p`, either set may be of either port.
+        for first, second in numbered if numbered or found else pairs:
+            found[first._replace(rest=(*first.rest, "and", *second.rest))] = [
+                replace(naming, keys=tuple((name, own or port) for name, own in naming.keys))
+                for family, port in zip((first, second), self._needs.ports, strict=True)
+                for naming in whole[family]
+            ]
+        # A lone set of one-port files is kept, so that the solver can say what it lacks.
+        return found or whole
 
     def _lacks_a_port(self, members: Iterable[Naming]) -> bool:
         reflects = [naming for naming in members if self._needs.is_reflect(naming.keys[0][0])]
@@ -213,18 +263,27 @@ class _Chooser:
         mixed = list(self._around([]))
         if not found:
             return mixed, []
-        if len(mixed) == 1 and self._needs.enough([*self._given, *mixed[0]]) and self._has_plain_names(mixed[0]):
+        if len(mixed) == 1 and self._is_enough(mixed[0]) and self._has_plain_names(mixed[0]):
             found += mixed
-        return found, []
+        # Such files may make a set of their own, beside cables and antennas that are all named alike.
+        in_a_family = {naming.path for members in whole.values() for naming in members}
+        strays = [n for n in self._namings if n.path not in in_a_family or not self._needs.is_reflect(n.keys[0][0])]
+        return found + list(filter(self._is_enough, self._around([], strays))), []
+
+    def _is_enough(self, choice: _Choice) -> bool:
+        has_a_reflect = any(self._needs.is_reflect(name) for name, _ in choice)
+        return has_a_reflect and self._needs.enough([*self._given, *choice]) and not self._lacks_a_port(choice.values())
 
     def _has_plain_names(self, choice: _Choice) -> bool:
         """A file that is called just `open` has a claim of its own, whatever other sets there are."""
         return any(not naming.rest and self._needs.is_reflect(name) for (name, _), naming in choice.items())
 
-    def _around(self, members: Sequence[Naming]) -> Iterator[_Choice]:
+    def _around(self, members: Sequence[Naming], among: Sequence[Naming] | None = None) -> Iterator[_Choice]:
         """Yield the ways to fill the slots from one family, and from other files where it has none."""
         own = self._options(members)
-        others = self._options(naming for naming in self._namings if naming.style != "letter")
+        others = self._options(
+            naming for naming in (self._namings if among is None else among) if naming.style != "letter"
+        )
         options = {slot: self._likeliest(slot, namings) for slot, namings in (others | own).items()}
         families = {_family(naming) for naming in members}
         # An optional sweep is added on a guess only if it belongs with the rest.
@@ -254,8 +313,9 @@ class _Chooser:
         """Narrow the files for one slot down, as far as their names allow."""
         both_ports = "".join(map(str, self._needs.ports))
         preferences = [
+            lambda naming: slot[0] not in ("thru", "isolation") or named_ports(naming.path.name) != 1,
+            lambda naming: slot[1] is None and both_ports in (*naming.rest, str(naming.keys[0][1])),
             lambda naming: not naming.rest,
-            lambda naming: slot[1] is None and both_ports in naming.rest,
             lambda naming: naming.style == "word",
         ]
         for prefers in preferences:
@@ -282,12 +342,9 @@ class _Chooser:
         return dict(sorted(files.items(), key=lambda item: item[1]))
 
 
-def _told_apart_by_ports(first: _Family, second: _Family, ports: Collection[int]) -> Words | None:
-    """If two families differ only in a number that is each one's port, return their name with a mark in its place."""
+def _told_apart_by_ports(first: _Family, second: _Family, ports: Sequence[int]) -> bool:
+    """Whether two families differ only in a number that is each one's port."""
     if len(first.rest) != len(second.rest) or first._replace(rest=()) != second._replace(rest=()):
-        return None
+        return False
     differing = [pair for pair in zip(first.rest, second.rest, strict=True) if pair[0] != pair[1]]
-    spellings = [tuple(str(port) * times for port in ports) for times in (1, 2)]
-    if len(differing) == 1 and differing[0] in spellings:
-        return tuple(a if a == b else "#" for a, b in zip(first.rest, second.rest, strict=True))
-    return None
+    return differing == [tuple(map(str, ports))]

@@ -17,6 +17,7 @@ SIGNATURE = re.compile(
 )
 _BEGIN = re.compile(r'(?i)"?begin\b')
 _END = re.compile(r'(?i)"?end\b')
+_TIME = re.compile(r"[mnpu]?s|sec")
 _UNIT = r"[\s,;]+unit"
 
 
@@ -33,6 +34,8 @@ def _trace(block: Block, text: str) -> Trace:
     axis_unit = " ".join(cells_after(rf"(?:freq|time|dist|distance){_UNIT}", block.head))
     parts = cells_after(f"xdata{_UNIT}", block.head) + cells_after(f"ydata{_UNIT}", block.head)
     parts = parts or cells_after(f"data{_UNIT}", block.head)
+    # Seconds are a group delay.
+    parts = ["delay" if _TIME.fullmatch(part) else part for part in parts]
     width = table.shape[1] - 1
     if not parts and parameters:
         parts = [""] * (width // len(parameters))

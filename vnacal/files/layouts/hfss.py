@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
+from vnacal.errors import FileError
 from vnacal.files.columns import Columns, columns_of, sort_lines
 from vnacal.files.text import HEAD_LENGTH
 
@@ -16,7 +17,10 @@ _PARAMETER = re.compile(r"\bst?\(([^(),]{1,100}),([^(),]{1,100})\)")
 # The values of a design's variables follow the unit, as in `[] - w='1mm'`.
 _VARIATION = re.compile(r"(?<=\]) - .*")
 # The functions that give a part of an S-parameter. Any other, such as dB10 or a quotient, is another quantity.
-_PART = re.compile(r"(?:(?:re|im|mag|abs|db|db20|arg|c?ang(?:_deg|_rad)?(?:_val)?)\(st?\(\d\d\)\)|st?\(\d\d\)) \[\w*\]")
+_PART = re.compile(
+    r"(?:(?:re|im|mag|abs|db|db20|arg|c?ang(?:_deg|_rad)?(?:_val)?)\(st?\(\d\d\)\)|st?\(\d\d\)) "
+    r"\[(?:deg|rad|db)?\]"
+)
 _NUMBER = r"\d{1,20}+(?:[.,]\d{0,30}+)?(?:e[-+]?\d{1,3})?"
 _COMPLEX_CELL = re.compile(rf"(?i)(?<=\d) ?([-+]) ?({_NUMBER}) ?[ij]\b")
 _WHOLE = re.compile(r"st?\(.*\) \[\]")
@@ -26,6 +30,9 @@ def parse(text: str, source: str) -> Columns:
     """Give the ports numbers, and each complex column two."""
     text, complex_cells = _split_complex_cells(text)
     rows, head = sort_lines(text, source)
+    variations = {match[0] for match in map(_VARIATION.search, head.names) if match}
+    if len(variations) > 1:
+        raise FileError(source, f"has columns of {len(variations)} variations of the design; export one at a time")
     names = _with_port_numbers([_VARIATION.sub("", name) for name in head.names])
     if complex_cells:
         names = [each for name in names for each in _parts_of(name)]
