@@ -20,7 +20,7 @@ def say(link, message):
     [
         ("pna", "CALC1:DATA? SDATA", "+103"),
         ("pna", "SENS1:FREQ:STA 1e9", "-113"),
-        ("pna", "SENS2:FREQ:STAR 1e9", "-113"),
+        ("pna", "SENS2:FREQ:STAR 1e9", "+122"),
         ("pna", "CALC1:PAR:DEF:EXT 'gain','S21'", "+104"),
         ("e5080", "SENS1:X?", "-113"),
         ("ena", "CALC1:DATA? SDATA", "-113"),
@@ -30,7 +30,7 @@ def say(link, message):
         ("zva", "CALC:DATA:TRAC? 'Trc1',SDAT", "-113"),
         ("znb", "CALC:DATA:TRAC? 'Trc1',UCD", "-221"),
         ("znb", "INIT1:CONT OFF;:SENS1:CORR:CDAT 'ISOLATION',1,2,0,0", "-224"),
-        ("vectorstar", "FORM:DATA REAL,64", "Missing parameter"),
+        ("vectorstar", "FORM:DATA REAL,64", "Parameter not allowed"),
         ("shockline", "CALC1:PAR1:DATA:SDAT?", "Settings conflict"),
     ],
 )
@@ -61,7 +61,7 @@ def test_quirks_of_the_replies():
     assert say(DirectLink("sim:ena"), "SENS1:FREQ:DATA?").startswith(b"#6000804")
     assert say(DirectLink("sim:znb"), "CALC1:PAR:CAT?") == b"'TRC1,S21,MATCH,S11'\n"
     assert say(DirectLink("sim:zva"), "BAD;:SYST:ERR?") == b'-113,"Undefined header;BAD\n"\n'
-    assert re.match(rb"#9\d{9}1.0+E\+009\n1.01", say(DirectLink("sim:shockline"), "FORM:DATA ASC;:SENS1:FREQ:DATA?"))
+    assert re.match(rb"#9\d{9}1.0+E\+009\n1.01", say(DirectLink("sim:vectorstar"), "FORM:DATA ASC;:SENS1:FREQ:DATA?"))
 
 
 @pytest.mark.parametrize(("order", "number_type"), [("NORM", ">f8"), ("SWAP", "<f8")])
@@ -80,7 +80,7 @@ def test_the_bandwidth_moves_to_a_legal_value(model, asked, taken):
 
 def test_port_extension_takes_a_delay_out():
     link = DirectLink("sim:shockline")
-    say(link, "FORM:DATA REAL;:SENS1:SWE:POIN 3;:SENS1:HOLD:FUNC HOLD;:TRIG:SOUR AUTO;SING")
+    say(link, "FDH1;FORM:DATA REAL;:SENS1:SWE:POIN 3;:SENS1:HOLD:FUNC HOLD;:TRIG:SOUR INT;SING")
 
     def s21(delay):
         reply = say(link, f"SENS1:CORR:EXT:PORT2 {delay};:CALC1:PAR1:DATA:SDAT?")
@@ -138,13 +138,13 @@ class TestPortPower:
         replies = say(link, "SOUR1:POW?;POW2?;POW3?;POW4?;POW:COUP?").split(b";")
         assert [float(reply) for reply in replies] == [-30, 3, -5, -12, 0]
 
-    @pytest.mark.parametrize("message", ["SOUR1:POW:COUP ON", "*RST"])
-    def test_coupling_again_gives_every_port_the_highest_level(self, model, message):
+    @pytest.mark.parametrize(("message", "dbm"), [("SOUR1:POW:COUP ON", 3), ("*RST", -5)])
+    def test_coupling_again_gives_every_port_the_highest_level_and_a_preset_its_own(self, model, message, dbm):
         link = DirectLink(f"sim:{model}")
         say(link, "SOUR1:POW:COUP OFF;:SOUR1:POW1 -30;POW2 3")
         say(link, message)
         assert link.simulator.state()["ports coupled"] is True
-        assert powers(link) == levels(3, 3, 3, 3)
+        assert powers(link) == levels(dbm, dbm, dbm, dbm)
 
     @pytest.mark.parametrize("message", ["SOUR1:POW5 0", "SOUR1:POW0 0", "SOUR1:POW5?", "SOUR1:POW2 11"])
     def test_a_missing_port_or_an_impossible_level_is_refused(self, model, message):

@@ -1,162 +1,131 @@
-"""What the simulated dialects share: the stimulus, the sweep and the path from waves to data.
+"""What the simulated dialects share: presets, channels, the user's calibration and the path from a sweep to a trace.
 
-It is strict. Only documented commands exist, there is one channel, and data changes only on a proper trigger.
+It is strict. Only documented commands exist, and data changes only on a proper trigger.
 """
 
 from __future__ import annotations
 
+import copy
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Real
+from vnacal.core.arrays import Complex
 from vnacal.core.phase import advance
 from vnacal.sim import scpi
-from vnacal.sim.correction import CalSet, Key
-from vnacal.sim.interpreter import Interpreter
+from vnacal.sim.channel import Channel
+from vnacal.sim.correction import CalSet, Key, Part
+from vnacal.sim.hardware import Hardware
+from vnacal.sim.quantity import Quantity
 from vnacal.sim.scpi import Argument, ScpiError
+from vnacal.sim.sweeping import Sweeper
 from vnacal.sim.testset import TestSet
 
-Quantity = tuple[str, int, int]
-"""`S`, the wave ratio `b/a` or the switch term `a/b`; then the receiving and the driving port."""
-S11: Quantity = ("S", 1, 1)
-S21: Quantity = ("S", 2, 1)
-S12: Quantity = ("S", 1, 2)
-S22: Quantity = ("S", 2, 2)
-
-SEGMENTS = np.concatenate([np.linspace(1e9, 2e9, 11), np.linspace(2.5e9, 8e9, 12)])
-"""The frequencies of every segmented sweep, in Hz. No command edits the table."""
-_DEFAULT_POINTS = 201
-
-# What the analyzer's own processing does to the data. The sizes stand for no real instrument: they make data that
-# went through a stage differ from data that did not.
+# The sizes of these effects stand for no real instrument. They make data that went through a stage differ from data
+# that did not.
 _USERS_TERM_SIZE = 0.05  # how far each term of the user's calibration is from ideal
-_EXTENSION_DELAY = 50e-12  # seconds
-_FIXTURE_GAIN = 0.7
-_OVERLOAD_GAIN = 0.5
-# The factory correction is imperfect, so that there is still something to calibrate.
-_FACTORY_DIRECTIVITY_SHARE = 0.9
-_FACTORY_TRACKING_ERROR = 1.02
+_USERS_ISOLATION_SIZE = 1e-3
+FIXTURE_GAIN = 0.7
 
 
-@dataclass(frozen=True)
-class Hardware:
-    """One model."""
-
-    identity: str
-    """The reply to *IDN?."""
-    ports: int
-    frequencies: tuple[float, float]
-    """The lowest and the highest, in Hz."""
-    points: tuple[int, int]
-    """The fewest and the most in a sweep."""
-    hislip: bool
-
-
-class Instrument(Interpreter):
+class Instrument(Sweeper):
     """A dialect adds its commands in `build`, and overrides the methods in which its analyzers differ."""
 
     greeting: ClassVar[bytes] = b""
     """What a raw socket sends unasked on connecting."""
-    unswept: ClassVar[complex] = 0j
-    """What a trace holds before its first sweep."""
-    overload: ClassVar[ScpiError] = ScpiError(scpi.DEVICE_ERROR, "Device-specific error; simulated receiver overload")
+    kept_by_preset: ClassVar[tuple[str, ...]] = ()
+    calibration_kinds: ClassVar[tuple[str, ...]] = ("full", "one path")
+    """The kinds whose names the dialect is known to report."""
+    has_isolation_terms: ClassVar[bool] = True
 
     def __init__(self, hardware: Hardware, testset: TestSet) -> None:
-        super().__init__()
-        self.hardware = hardware
-        self.testset = testset
-        self.state |= {"output": True, "port extension": False, "fixture": False, "correction": True}
-        self.faults: set[str] = set()
-        """Those planted by `Simulator.inject`."""
-        self.sweeps = 0
-        self.data_sent = False
-        """Set by each reading of a trace, which is what a fault of the link waits for."""
-        self._captured: dict[Quantity, Complex] = {}
-        self._captured_stimulus: tuple[Any, ...] = ()
-        self._sweeps_averaged = 0
-        self._add_common_commands()
-        self.build()
-        self.calibration: CalSet | None = self._users_calibration()
-
-    def build(self) -> None:
-        """Add the dialect's commands and its starting state."""
-        raise NotImplementedError
-
-    def quantities(self) -> Iterable[Quantity]:
-        """Return what the traces measure."""
-        raise NotImplementedError
-
-    def _users_calibration(self) -> CalSet:
-        """Return the two-port calibration that the analyzer starts with. Its terms all differ, to tell them apart."""
-        calibration = CalSet.ideal(self.axis(), [1, 2])
-        for number, ((role, _, _), term) in enumerate(calibration.terms.items()):
-            if role != "isolation":
-                term += _USERS_TERM_SIZE * np.exp(1j * number)
-        return calibration
-
-    # Commands that all dialects have
-
-    def _add_common_commands(self) -> None:
-        self.state |= {"start": 1e9, "stop": 3e9}
-        self.on("SENSe<c>:FREQuency:STARt", self._set_start)
-        self.on("SENSe<c>:FREQuency:STOP", self._set_stop)
-        for written, key in (("STARt", "start"), ("STOP", "stop")):
-            self.on(f"SENSe<c>:FREQuency:{written}?", lambda key=key: self.show(self.state[key]))
-        points = self.within(*self.hardware.points, whole=True)
-        self.setting("SENSe<c>:SWEep:POINts", "points", points, default=_DEFAULT_POINTS)
-        self.setting("SENSe<c>:AVERage[:STATe]", "averaging", scpi.boolean, default=False)
-        self.setting("SENSe<c>:AVERage:COUNt", "averages", self.within(1, 999, whole=True), default=10)
-        self.on("SENSe<c>:AVERage:CLEar", self._clear_average)
+        super().__init__(hardware, testset)
+        self.blank.settings["correction"] = False
+        self.shared["active channel"] = 1
         self.on("*IDN?", lambda: self.hardware.identity)
         self.on("*RST", self.preset)
+        self.on("*TRG", self.bus_trigger)
         # No analyzer has this one. It stands in for the operator's hands when the simulator runs in another process.
         self.on("SIMulator:ATTach", self._attach)
+        self.build()
+        self._shared_after_preset = copy.deepcopy(self.shared)
+        self.preset()
+        self.set_up_as_a_user()
+        self.look_at_free_channels()
 
-    def add_bandwidth(self, multiples: Sequence[float], *, top: float, default: float, nearest: bool = False) -> None:
-        """Add the IF bandwidth, in Hz. The legal values are the `multiples` of each decade, from 1 Hz to `top`.
+    def build(self) -> None:
+        """Add the dialect's commands, with the settings that a preset leaves."""
 
-        Any other value goes up to the next legal one, or to the `nearest`.
-        """
-        steps = np.array([multiple * 10.0**decade for decade in range(7) for multiple in multiples])
-        legal = steps[steps <= top]
+    def quantities(self) -> Iterable[Quantity]:
+        """Return what the traces of the addressed channel measure."""
+        raise NotImplementedError
 
-        def parse(argument: Argument) -> float:
-            wanted = self.within(1, top)(argument)
-            if nearest:
-                return float(legal[np.abs(legal - wanted).argmin()])
-            return float(legal[legal >= wanted][0])
+    def bus_trigger(self) -> None:
+        """Answer *TRG, for which no channel waits unless the dialect has a trigger source for it."""
+        raise ScpiError(scpi.TRIGGER_IGNORED)
 
-        self.setting("SENSe<c>:BANDwidth", "bandwidth", parse, default=default)
-        self.setting("SENSe<c>:BWIDth", "bandwidth", parse, default=default)
+    def run(self, header: str, arguments: list[Argument]) -> Any:
+        # Where the front panel locks, any command locks it, even the query for errors after a return to local.
+        if "remote" in self.shared:
+            self.shared["remote"] = True
+        return super().run(header, arguments)
 
-    def add_correction_switch(self, written: str) -> None:
-        """Add the command that turns the user's correction on and off, and its query."""
-        self.on(written, self.set_correction)
-        self.on(f"{written}?", self.correction_state)
+    def go_to_local(self) -> None:
+        """Unlock the front panel."""
+        if "remote" in self.shared:
+            self.shared["remote"] = False
 
-    def _set_start(self, frequency: Argument) -> None:
-        """A start above the stop drags the stop along."""
-        self.state["start"] = self.within(*self.hardware.frequencies)(frequency)
-        self.state["stop"] = max(self.state["stop"], self.state["start"])
-
-    def _set_stop(self, frequency: Argument) -> None:
-        """A stop below the start drags the start along."""
-        self.state["stop"] = self.within(*self.hardware.frequencies)(frequency)
-        self.state["start"] = min(self.state["start"], self.state["stop"])
-
-    def _clear_average(self) -> None:
-        self._sweeps_averaged = 0
+    # The whole front panel
 
     def preset(self) -> None:
-        """Wipe the user's sweep, correction and processing. A dialect wipes its traces too."""
-        low, high = self.hardware.frequencies
-        self.calibration = None
-        self.state |= {"start": low, "stop": high, "points": _DEFAULT_POINTS, "type": "LIN", "averaging": False}
-        self.state |= {"correction": False, "port extension": False, "fixture": False}
+        """Wipe the user's channels, with their traces and calibrations. What is stored in files stays."""
+        kept = ("event enable", "service enable", "remote", *self.kept_by_preset)
+        self.shared |= {key: copy.deepcopy(v) for key, v in self._shared_after_preset.items() if key not in kept}
+        self.channels = {}
+        self.new_channel(1)
+
+    def set_up_as_a_user(self) -> None:
+        """Leave the analyzer as a script may find it: with a sweep, traces and a calibration of someone else's."""
+        self.state.update(start=1e9, stop=3e9)
+        self.calibrate([Part("full", tuple(self.testset.port_numbers[:2]))], isolation=False)
+
+    def new_channel(self, number: int, like: Channel | None = None) -> Channel:
+        """Make a channel as a preset leaves it, or with the settings and the calibration of another."""
+        model = like or self.blank
+        self.channels[number] = Channel(number, copy.deepcopy(model.settings), model.calibration)
+        return self.channels[number]
+
+    def open_channel(self, number: int) -> None:
+        """Do as an operator who wants one more channel: it shows S21, and sweeps continuously."""
+        raise NotImplementedError
+
+    def turn(self, key: str, value: Any) -> None:
+        """Change a setting as the operator does."""
+        self.state[key] = value
+
+    def snapshot(self) -> dict[str, Any]:
+        """Return the front panel; see `Simulator.state`."""
+        channels = {}
+        for number in self.channels_where(self.in_use):
+            with self.at(number):
+                channels[number] = self.channel_snapshot()
+        first = channels.pop(1, {"terms": None})
+        return copy.deepcopy(self.shared) | first | {"channels": channels}
+
+    def in_use(self) -> bool:
+        """Whether the addressed channel belongs in a snapshot."""
+        return True
+
+    def channel_snapshot(self) -> dict[str, Any]:
+        """Return the settings and the calibration of the addressed channel."""
+        parts = []
+        if self.calibration:
+            parts = [tuple(part) for part in self.calibration.parts]
+        return copy.deepcopy(self.channel.settings) | {"terms": listed(self.calibration), "calibrations": parts}
+
+    # Arguments
 
     def _attach(self, name: Argument, *ports: Argument) -> None:
         what = scpi.string(name)
@@ -174,159 +143,113 @@ class Instrument(Interpreter):
             raise ScpiError(scpi.OUT_OF_RANGE)
         return argument
 
-    def parameter(self, text: Argument, ratios: dict[str, str] | None = None) -> Quantity:
-        """Read `S21`, or one of the dialect's wave ratios.
+    def different_ports(self, arguments: Iterable[Argument]) -> tuple[int, ...]:
+        """Read one or more ports, of which none may come twice."""
+        ports = tuple(self.port(argument) for argument in arguments)
+        if not ports or len(set(ports)) < len(ports):
+            raise ScpiError(scpi.ILLEGAL_VALUE)
+        return ports
 
-        `ratios` has a pattern for each kind of ratio, with the groups `receiver` and `source`.
-        """
-        patterns = {"S": r"[Ss](?P<receiver>\d)(?P<source>\d)"} | (ratios or {})
-        for kind, pattern in patterns.items():
-            if isinstance(text, str) and (match := re.fullmatch(pattern, text)):
-                return kind, self.port(match["receiver"]), self.port(match["source"])
+    def s_parameter(self, text: Argument) -> Quantity:
+        """Read a parameter such as `S21`."""
+        if isinstance(text, str) and (match := re.fullmatch(r"[Ss](\d)(\d)", text)):
+            return "S", self.port(match[1]), self.port(match[2])
         raise ScpiError(scpi.ILLEGAL_VALUE)
 
-    # The sweep
+    # From a sweep to a trace
 
-    def axis(self) -> Real:
-        """Return the frequencies, in Hz."""
-        state = self.state
-        if self.segmented():
-            return SEGMENTS
-        # A power sweep or a CW sweep stays at one frequency.
-        if state["type"] not in ("LIN", "LOG") or state.get("cw"):
-            return np.full(state["points"], state["start"])
-        if state["type"] == "LOG":
-            return np.geomspace(state["start"], state["stop"], state["points"])
-        return np.linspace(state["start"], state["stop"], state["points"])
-
-    def segmented(self) -> bool:
-        """Whether the sweep type is SEGM, or Anritsu's FSEGM or ISEGM."""
-        return "SEG" in self.state["type"]
-
-    def sweep_time(self) -> str:
-        """The seconds that a real analyzer would need, at 1 / IF bandwidth a point. The simulator does not wait."""
-        return self.show(len(self.axis()) / self.state["bandwidth"])
-
-    def sweep(self, *, by_point: bool = False) -> None:
-        """Sweep once. Averaging `by_point` is complete in one sweep; otherwise it runs on until it is cleared."""
-        if self._take_fault("ignored trigger"):
-            raise ScpiError(scpi.TRIGGER_IGNORED)
-        self._drop_outdated_data()
-        averages = 1
-        if self.state["averaging"]:
-            averages = self.state["averages"]
-        if by_point:
-            self._sweeps_averaged = 1
-            self._average_in(self._measure(readings=averages))
-        else:
-            self._sweeps_averaged = min(self._sweeps_averaged + 1, averages)
-            self._average_in(self._measure(readings=1))
-        self.sweeps += 1
-        if self._take_fault("overload"):
-            self._captured = {quantity: _OVERLOAD_GAIN * values for quantity, values in self._captured.items()}
-            self.overloaded()
-
-    def _take_fault(self, fault: str) -> bool:
-        """Whether a fault that strikes once is planted. Asking uses it up."""
-        planted = fault in self.faults
-        self.faults.discard(fault)
-        return planted
-
-    def _drop_outdated_data(self) -> None:
-        """Forget the data and the average if the stimulus has changed since they were taken."""
-        stimulus = tuple(self.state[key] for key in ("start", "stop", "points", "type"))
-        if stimulus != self._captured_stimulus:
-            self._captured_stimulus = stimulus
-            self._captured = {}
-            self._sweeps_averaged = 0
-
-    def _needed(self) -> set[Quantity]:
-        """Return what a sweep must measure: the traces, and all S-parameters of the ports that are being corrected."""
+    def needed(self) -> set[Quantity]:
+        """The traces, and all that their correction takes."""
         needed = set(self.quantities())
-        if self.state["correction"] and self.calibration:
-            ports = self.calibration.ports
-            needed |= {("S", receiver, source) for receiver in ports for source in ports}
+        if applied := self.applied():
+            for kind, receiver, source in list(needed):
+                if kind == "S":
+                    needed |= {("S", i, j) for i, j in applied.needs(receiver, source)}
         return needed
 
-    def _measure(self, readings: int) -> dict[Quantity, Complex]:
-        """Drive each port that is needed, with so many readings averaged at each point."""
-        needed = self._needed()
-        axis = self.axis()
-        source_level = float(self.state["output"])  # with the output off, every trace reads zero
-        measured = {}
-        # In ascending order, so that a seed always gives the same noise.
-        for driving in sorted({source for _, _, source in needed}):
-            b, a = self.testset.drive(driving, axis, readings)
-            for kind, receiver, source in needed:
-                if source != driving:
-                    continue
-                # The waves are relative to the source's, so b itself is the ratio b/a.
-                ratio = b[receiver]
-                if kind == "a/b":
-                    with np.errstate(all="ignore"):
-                        ratio = a[receiver] / b[receiver]
-                measured[kind, receiver, source] = self.receive(ratio, kind, receiver, source) * source_level
-        return measured
+    def applied(self) -> CalSet | None:
+        """Return the terms with which the addressed channel corrects its S-parameters, if it does."""
+        if self.state["correction"]:
+            return self.calibration
+        return None
 
-    def _average_in(self, measured: dict[Quantity, Complex]) -> None:
-        # A running mean over n sweeps: mean = mean · (1 − 1/n) + new / n. A new trace starts from its first sweep.
-        n = self._sweeps_averaged
-        self._captured = {
-            quantity: self._captured.get(quantity, new) * (1 - 1 / n) + new / n for quantity, new in measured.items()
-        }
+    def corrects(self, quantity: Quantity) -> bool:
+        """Whether the user's correction acts on a quantity."""
+        kind, receiver, source = quantity
+        applied = self.applied()
+        return kind == "S" and applied is not None and applied.covers(receiver, source)
 
-    def overloaded(self) -> None:
-        """Report an overload."""
-        self.queue(self.overload, header="")
-
-    # From waves to data
-
-    def receive(self, ratio: Complex, kind: str, receiver: int, source: int) -> Complex:
-        """Apply the factory correction, which S-parameters get and wave ratios do not."""
-        if kind != "S" or not self.factory_correction():
-            return ratio
-        near = self.testset.box(source, self.axis())
-        far = self.testset.box(receiver, self.axis())
-        # S = (ratio − directivity) / tracking, where only a reflection has a directivity.
-        if receiver == source:
-            ratio = ratio - _FACTORY_DIRECTIVITY_SHARE * near.directivity
-        return ratio / (_FACTORY_TRACKING_ERROR * near.outward * far.inward)
-
-    def factory_correction(self) -> bool:
-        """Whether it is on."""
-        return False
-
-    def uncorrected(self, quantity: Quantity) -> Complex:
-        """Return the last sweep of a quantity, or the dialect's filler."""
-        self.data_sent = True
-        self._drop_outdated_data()
-        return self._captured.get(quantity, np.full(len(self.axis()), self.unswept))
+    def corrected(self, quantity: Quantity) -> Complex:
+        """Return a quantity after the user's correction."""
+        kind, receiver, source = quantity
+        applied = self.applied()
+        if kind != "S" or applied is None:
+            return self.uncorrected(quantity)
+        isolation = self.state.get("isolation", True)
+        return applied.apply(
+            self.axis(), lambda i, j: self.uncorrected(("S", i, j)), receiver, source, isolation=isolation
+        )
 
     def processed(self, quantity: Quantity) -> Complex:
         """Return a quantity after correction, port extension and fixturing."""
-        kind, receiver, source = quantity
-        values = self.uncorrected(quantity)
-        axis = self.axis()
-        if kind == "S" and self.state["correction"] and self.calibration:
-            # A half-uploaded calibration divides by zero, and the result is sent as it is.
-            with np.errstate(all="ignore"):
-                values = self.calibration.apply(axis, lambda i, j: self.uncorrected(("S", i, j)), receiver, source)
-        gain = 1.0
-        if self.fixtured(receiver, source):
-            gain = _FIXTURE_GAIN
-        return values * advance(axis, self.extension(receiver, source)) * gain
+        return self.moved(self.corrected(quantity), quantity)
 
-    def extension(self, receiver: int, source: int) -> float:
-        """Return the delay that port extension removes, in seconds."""
-        if self.state["port extension"]:
-            return _EXTENSION_DELAY
-        return 0.0
+    def moved(self, values: Complex, quantity: Quantity) -> Complex:
+        """Apply what moves the reference plane or changes the reference impedance."""
+        raise NotImplementedError
 
-    def fixtured(self, receiver: int, source: int) -> bool:
-        """Whether a fixture is being simulated."""
-        return bool(self.state["fixture"])
+    def extended(self, values: Complex, delay: float, loss: float = 0.0, phase: float = 0.0) -> Complex:
+        """Take a delay in seconds, a loss in dB and a phase lag in degrees out of a trace."""
+        gain: complex = np.power(10, loss / 20) * np.exp(1j * np.deg2rad(phase))
+        return values * advance(self.axis(), delay) * gain
 
     # The user's calibration
+
+    @property
+    def calibration(self) -> CalSet | None:
+        """The addressed channel's, whether the correction is on or not."""
+        return self.channel.calibration
+
+    @calibration.setter
+    def calibration(self, calibration: CalSet | None) -> None:
+        self.channel.calibration = calibration
+
+    def ideal_calibration(self, parts: Iterable[Part]) -> CalSet:
+        """Return terms that change nothing, on the frequencies of the addressed channel."""
+        calibration = CalSet(self.axis(), self.stimulus())
+        for part in parts:
+            calibration.add(part, isolation=self.has_isolation_terms)
+        return calibration
+
+    def calibrate(self, parts: Sequence[Part], *, isolation: bool) -> None:
+        """Give the channel a calibration of the user's, and turn it on. Its terms differ, to tell them apart."""
+        calibration = self.ideal_calibration(parts)
+        load_matches: dict[int, Complex] = {}
+        for number, (key, term) in enumerate(calibration.terms.items(), start=self.channel.number - 1):
+            role, _, receiver = key
+            if role != "isolation":
+                term += _USERS_TERM_SIZE * np.exp(1j * number)
+            elif isolation:
+                term += _USERS_ISOLATION_SIZE * np.exp(1j * number)
+            # A port is the same load whichever other one drives.
+            if role == "load match":
+                term[:] = load_matches.setdefault(receiver, term)
+        self.adopt(calibration)
+
+    def adopt(self, calibration: CalSet) -> None:
+        """Finish a calibration of the addressed channel, and turn the correction on."""
+        self.calibration = calibration
+        self.state["correction"] = True
+
+    def clear_calibration(self) -> None:
+        """Leave the addressed channel without a calibration."""
+        self.calibration = None
+        self.state["correction"] = False
+
+    def add_correction_switch(self, written: str) -> None:
+        """Add the command that turns the user's correction on and off, and its query."""
+        self.on(written, self.set_correction)
+        self.on(f"{written}?", self.correction_state)
 
     def set_correction(self, switch: Argument) -> None:
         """Turn the correction on or off."""
@@ -340,7 +263,7 @@ class Instrument(Interpreter):
         return int(self.state["correction"])
 
     def calibration_with(self, key: Key) -> CalSet:
-        """Return the active calibration, which must have this term."""
+        """Return the channel's calibration, which must have this term."""
         if not self.calibration or key not in self.calibration.terms:
             raise ScpiError(scpi.SETTINGS_CONFLICT)
         return self.calibration
@@ -348,12 +271,12 @@ class Instrument(Interpreter):
     def store_term(self, target: CalSet, key: Key, data: Sequence[Argument]) -> None:
         """Take one uploaded term, as a real and an imaginary part for each point."""
         parts = self.decode(data)
-        if len(parts) != 2 * len(target.frequencies):
+        if len(parts) != 2 * len(target.frequencies) or self.take_fault("refused term"):
             raise ScpiError(scpi.OUT_OF_RANGE)
         target.terms[self._place_of(key)] = parts.view(complex)
 
     def stored_term(self, key: Key, *, interpolated: bool = False) -> bytes:
-        """Return one term of the active calibration, on its own grid or `interpolated` to the sweep."""
+        """Return one term of the channel's calibration, on its own grid or `interpolated` to the sweep."""
         key = self._place_of(key)
         calibration = self.calibration_with(key)
         if interpolated:
@@ -366,3 +289,10 @@ class Instrument(Interpreter):
         if "exchanged terms" in self.faults and role == "load match":
             return role, receiver, source
         return key
+
+
+def listed(calibration: CalSet | None) -> dict[Key, list[complex]] | None:
+    """Return the terms that are not zero throughout, in a form that can be compared."""
+    if calibration is None:
+        return None
+    return {key: values.tolist() for key, values in calibration.terms.items() if values.any()}

@@ -1,31 +1,32 @@
-"""The side of a simulated analyzer that talks: its table of commands, its settings, error queue and number formats."""
+"""The side of a simulated analyzer that talks: its table of commands, its settings and its common commands."""
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import re
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from vnacal.core.arrays import Real
 from vnacal.errors import Error
-from vnacal.sim import scpi
+from vnacal.sim import scpi, status
+from vnacal.sim.channel import Channel, Panel
 from vnacal.sim.scpi import Argument, Parser, ScpiError
 
-# The ENA and the Anritsu models hold this many errors. Here the oldest one makes room for the next.
-_QUEUE_LENGTH = 100
 # More than any handler names. Checking only so many keeps an upload of thousands of numbers quick.
 _CHECKED_ARGUMENTS = 20
-# Bytes per number. A plain REAL is stored only by the dialects in which it means 64 bits.
-_NUMBER_SIZES = {"REAL,64": 8, "REAL,32": 4, "REAL": 8, "REAL32": 4}
+_LONGEST_SUFFIX = 9  # digits
+_LONGEST_ENTRY = 200  # characters of a header or a text that go into the error queue
+OWN_FAULT = "Device-specific error; the simulator failed"
+"""How the entry begins for a command on which the simulator's own code raised an exception."""
 
 
 class _Route(NamedTuple):
     header: re.Pattern[str]
     is_query: bool
+    names_channel: bool
     handler: Callable[..., Any]
 
 
@@ -33,192 +34,236 @@ class Interpreter:
     """Runs the commands that have been added to it, and queues an error for any other."""
 
     empty_queue: ClassVar[str] = '+0,"No error"'
+    no_such_channel: ClassVar[tuple[int, str]] = (scpi.SUFFIX_OUT_OF_RANGE, "")
     clamps: ClassVar[bool] = False
     """Whether a number out of range is moved into it in silence, or else refused."""
 
     def __init__(self) -> None:
-        self.state: dict[str, Any] = {}
-        """The front panel, as `Simulator.state` shows it."""
-        self.errors: deque[str] = deque(maxlen=_QUEUE_LENGTH)
+        self.shared: dict[str, Any] = {}
+        """The settings of the whole analyzer."""
+        self.blank = Channel(0)
+        """A channel as a preset leaves it. Adding a channel's command adds its setting here."""
+        self.channels: dict[int, Channel] = {}
+        self.parsers: dict[str, Parser] = {}
+        """What checks a value, for each setting that a command simply stores."""
+        self.status = status.Status()
+        self._addressed: Channel | None = None
         self._routes: list[_Route] = []
-        self.on("*CLS", self.errors.clear)
-        self.on("SYSTem:ERRor[:NEXT]?", self._next_error)
-        # Every command is complete before the next one is read, so there is never anything to wait for.
-        self.on("*OPC?", lambda: "1")
-        self.on("*WAI", lambda: None)
-        self.setting("FORMat:BORDer", "byte order", scpi.one_of("NORMal", "SWAPped"), default="NORM")
+        self._replies: list[bytes] = []
+        self._add_status_commands()
+
+    # Channels
+
+    @property
+    def channel(self) -> Channel:
+        """The channel that the running command names, or else the first."""
+        return self._addressed or self.channels.get(1, self.blank)
+
+    @property
+    def state(self) -> Panel:
+        """The front panel, as that channel sees it."""
+        return Panel(self.channel.settings, self.shared)
+
+    @contextlib.contextmanager
+    def at(self, number: int) -> Iterator[Channel]:
+        """Address a channel for the length of a `with` block."""
+        if number not in self.channels:
+            raise ScpiError(*self.no_such_channel)
+        before, self._addressed = self._addressed, self.channels[number]
+        try:
+            yield self._addressed
+        finally:
+            self._addressed = before
+
+    def channels_where(self, condition: Callable[[], bool]) -> list[int]:
+        """Return the channels of which something holds while they are addressed, in ascending order."""
+        found = []
+        for number in sorted(self.channels):
+            with self.at(number):
+                if condition():
+                    found.append(number)
+        return found
 
     # Adding commands
 
     def on(self, written: str, handler: Callable[..., Any]) -> None:
-        """Add a command, or a query if it ends in `?`. `<c>` marks the channel, which can only be 1.
+        """Add a command, or a query if it ends in `?`. `<c>` marks the channel, which is addressed while it runs.
 
-        The handler takes the numeric suffixes, then the arguments. That of a query returns the reply.
+        The handler takes the other numeric suffixes, then the arguments. That of a query returns the reply.
         """
-        header = scpi.header_pattern(written.removesuffix("?").replace("<c>", "[1]"))
-        self._routes.append(_Route(header, written.endswith("?"), handler))
+        header = scpi.header_pattern(written.removesuffix("?").replace("<c>", "#"))
+        self._routes.append(_Route(header, written.endswith("?"), "<c>" in written, handler))
 
-    def setting(self, written: str, key: str, parse: Parser, *, default: Any = None) -> None:
-        """Add a command that stores a value in the state, and its query.
+    def setting(self, written: str, key: str, parse: Parser, *, default: Any, numbers: Iterable[int] = ()) -> None:
+        """Add a command that stores a value, and its query. The value is a channel's if the command names one.
 
-        A numeric suffix becomes part of the key, as in `power 2`.
+        With a numeric suffix there is a value for each of the `numbers`, under keys such as `power 2`.
         """
-        suffix_count = written.count("#")
-        if suffix_count == 0:
-            self.state.setdefault(key, default)
+        keys = [f"{key} {number}" for number in numbers] or [key]
+        for each in keys:
+            self.parsers[each] = parse
+            if "<c>" in written:
+                self.blank.settings[each] = default
+            else:
+                self.shared[each] = default
 
-        def full_key(suffixes: Sequence[Any]) -> str:
-            return " ".join([key, *map(str, suffixes)])
+        def store(name: str, argument: Argument) -> None:
+            self.state[name] = parse(argument)
 
-        def store(*values: Any) -> None:
-            if len(values) != suffix_count + 1:
-                raise ScpiError(scpi.MISSING_PARAMETER)
-            *suffixes, argument = values
-            self.state[full_key(suffixes)] = parse(argument)
+        def report(name: str, limit: Argument | None = None) -> str:
+            return self.value_or_limit(self.state[name], parse, limit)
 
-        def report(*suffixes: Any) -> str:
-            return self._show_setting(self.state.get(full_key(suffixes), default))
+        def numbered(number: int) -> str:
+            if f"{key} {number}" not in keys:
+                raise ScpiError(scpi.SUFFIX_OUT_OF_RANGE)
+            return f"{key} {number}"
 
-        self.on(written, store)
-        self.on(f"{written}?", report)
+        if "#" in written:
+            self.on(written, lambda number, argument: store(numbered(number), argument))
+            self.on(f"{written}?", lambda number, limit=None: report(numbered(number), limit))
+        else:
+            self.on(written, lambda argument: store(key, argument))
+            self.on(f"{written}?", lambda limit=None: report(key, limit))
 
-    def within(self, low: float, high: float, *, whole: bool = False) -> Callable[[Argument], float]:
+    def within(self, low: float, high: float, *, whole: bool = False) -> scpi.Range:
         """Return a parser of numbers in a range. With `whole`, it rounds them."""
-
-        def parse(argument: Argument) -> float:
-            value = scpi.number(argument)
-            if self.clamps:
-                value = min(max(value, low), high)
-            elif not low <= value <= high:
-                raise ScpiError(scpi.OUT_OF_RANGE)
-            if whole:
-                return round(value)
-            return float(value)
-
-        return parse
+        return scpi.Range(low, high, whole=whole, clamps=self.clamps)
 
     # Running them
 
     def handle(self, message: bytes) -> bytes:
         """Run a message and return its reply, which may be empty. A failed query adds nothing to it."""
-        replies = []
+        self._replies = []
         for header, arguments in scpi.commands(message):
-            try:
+            with self._errors_queued(header):
                 reply = self.run(header, arguments)
-            except ScpiError as error:
-                self.queue(error, header)
-            except Error as error:
-                # The test set's refusals are worded for people, and have to fit between the entry's double quotes.
-                self.queue(ScpiError(scpi.SETTINGS_CONFLICT, str(error).replace('"', "'")), header)
-            else:
-                if header.endswith("?"):
-                    replies.append(_as_bytes(reply))
-        if not replies:
+                if self.is_query(header):
+                    self._replies.append(_as_bytes(reply))
+            self.react(header)
+        if not self._replies:
             return b""
-        return b";".join(replies) + b"\n"
+        return b";".join(self._replies) + b"\n"
+
+    def is_query(self, header: str) -> bool:
+        """Whether a command has a reply."""
+        return header.endswith("?")
+
+    def react(self, header: str = "") -> None:
+        """Let the analyzer `settle`. What goes wrong is put down to the command with this header."""
+        with self._errors_queued(header):
+            self.settle()
+
+    @contextlib.contextmanager
+    def _errors_queued(self, header: str) -> Iterator[None]:
+        try:
+            # An analyzer sends what its arithmetic gives, even if that is no number.
+            with np.errstate(all="ignore"):
+                yield
+        except ScpiError as error:
+            self.queue(error, header)
+        except Error as error:
+            self.queue(ScpiError(scpi.SETTINGS_CONFLICT, _fit_for_queue(str(error))), header)
+        except Exception as error:
+            # An attached function may raise anything, and no command may end the thread that serves a client.
+            self.queue(ScpiError(scpi.DEVICE_ERROR, _fit_for_queue(f"{OWN_FAULT}: {error!r}")), header)
 
     def run(self, header: str, arguments: list[Argument]) -> Any:
         """Run one command."""
         is_query = header.endswith("?")
         for route in self._routes:
             if route.is_query == is_query and (match := route.header.fullmatch(header.removesuffix("?"))):
-                # A suffix that is left out is 1.
-                suffixes = [int(digits or 1) for digits in match.groups()]
-                return _call(route.handler, [*suffixes, *arguments])
+                suffixes = [_suffix(digits) for digits in match.groups()]
+                if not route.names_channel:
+                    return _call(route.handler, [*suffixes, *arguments])
+                with self.at(suffixes[0]):
+                    return _call(route.handler, [*suffixes[1:], *arguments])
         raise ScpiError(scpi.UNDEFINED_HEADER)
 
-    # The error queue
+    def settle(self) -> None:
+        """Do what the analyzer does by itself once a setting has changed."""
+
+    # The error queue and the status registers
+
+    def _add_status_commands(self) -> None:
+        mask = scpi.Range(0, 255, whole=True)
+        self.on("SYSTem:ERRor[:NEXT]?", self._next_error)
+        self.on("*CLS", self.status.clear)
+        self.on("*ESR?", self.status.take_events)
+        self.setting("*ESE", "event enable", mask, default=0)
+        # The summary bit cannot be a reason for itself.
+        self.setting("*SRE", "service enable", lambda bits: int(mask(bits)) & ~status.MASTER_SUMMARY, default=0)
+        self.on("*STB?", self._status_byte)
+        self.on("*TST?", lambda: 0)
+        self.on("*OPT?", lambda: 0)  # the standard's reply for no options
+        # Every command is complete before the next one is read, so there is never anything to wait for.
+        self.on("*OPC", self._complete)
+        self.on("*OPC?", lambda: 1)
+        self.on("*WAI", lambda: None)
+
+    def _complete(self) -> None:
+        self.status.events |= status.OPERATION_COMPLETE
+
+    def _status_byte(self) -> int:
+        masks = self.shared["event enable"], self.shared["service enable"]
+        return self.status.byte(*masks, reply_waits=bool(self._replies))
 
     def queue(self, error: ScpiError, header: str) -> None:
         """Note an error, with the header of the command that caused it."""
-        self.errors.append(self.describe(error, header))
+        overflow = self.describe(ScpiError(scpi.QUEUE_OVERFLOW), "")
+        self.status.note(error.code, self.describe(error, header[:_LONGEST_ENTRY]), overflow)
 
     def describe(self, error: ScpiError, header: str) -> str:
         """Write an entry of the error queue as the dialect does."""
         return f'{error.code:+d},"{error.text}"'
 
     def _next_error(self) -> str:
-        if not self.errors:
+        if not self.status.errors:
             return self.empty_queue
-        return self.errors.popleft()
+        return self.status.errors.popleft()
 
-    # Numbers and arrays
+    # Single values
 
     def show(self, value: float) -> str:
         """Write a real number as the dialect does."""
         return f"{value:+.11E}"
 
-    def _show_setting(self, value: Any) -> str:
+    def value_or_limit(self, value: Any, parse: Parser, limit: Argument | None) -> str:
+        """Answer the query of a setting, which may ask for its MINimum or MAXimum instead."""
+        if limit is not None:
+            if not scpi.is_limit(limit):
+                raise ScpiError(scpi.PARAMETER_NOT_ALLOWED)
+            value = parse(limit)
         if isinstance(value, float):
             return self.show(value)
         if isinstance(value, bool):
             return str(int(value))
         return str(value)
 
-    def add_named_format(self) -> None:
-        """Add a format command of the kind `REAL32`, in which a bare REAL is 64-bit. It starts at 32 bits."""
-        self.setting("FORMat:DATA", "format", scpi.one_of("ASCii", "REAL", "REAL32"), default="REAL32")
 
-    def add_sized_format(self, ascii_reply: str) -> None:
-        """Add a format command of the kind `REAL,64`, in which a bare REAL is 32-bit. It starts at 32 bits."""
-
-        def store(kind: Argument, bits: Argument = "32") -> None:
-            if scpi.keyword(kind, "ASCii", "REAL") == "ASC":
-                self.state["format"] = "ASC"
-            else:
-                self.state["format"] = f"REAL,{scpi.keyword(bits, '32', '64')}"
-
-        def report() -> str:
-            if self.state["format"] == "ASC":
-                return ascii_reply
-            return str(self.state["format"])
-
-        self.state["format"] = "REAL,32"
-        self.on("FORMat[:DATA]", store)
-        self.on("FORMat[:DATA]?", report)
-
-    def number_type(self) -> str | None:
-        """Return the numpy type of the transfer format, or None for text."""
-        size = _NUMBER_SIZES.get(self.state["format"])
-        if size is None:
-            return None
-        # Normal order is big-endian.
-        if self.state["byte order"] == "SWAP":
-            return f"<f{size}"
-        return f">f{size}"
-
-    def block(self, content: bytes) -> bytes:
-        """Add the dialect's block header."""
-        return scpi.block(content)
-
-    def encode(self, values: np.ndarray) -> bytes:
-        """Write numbers in the transfer format, complex ones as pairs of real and imaginary part."""
-        flat = np.ascontiguousarray(values).view(float)
-        number_type = self.number_type()
-        if number_type is None:
-            return ",".join(map(self.show, flat.tolist())).encode()
-        return self.block(flat.astype(number_type).tobytes())
-
-    def decode(self, data: Sequence[Argument]) -> Real:
-        """Read numbers that must be in the transfer format: a list in text, or one block in binary."""
-        number_type = self.number_type()
-        try:
-            if number_type is None and all(isinstance(item, str) for item in data):
-                return np.array(data, float)
-            if number_type is not None:
-                return np.frombuffer(scpi.only_block(data), number_type).astype(float)
-        except ValueError:
-            pass
-        raise ScpiError(scpi.DATA_TYPE_ERROR)
+def _suffix(digits: str | None) -> int:
+    """A suffix that is left out is 1."""
+    if not digits:
+        return 1
+    if len(digits) > _LONGEST_SUFFIX:
+        raise ScpiError(scpi.SUFFIX_OUT_OF_RANGE)
+    return int(digits)
 
 
 def _call(handler: Callable[..., Any], values: list[Any]) -> Any:
-    """Call a handler, or refuse the command if it came with too few or too many arguments."""
-    try:
-        inspect.signature(handler).bind(*values[:_CHECKED_ARGUMENTS])
-    except TypeError:
-        raise ScpiError(scpi.MISSING_PARAMETER) from None
+    """Call a handler, or refuse the command if it came with too many or too few arguments."""
+    signature = inspect.signature(handler)
+    checked = values[:_CHECKED_ARGUMENTS]
+    for bind, code in ((signature.bind_partial, scpi.PARAMETER_NOT_ALLOWED), (signature.bind, scpi.MISSING_PARAMETER)):
+        try:
+            bind(*checked)
+        except TypeError:
+            raise ScpiError(code) from None
     return handler(*values)
+
+
+def _fit_for_queue(text: str) -> str:
+    """A text that is worded for people has to fit on one line, between the entry's double quotes."""
+    return " ".join(text.replace('"', "'").split())[:_LONGEST_ENTRY]
 
 
 def _as_bytes(reply: Any) -> bytes:

@@ -2,28 +2,62 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import ClassVar
 
+from vnacal.core.arrays import Complex
 from vnacal.sim import scpi
 from vnacal.sim.correction import REFLECTION, Key
-from vnacal.sim.instrument import Instrument
+from vnacal.sim.instrument import FIXTURE_GAIN, Instrument
+from vnacal.sim.quantity import Quantity
 from vnacal.sim.scpi import Argument, ScpiError
+
+_EXTENSION_DELAY = 50e-12  # seconds, for every trace; the size stands for no real instrument
 
 
 class Keysight(Instrument):
-    """Starts with port extension and the fixture simulator on."""
+    """Is found with port extension on, and the fixture simulator too where there is one."""
 
     roles: ClassVar[dict[str, str]]
     """The role of an error term, by the dialect's code for it."""
 
     def build(self) -> None:
-        self.state |= {"port extension": True, "fixture": True}
-        sweep_types = scpi.one_of("LINear", "LOGarithmic", "SEGMent", "POWer")
-        self.setting("SENSe<c>:SWEep:TYPE", "type", sweep_types, default="LIN")
-        self.add_bandwidth((1, 1.5, 2, 3, 5, 7), top=5e5, default=1e4)
-        self.setting("OUTPut[:STATe]", "output", scpi.boolean)
-        self.setting("SENSe<c>:CORRection:EXTension[:STATe]", "port extension", scpi.boolean)
-        self.setting("CALCulate<c>:FSIMulator:STATe", "fixture", scpi.boolean)
+        super().build()
+        self.add_byte_order("NORM")
+        self.add_bandwidth((1, 1.5, 2, 3, 5, 7), (1, 5e5), default=1e4)
+        self.add_sweep_time("SENSe<c>:SWEep:TIME")
+        self.setting("OUTPut[:STATe]", "output", scpi.boolean, default=True)
+
+    def add_fixture_simulator(self) -> None:
+        """Add its switch, which leaves the port extension as it is."""
+        self.setting("CALCulate<c>:FSIMulator:STATe", "fixture", scpi.boolean, default=False)
+
+    def set_up_as_a_user(self) -> None:
+        super().set_up_as_a_user()
+        self.state["port extension"] = True
+        if "fixture" in self.state:
+            self.state["fixture"] = True
+
+    def completed_by_one_trigger(self, numbers: Iterable[int]) -> list[int]:
+        """Give some channels one trigger, and return those whose sweep that completes.
+
+        With the point trigger it measures one point, and the data stay as they were until the last one.
+        """
+        completed = []
+        for number in numbers:
+            with self.at(number) as channel:
+                channel.points_triggered += 1
+                if not self.state.get("point trigger") or channel.points_triggered >= self.stimulus().points:
+                    channel.points_triggered = 0
+                    completed.append(number)
+        return completed
+
+    def moved(self, values: Complex, quantity: Quantity) -> Complex:
+        if self.state["port extension"]:
+            values = self.extended(values, _EXTENSION_DELAY)
+        if self.state.get("fixture"):
+            values = FIXTURE_GAIN * values
+        return values
 
     def term(self, code: Argument, response: Argument, stimulus: Argument) -> Key:
         """Read which error term is meant. The receiving port comes first, so the forward load match is `2,1`."""

@@ -2,67 +2,90 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable
+from typing import Any
 
+import numpy as np
+
+from vnacal.core.arrays import Complex
 from vnacal.sim import scpi
-from vnacal.sim.correction import REFLECTION, CalSet, Key
-from vnacal.sim.instrument import S11, S21, Instrument, Quantity
+from vnacal.sim.hardware import Has
+from vnacal.sim.instrument import FIXTURE_GAIN
+from vnacal.sim.quantity import Quantity
+from vnacal.sim.rs_correction import Corrections
+from vnacal.sim.rs_traces import quoted
 from vnacal.sim.scpi import Argument, ScpiError
 
-# TOSM, which is the vendor's name for SOLT, has no isolation terms.
-_ROLES = {
-    "DIRECTIVITY": "directivity",
-    "SRCMATCH": "source match",
-    "REFLTRACK": "reflection tracking",
-    "LOADMATCH": "load match",
-    "TRANSTRACK": "transmission tracking",
-}
-_PORTS_OF_METHOD = {"TOSM": 2, "FOP": 1}
-# A wave is A or B, its port, D and the driving port. The forward switch term is A2D1/B2D1, and the raw S21 B2D1/A1D1.
-_RATIOS = {
-    "a/b": r"A(?P<receiver>\d)D(?!(?P=receiver))(?P<source>\d)/B(?P=receiver)D(?P=source)",
-    "b/a": r"B(?P<receiver>\d)D(?P<source>\d)/A(?P=source)D(?P=source)",
-}
-_SPELLINGS = {
-    "S": "S{receiver}{source}",
-    "a/b": "A{receiver}D{source}/B{receiver}D{source}",
-    "b/a": "B{receiver}D{source}/A{source}D{source}",
-}
 # The stages that simulate a fixture at a port: their keys in the state, and their keywords.
 _FIXTURE_STAGES = {"embedding": "EMBedding", "de-embedding": "DEEMbedding"}
-_OFFSET_DELAY = 30e-12  # seconds, one way, at each port that has an offset
+_TERMINATORS = scpi.one_of("LFEoi", "EOI")
 _LONGEST_INTEGER = 1e15  # whole numbers below this are written without a point or an exponent
+_CORRECTED_WAVE_GAIN = 0.9  # what the enhanced wave correction does to a wave; it stands for no real instrument
 
 
-class Zva(Instrument):
-    """S-parameters always carry the factory correction, and uploaded terms act on top of it. It starts de-embedding.
+class _RohdeSchwarz(Corrections):
+    """S-parameters carry the factory correction, and uploaded terms act on top of it.
 
-    In the state, `traces` has each trace's quantity by its name, and `offsets` the ports that have an offset.
+    In the state, `offsets` has the ports that have an offset.
     """
 
     empty_queue = '0,"No error"'
     # The manuals' value for a point that has not been measured yet.
     unswept = 9.91e37 + 9.91e37j
+    kept_by_preset = ("language",)
 
     def build(self) -> None:
+        super().build()
+        self.shared |= {"remote": False, "byte order": "SWAP"}
         self.add_sized_format(ascii_reply="ASC,0")
-        self.setting("SYSTem:LANGuage", "language", lambda name: _quoted(scpi.string(name)), default="'SCPI'")
-        self.on("INSTrument:PORT:COUNt?", lambda: self.hardware.ports)
-        self._add_sweep_commands()
-        self._add_trace_commands()
-        self._add_processing_commands()
-        self._add_correction_commands()
+        self.on("SYSTem:PRESet", self.preset)
+        self.on("SYSTem:ERRor:ALL?", self._all_errors)
+        self.on("SYSTem:FREQuency?", lambda limit: self.value_or_limit(None, self.parsers["start"], limit))
+        self.setting("SYSTem:DISPlay:UPDate", "display update", self._display_update, default=False)
+        self.setting("SYSTem:COMMunicate:GPIB[:SELF]:RTERminator", "terminator", _TERMINATORS, default="LFE")
+        self._add_stimulus_commands()
+        self._add_trigger_commands()
+        if self.hardware.has(Has.ENHANCED_WAVE_CORRECTION):
+            self.setting("SENSe<c>:CORRection:EWAVe[:STATe]", "wave correction", scpi.boolean, default=False)
 
-    def preset(self) -> None:
-        super().preset()
-        self.state |= {"traces": {"TRC1": S21}, "selected": "TRC1", "format": "ASC", "trigger": "IMM"}
-        self.state |= {"de-embedding 1": False, "offsets": set()}
+    def add_commands_of_larger_models(self) -> None:
+        """Add what has not been seen on a ZNL."""
+        self.add_byte_order("SWAP")
+        self.setting("SYSTem:LANGuage", "language", lambda name: quoted(scpi.unquoted(name)), default="'SCPI'")
+        self.on("INSTrument:PORT:COUNt?", lambda: self.hardware.ports)
+        self.add_calibration_queries()
+        ports = self.testset.port_numbers
+        root = "SENSe<c>:CORRection"
+        self.setting(f"{root}:EDELay#[:TIME]", "offset delay", self.within(-1, 1), default=0.0, numbers=ports)
+        self.setting(f"{root}:LOSS#", "offset loss", self.within(-200, 200), default=0.0, numbers=ports)
+        self.on(f"{root}:OFFSet#[:STATe]", self._erase_offset)
+        self.on(f"{root}:OFFSet#[:STATe]?", lambda port: int(self.port(port) in self._ports_with_offsets()))
+        for stage, word in _FIXTURE_STAGES.items():
+            written = f"CALCulate<c>:TRANsform:VNETworks:SENDed:{word}#[:STATe]"
+            self.setting(written, stage, scpi.boolean, default=False, numbers=ports)
+
+    def set_up_as_a_user(self) -> None:
+        super().set_up_as_a_user()
+        self.shared["format"] = "REAL,32"
+        # A model that has these commands is found de-embedding, and big-endian.
+        if "de-embedding 1" in self.state:
+            self.state.update({"de-embedding 1": True, "byte order": "NORM"})
+
+    def channel_snapshot(self) -> dict[str, Any]:
+        return super().channel_snapshot() | {"offsets": self._ports_with_offsets()}
+
+    def _display_update(self, word: Argument) -> bool:
+        """ONCE redraws the screen, and leaves the setting as it is."""
+        if scpi.keyword(word, "ON", "1", "OFF", "0", "ONCE") == "ONCE":
+            return bool(self.shared["display update"])
+        return scpi.boolean(word)
 
     # Replies
 
     def show(self, value: float) -> str:
         """A plain integer where possible, as in 24000000000."""
+        if not np.isfinite(value):
+            value = self.unswept.real
         if value == int(value) and abs(value) < _LONGEST_INTEGER:
             return str(int(value))
         return repr(value).upper()
@@ -72,205 +95,172 @@ class Zva(Instrument):
         echo = header.replace('"', "")
         return f'{error.code},"{error.text};{echo}\n"'
 
+    def _all_errors(self) -> str:
+        entries = ",".join(self.status.errors)
+        self.status.errors.clear()
+        return entries or self.empty_queue
+
     # Stimulus and sweeping
 
-    def _add_sweep_commands(self) -> None:
-        sweep_types = scpi.one_of("LINear", "LOGarithmic", "SEGMent", "POWer", "CW")
+    def _add_stimulus_commands(self) -> None:
+        sweep_types = scpi.one_of("LINear", "LOGarithmic", "SEGMent", "POWer", "CW", "POINt")
         self.setting("SENSe<c>:SWEep:TYPE", "type", sweep_types, default="LIN")
-        self.add_bandwidth((1, 1.5, 2, 3, 5, 7), top=1e6, default=1e4)
-        self.setting("SOURce<c>:POWer", "power", self.within(-40, 10), default=-10.0)
-        self.setting("OUTPut[:STATe]", "output", scpi.boolean)
-        self.setting("INITiate<c>:CONTinuous", "continuous", scpi.boolean, default=True)
+        self.add_bandwidth((1, 1.5, 2, 3, 5, 7), (1, 1e6), default=1e4)
+        self.add_averaging(1000)
+        self.add_sweep_time("SENSe<c>:SWEep:TIME")
+        self.setting("SOURce<c>:POWer[:LEVel][:IMMediate][:AMPLitude]", "power", self.within(-40, 10), default=-10.0)
+        self.setting("OUTPut[:STATe]", "output", scpi.boolean, default=True)
+
+    def _add_trigger_commands(self) -> None:
         sources = scpi.one_of("IMMediate", "EXTernal", "MANual")
-        self.setting("TRIGger<c>[:SEQuence]:SOURce", "trigger", sources, default="EXT")
-        self.setting("SENSe<c>:SWEep:COUNt", "sweep count", self.within(1, 999, whole=True), default=1)
-        self.on("SENSe<c>:SWEep:TIME?", self.sweep_time)
+        self.setting("TRIGger<c>[:SEQuence]:SOURce", "trigger", sources, default="IMM")
+        self.setting("SENSe<c>:SWEep:COUNt", "sweep count", self.within(1, 100_000, whole=True), default=1)
         self.on("INITiate<c>[:IMMediate]", self._initiate)
 
+    def add_scope(self, default: str) -> None:
+        """Add the choice whether starting one channel's sweep starts them all."""
+        scopes = scpi.one_of("ALL", "SINGle")
+        self.setting("INITiate<c>[:IMMediate]:SCOPe", "trigger scope", scopes, default=default)
+        self.make_shared("trigger scope")
+
+    def make_shared(self, key: str) -> None:
+        """Make a setting act on every channel, although its command names one."""
+        self.shared[key] = self.blank.settings.pop(key)
+
+    def level(self, port: int) -> float:
+        return float(self.state["power"])
+
+    def runs_free(self) -> bool:
+        return bool(self.state["continuous"] and self.state["trigger"] == "IMM")
+
     def _initiate(self) -> None:
-        """On any trigger but the immediate one nothing is swept, and there is no error."""
         if self.state["continuous"]:
             raise ScpiError(scpi.INIT_IGNORED)
-        if self.state["trigger"] == "IMM":
-            for _ in range(self.state["sweep count"]):
-                self.sweep()
+        if self.shared["trigger scope"] == "ALL":
+            self.start_sweeps(self.channels)
+        else:
+            self.start_sweeps([self.channel.number])
 
-    # Traces and their data
+    def start_sweeps(self, numbers: Iterable[int]) -> None:
+        """Start single sweeps. A channel on any trigger but the immediate one does not sweep, and there is no error."""
+        ready = self.channels_where(lambda: self.state["trigger"] == "IMM" and not self.state["continuous"])
+        self.trigger({number: self.channels[number].settings["sweep count"] for number in numbers if number in ready})
 
-    def _add_trace_commands(self) -> None:
-        self.state |= {"traces": {"TRC1": S21, "MATCH": S11}, "selected": "TRC1"}
-        self.on("CONFigure:TRACe:CATalog?", self._numbers_and_names)
-        self.on("CALCulate<c>:PARameter:CATalog?", self._names_and_parameters)
-        self.on("CALCulate<c>:PARameter:SDEFine", self._define)
-        self.on("CALCulate<c>:PARameter:SELect", lambda name: self.state.update(selected=self.known(name)))
-        self.on("CALCulate<c>:PARameter:SELect?", lambda: _quoted(self.state["selected"]))
-        self.on("CALCulate<c>:PARameter:DELete", self._delete)
-        self.on("CALCulate<c>:DATA:STIMulus?", self._read_axis)
-        self.on("CALCulate<c>:DATA?", lambda tap: self.read(self._active(), tap))
-
-    def quantities(self) -> Iterable[Quantity]:
-        return list(self.state["traces"].values())
-
-    def known(self, quoted_name: Argument) -> str:
-        """Read the name of a trace that exists. Names ignore case, and are reported in capitals."""
-        name = scpi.string(quoted_name).upper()
-        if name not in self.state["traces"]:
-            raise ScpiError(scpi.ILLEGAL_VALUE)
-        return name
-
-    def _active(self) -> str:
-        """Return the name of the active trace. A channel may have none, which is an error here."""
-        return self.known(_quoted(self.state["selected"]))
-
-    def _numbers_and_names(self) -> str:
-        return _quoted(",".join(f"{number},{name}" for number, name in enumerate(self.state["traces"], 1)))
-
-    def _names_and_parameters(self) -> str:
-        entries = []
-        for name, (kind, receiver, source) in self.state["traces"].items():
-            entries += [name, _SPELLINGS[kind].format(receiver=receiver, source=source)]
-        return _quoted(",".join(entries))
-
-    def _define(self, quoted_name: Argument, parameter: Argument) -> None:
-        """The new trace becomes the active one, and replaces any of the same name."""
-        quantity = self.parameter(scpi.string(parameter).upper(), _RATIOS)
-        name = scpi.string(quoted_name).upper()
-        self.state["traces"][name] = quantity
-        self.state["selected"] = name
-
-    def _delete(self, name: Argument) -> None:
-        """If the active trace goes, the newest one takes its place."""
-        del self.state["traces"][self.known(name)]
-        if self.state["selected"] not in self.state["traces"]:
-            self.state["selected"] = next(reversed(self.state["traces"]), "")
-
-    def _read_axis(self) -> bytes | str:
-        """The axis is that of the active trace. One whose name is empty gives an empty reply."""
-        if not self._active():
-            return ""
-        return self.encode(self.axis())
-
-    def read(self, name: str, tap: Argument) -> bytes:
-        """Return a trace at one of the taps that the model has."""
-        scpi.keyword(tap, "SDATa")  # any other is refused
-        return self.encode(self.processed(self.state["traces"][name]))
-
-    # Offsets and fixtures
-
-    def _add_processing_commands(self) -> None:
-        self.state["offsets"] = set()
-        self.on("SENSe<c>:CORRection:OFFSet#:STATe?", lambda port: int(port in self.state["offsets"]))
-        for stage, word in _FIXTURE_STAGES.items():
-            self.state |= {f"{stage} {port}": False for port in self.testset.port_numbers}
-            self.setting(f"CALCulate<c>:TRANsform:VNETworks:SENDed:{word}#:STATe", stage, scpi.boolean, default=False)
-        self.state["de-embedding 1"] = True
+    # Processing
 
     def factory_correction(self) -> bool:
-        return True
+        return bool(self.state.get("factory correction", True))
 
-    def extension(self, receiver: int, source: int) -> float:
-        passed = [port for port in (receiver, source) if port in self.state["offsets"]]
-        return _OFFSET_DELAY * len(passed)
+    def quantities(self) -> Iterable[Quantity]:
+        quantities = list(super().quantities())
+        if self.state.get("wave correction") and self.applied():
+            quantities += [("S", receiver, source) for kind, receiver, source in quantities if kind == "b/a"]
+        return quantities
 
-    def fixtured(self, receiver: int, source: int) -> bool:
-        return any(self.state[f"{stage} {port}"] for stage in _FIXTURE_STAGES for port in (receiver, source))
+    def corrected(self, quantity: Quantity) -> Complex:
+        """The enhanced wave correction applies the calibration to waves and ratios too."""
+        kind, receiver, source = quantity
+        if kind == "S" or not (self.state.get("wave correction") and self.applied()):
+            return super().corrected(quantity)
+        if kind == "b/a":
+            return super().corrected(("S", receiver, source))
+        return _CORRECTED_WAVE_GAIN * self.uncorrected(quantity)
 
-    # Error terms: declare the method, save an ideal calibration, then overwrite its terms
+    def _offset(self, kind: str, port: int) -> float:
+        return float(self.state.get(f"offset {kind} {port}", 0.0))
 
-    def _add_correction_commands(self) -> None:
-        self.pool: dict[str, CalSet] = {}
-        """The calibrations stored on the analyzer, by file name."""
-        self._declared_ports: list[int] = []
-        root = "SENSe<c>:CORRection"
-        self.add_correction_switch(f"{root}[:STATe]")
-        self.on(f"{root}:SSTate?", self._calibration_label)
-        self.on(f"{root}:STIMulus?", self._calibration_axis)
-        self.on(f"{root}:COLLect:METHod:DEFine", self._declare)
-        self.on(f"{root}:COLLect:SAVE:SELected:DEFault", self._save_ideal)
-        self.on(f"{root}:CDATa", self._store)
-        self.on(f"{root}:CDATa?", self._recall)
-        self.on("MMEMory:STORe:CORRection", self._to_pool)
-        self.on("MMEMory:LOAD:CORRection", self._from_pool)
+    def _ports_with_offsets(self) -> set[int]:
+        return {port for port in self.testset.port_numbers if self._offset("delay", port) or self._offset("loss", port)}
 
-    def _calibration_label(self) -> str:
-        if not self.calibration:
-            return "''"
-        if self.state["correction"]:
-            return "'CAL'"
-        return "'CAL OFF'"
+    def _erase_offset(self, port: int, switch: Argument) -> None:
+        """OFF does not bypass an offset, but erases it. ON cannot bring it back."""
+        self.port(port)
+        if not scpi.boolean(switch):
+            self.state.update({f"offset delay {port}": 0.0, f"offset loss {port}": 0.0})
 
-    def _calibration_axis(self) -> bytes:
-        if not self.calibration:
-            return self.encode(self.axis())
-        return self.encode(self.calibration.frequencies)
-
-    def _declare(self, name: Argument, method: Argument, *ports: Argument) -> None:
-        scpi.string(name)  # it must have its quotes, and is not kept
-        if len(set(ports)) != _PORTS_OF_METHOD[scpi.keyword(method, "TOSM", "FOPort")]:
-            raise ScpiError(scpi.ILLEGAL_VALUE)
-        self._declared_ports = [self.port(port) for port in ports]
-
-    def _save_ideal(self) -> None:
-        if not self._declared_ports:
-            raise ScpiError(scpi.SETTINGS_CONFLICT)
-        self.calibration = CalSet.ideal(self.axis(), self._declared_ports, isolation=False)
-        self.state["correction"] = True
-
-    def _term(self, name: Argument, source: Argument, load: Argument) -> Key:
-        """The source port comes first. For a reflection term the load port is a dummy."""
-        role = _ROLES.get(scpi.string(name).upper())
-        if role is None:
-            raise ScpiError(scpi.ILLEGAL_VALUE)
-        if role in REFLECTION:
-            load = source
-        return role, self.port(source), self.port(load)
-
-    def _store(self, name: Argument, source: Argument, load: Argument, *data: Argument) -> None:
-        key = self._term(name, source, load)
-        # The manuals require the sweep to be stopped.
-        if self.state["continuous"]:
-            raise ScpiError(scpi.SETTINGS_CONFLICT)
-        self.store_term(self.calibration_with(key), key, data)
-
-    def _recall(self, name: Argument, source: Argument, load: Argument) -> bytes:
-        """Without an active calibration the factory's terms come back, with no error."""
-        key = self._term(name, source, load)
-        if self.calibration and self.state["correction"]:
-            return self.stored_term(key)
-        # The port's own directivity stands for any of them.
-        return self.encode(self.testset.box(self.port(source), self.axis()).directivity)
-
-    def _to_pool(self, channel: Argument, name: Argument) -> None:
-        if not self.calibration:
-            raise ScpiError(scpi.SETTINGS_CONFLICT)
-        self.pool[scpi.string(name)] = copy.deepcopy(self.calibration)
-
-    def _from_pool(self, channel: Argument, quoted_name: Argument) -> None:
-        name = scpi.string(quoted_name)
-        if name not in self.pool:
-            raise ScpiError(scpi.ILLEGAL_VALUE)
-        self.calibration = copy.deepcopy(self.pool[name])
-        self.state["correction"] = True
+    def moved(self, values: Complex, quantity: Quantity) -> Complex:
+        # Out through one port and back through the other: a reflection has its port's offset twice.
+        _, *ports = quantity
+        delay = sum(self._offset("delay", port) for port in ports)
+        values = self.extended(values, delay, loss=sum(self._offset("loss", port) for port in ports))
+        has_network = any(self.state.get(f"{stage} {port}") for stage in _FIXTURE_STAGES for port in ports)
+        if has_network and self.state.get("fixture simulator", True):
+            return FIXTURE_GAIN * values
+        return values
 
 
-class Znb(Zva):
-    """Adds reading by name, and the taps before user correction (NCData) and before all correction (UCData)."""
+class Zva(_RohdeSchwarz):
+    """Sweeps all channels unless told otherwise, and is found waiting for an external trigger."""
 
     def build(self) -> None:
         super().build()
-        self.on("CALCulate<c>:DATA:TRACe?", lambda name, tap: self.read(self.known(name), tap))
+        self.add_commands_of_larger_models()
+        self.add_scope("ALL")
+        self.setting("INITiate<c>:CONTinuous", "continuous", scpi.boolean, default=True)
+        self.make_shared("continuous")
+        self.setting("SENSe<c>:CORRection:FACTory[:STATe]", "factory correction", scpi.boolean, default=True)
+        self.on("GTL", self.go_to_local)
 
-    def read(self, name: str, tap: Argument) -> bytes:
-        word = scpi.keyword(tap, "SDATa", "NCData", "UCData")
-        if word == "SDAT":
-            return super().read(name, tap)
-        quantity = self.state["traces"][name]
-        kind, _, _ = quantity
-        # Only wave ratios can be had without the factory correction.
-        if word == "UCD" and kind == "S":
-            raise ScpiError(scpi.SETTINGS_CONFLICT)
-        return self.encode(self.uncorrected(quantity))
+    def set_up_as_a_user(self) -> None:
+        super().set_up_as_a_user()
+        self.state["trigger"] = "EXT"
 
 
-def _quoted(text: str) -> str:
-    return f"'{text}'"
+class _Znx(_RohdeSchwarz):
+    """Adds reading by name, and the taps before user correction (NCData) and before all correction (UCData)."""
+
+    taps = ("SDATa", "MDATa", "NCData", "UCData")
+
+    def build(self) -> None:
+        super().build()
+        self.add_scope("SING")
+        self.setting("INITiate<c>:CONTinuous", "continuous", scpi.boolean, default=True)
+        self.on("INITiate:CONTinuous:ALL", self._set_all_continuous)
+        self.on("INITiate[:IMMediate]:ALL", self._initiate_all)
+        self.on("CALCulate#:DATA:TRACe?", self._read_by_name)
+
+    def _set_all_continuous(self, switch: Argument) -> None:
+        for channel in self.channels.values():
+            channel.settings["continuous"] = scpi.boolean(switch)
+
+    def _initiate_all(self) -> None:
+        if self.channels_where(lambda: self.state["continuous"]):
+            raise ScpiError(scpi.INIT_IGNORED)
+        self.start_sweeps(self.channels)
+
+    def _read_by_name(self, _: int, quoted_name: Argument, tap: Argument) -> bytes:
+        channel, name = self.owner(quoted_name)
+        with self.at(channel):
+            return self.encode(self.read(self.state["traces"][name], tap))
+
+
+class Znb(_Znx):
+    """The ZNB and the ZNA."""
+
+    def build(self) -> None:
+        super().build()
+        self.add_commands_of_larger_models()
+        modes = scpi.one_of("AUTO", "FLATten", "REDuce", "MOVing")
+        self.setting("SENSe<c>:AVERage:MODE", "averaging mode", modes, default="AUTO")
+        written = "CALCulate<c>:TRANsform:VNETworks:FSIMulator[:STATe]"
+        self.setting(written, "fixture simulator", scpi.boolean, default=True)
+        # From the ZNB's own list of commands, firmware 2.84.
+        self.on("@LOC", self.go_to_local)
+        self.on("@REM", lambda: None)  # like any other command, it locks the front panel
+
+    def mean(self, old: Complex, new: Complex, n: int) -> Complex:
+        """Only Reduce is a vector mean. Flatten averages the magnitudes, as Auto does for a trace shown in dB."""
+        vector = super().mean(old, new, n)
+        if self.state["averaging mode"] == "RED":
+            return vector
+        magnitude = np.abs(old) * (1 - 1 / n) + np.abs(new) / n
+        flattened: Complex = magnitude * np.exp(1j * np.angle(vector))
+        return flattened
+
+
+class Znl(_Znx):
+    """Always little-endian, and without the queries that have not been seen on it."""
+
+    def build(self) -> None:
+        super().build()
+        self.on("SYSTem:COMMunicate:INTernal:REMote", lambda switch: self.shared.update(remote=scpi.boolean(switch)))

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 Argument = str | bytes
@@ -14,6 +16,7 @@ Parser = Callable[[Argument], Any]
 
 # The standard error codes. Vendors add positive ones of their own.
 DATA_TYPE_ERROR = -104
+PARAMETER_NOT_ALLOWED = -108
 MISSING_PARAMETER = -109
 UNDEFINED_HEADER = -113
 SUFFIX_OUT_OF_RANGE = -114
@@ -23,9 +26,12 @@ INIT_IGNORED = -213
 SETTINGS_CONFLICT = -221
 OUT_OF_RANGE = -222
 ILLEGAL_VALUE = -224
+FILE_NOT_FOUND = -256
 DEVICE_ERROR = -300
+QUEUE_OVERFLOW = -350
 _TEXTS = {
     DATA_TYPE_ERROR: "Data type error",
+    PARAMETER_NOT_ALLOWED: "Parameter not allowed",
     MISSING_PARAMETER: "Missing parameter",
     UNDEFINED_HEADER: "Undefined header",
     SUFFIX_OUT_OF_RANGE: "Header suffix out of range",
@@ -35,15 +41,20 @@ _TEXTS = {
     SETTINGS_CONFLICT: "Settings conflict",
     OUT_OF_RANGE: "Data out of range",
     ILLEGAL_VALUE: "Illegal parameter value",
+    FILE_NOT_FOUND: "File name not found",
+    QUEUE_OVERFLOW: "Queue overflow",
 }
 
 # A separator counts only outside strings and blocks, so these also stop at the quote or # that opens one.
 _MESSAGE_MARK = re.compile(rb"""[\n'"#]""")
 _ARGUMENT_MARK = re.compile(rb"""[\n;,'"#]""")
-_HEADER = re.compile(rb"\s*([^\s;]+)[ \t]*")
+_HEADER = re.compile(rb"[\s;]*([^\s;]+)[ \t]*")
 _BLOCK = re.compile(rb"#([1-9])\d")
-_NUMBER = re.compile(r"(?i)(?P<value>[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(?P<unit>(?:[kmg]?hz|dbm)?)")
-_MULTIPLIERS = {"khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_NUMBER = re.compile(
+    r"(?i)(?P<value>[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*(?P<unit>(?:[kmg]?hz|dbm?|[munp]?s)?)"
+)
+_LIMITS = ("MINimum", "MAXimum")
+_MULTIPLIERS = {"khz": 1e3, "mhz": 1e6, "ghz": 1e9, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
 class ScpiError(Exception):
@@ -150,6 +161,7 @@ def _argument_end(message: bytes, position: int) -> int:
     return len(message)
 
 
+@cache
 def header_pattern(written: str) -> re.Pattern[str]:
     """Compile a header as manuals write it: capitals are the short form, `#` a numeric suffix, `[...]` optional."""
 
@@ -166,12 +178,42 @@ def header_pattern(written: str) -> re.Pattern[str]:
 
 
 def number(argument: Argument) -> float:
-    """Read a number with an optional unit. Frequencies come back in Hz."""
+    """Read a number with an optional unit. Frequencies come back in Hz, and times in seconds."""
     if isinstance(argument, str) and (match := _NUMBER.fullmatch(argument)):
-        value = float(match["value"])
+        value = float(match["value"]) * _MULTIPLIERS.get(match["unit"].lower(), 1)
         if math.isfinite(value):
-            return value * _MULTIPLIERS.get(match["unit"].lower(), 1)
+            return value
     raise ScpiError(DATA_TYPE_ERROR)
+
+
+@dataclass(frozen=True)
+class Range:
+    """A parser of numbers between two limits, which MINimum and MAXimum name."""
+
+    low: float
+    high: float
+    whole: bool = False
+    """Whether it rounds them."""
+    clamps: bool = False
+    """Whether a number out of range is moved into it in silence, or else refused."""
+
+    def __call__(self, argument: Argument) -> float:
+        if is_limit(argument):
+            value = {"MIN": self.low, "MAX": self.high}[keyword(argument, *_LIMITS)]
+        else:
+            value = number(argument)
+        if self.clamps:
+            value = min(max(value, self.low), self.high)
+        if not self.low <= value <= self.high:
+            raise ScpiError(OUT_OF_RANGE)
+        if self.whole:
+            return round(value)
+        return float(value)
+
+
+def is_limit(argument: Argument) -> bool:
+    """Whether an argument is MINimum or MAXimum."""
+    return isinstance(argument, str) and any(header_pattern(word).fullmatch(argument) for word in _LIMITS)
 
 
 def keyword(argument: Argument, *allowed: str) -> str:
@@ -200,6 +242,13 @@ def string(argument: Argument) -> str:
     if quote not in "'\"" or not argument.endswith(quote):
         raise ScpiError(INVALID_STRING)
     return argument[1:-1].replace(quote + quote, quote)
+
+
+def unquoted(argument: Argument) -> str:
+    """Read a word that may come with or without quotes."""
+    if isinstance(argument, str) and not argument.startswith(("'", '"')):
+        return argument
+    return string(argument)
 
 
 def only_block(arguments: Sequence[Argument]) -> bytes:

@@ -2,89 +2,22 @@
 
 from __future__ import annotations
 
-import copy
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from vnacal.errors import InputError
 from vnacal.kit.load import Kits
-from vnacal.sim import anritsu, keysight_ena, keysight_pna, rohde_schwarz
-from vnacal.sim.instrument import Hardware, Instrument
+from vnacal.sim import panel
+from vnacal.sim.channel import Swept
+from vnacal.sim.models import MODELS, find
 from vnacal.sim.testset import Attachable, TestSet
 
-# The serial numbers are made up. 999999 is how R&S marks simulated firmware.
-MODELS: dict[str, tuple[type[Instrument], Hardware]] = {
-    "pna": (
-        keysight_pna.Pna,
-        Hardware(
-            "Keysight Technologies,N5227B,SIMULATED,A.19.30.21",
-            ports=4,
-            frequencies=(1e7, 67e9),
-            points=(1, 100_003),
-            hislip=True,
-        ),
-    ),
-    "e5080": (
-        keysight_pna.E5080,
-        Hardware(
-            "Keysight Technologies,E5080B,SIMULATED,A.19.30.21",
-            ports=4,
-            frequencies=(1e5, 53e9),
-            points=(1, 100_003),
-            hislip=True,
-        ),
-    ),
-    "ena": (
-        keysight_ena.Ena,
-        Hardware(
-            "Agilent Technologies,E5071C,SIMULATED,B.13.01",
-            ports=4,
-            frequencies=(3e5, 20e9),
-            points=(2, 20_001),
-            hislip=False,
-        ),
-    ),
-    "znb": (
-        rohde_schwarz.Znb,
-        Hardware(
-            "Rohde-Schwarz,ZNB40-4Port,0000000000999999,2.86",
-            ports=4,
-            frequencies=(1e5, 40e9),
-            points=(1, 100_001),
-            hislip=True,
-        ),
-    ),
-    "zva": (
-        rohde_schwarz.Zva,
-        Hardware(
-            "Rohde&Schwarz,ZVA50-4Port,0000000000999999,3.60",
-            ports=4,
-            frequencies=(1e7, 50e9),
-            points=(1, 60_001),
-            hislip=True,
-        ),
-    ),
-    "vectorstar": (
-        anritsu.VectorStar,
-        Hardware(
-            "ANRITSU,MS4647B,SIMULATED,V2023.9.1", ports=4, frequencies=(7e4, 70e9), points=(2, 100_000), hislip=False
-        ),
-    ),
-    "shockline": (
-        anritsu.ShockLine,
-        Hardware(
-            "ANRITSU,MS46522B,SIMULATED,V2025.4.3,V2.3.20",
-            ports=2,
-            frequencies=(5e4, 43.5e9),
-            points=(2, 20_001),
-            hislip=False,
-        ),
-    ),
-}
+__all__ = ["FAULTS", "MODELS", "Reply", "Simulator"]
+
 _LINK_FAULTS = ("late reply", "dropped link", "cut block")
-FAULTS = (*_LINK_FAULTS, "overload", "ignored trigger", "exchanged terms")
+FAULTS = (*_LINK_FAULTS, "overload", "ignored trigger", "exchanged terms", "refused term")
 
 
 @dataclass(frozen=True)
@@ -105,7 +38,8 @@ class Simulator:
     Parameters
     ----------
     model : str
-        pna, e5080, ena, znb, zva, vectorstar or shockline, in any case.
+        pna, e5080, ena, znb, zva, vectorstar or shockline, or a model number such as N5232B, in any case. `-2port`
+        after it leaves two ports of four, and `@` gives it another firmware, as in `N5230C-2port@A.08.20`.
     kit : Kit, str, path, a pair of them, or None
         Has the standards that can be attached; with None, ideal ones. Of a pair, the first serves the odd ports and
         the second the even ones.
@@ -136,9 +70,7 @@ class Simulator:
     """
 
     def __init__(self, model: str, kit: Kits | None, noise: float, leakage: float, seed: int) -> None:
-        if model.lower() not in MODELS:
-            raise InputError(f"there is no simulated model {model!r}; there are {', '.join(MODELS)}")
-        dialect, hardware = MODELS[model.lower()]
+        dialect, hardware = find(model)
         self._instrument = dialect(hardware, TestSet(kit, hardware.ports, noise, leakage, seed))
         # Each connection has a thread, and the operator is in yet another.
         self._lock = threading.Lock()
@@ -180,8 +112,8 @@ class Simulator:
         ----------
         fault : str
             `late reply`, `dropped link` and `cut block` each hit one transfer of a trace, in the order of planting.
-            `overload` and `ignored trigger` hit the next sweep, and `exchanged terms` every later upload. A hyphen or
-            an underscore may stand for the space.
+            `overload` and `ignored trigger` hit the next sweep, `refused term` the next term that is uploaded, and
+            `exchanged terms` every later upload. A hyphen or an underscore may stand for the space.
         seconds : float
             How late a late reply is.
 
@@ -207,17 +139,90 @@ class Simulator:
         dict
             A copy of the settings by name, such as `start` and `stop` in Hz and `points`; the names vary with the
             model. Levels are in dBm: `power 1`, `power 2` and so on where each port has its own, and else `power`.
-            The pna and the e5080 have both, with port 1's level as `power`, and `ports coupled`.
+            Keysight's models have both, and `ports coupled`. `remote` says that the front panel is locked, on the
+            models that stay so.
+
+            These are the settings of the whole analyzer and of channel 1. `channels` has those of each other channel
+            that is in use, by its number.
 
             `terms` is None without a calibration. Otherwise it has each term that is not zero throughout, as a list
             with a complex number for each point, under the key (role, driving port, receiving port).
         """
         with self._lock:
-            calibration = self._instrument.calibration
-            terms = None
-            if calibration is not None:
-                terms = {key: values.tolist() for key, values in calibration.terms.items() if values.any()}
-            return copy.deepcopy(self._instrument.state) | {"terms": terms}
+            return self._instrument.snapshot()
+
+    def sweeps(self) -> list[Swept]:
+        """Return the sweeps that scripts have sent into the device, oldest first.
+
+        A channel that sweeps by itself is listed whenever a command sets it running or changes it, and once more for
+        each trigger of another channel.
+
+        Returns
+        -------
+        list
+            Each has `channel`, `start` and `stop` in Hz, `points`, and `triggered`, which is False for a channel that
+            was sweeping by itself. `levels` has the level of each port that drove, in dBm or as a word such as HIGH.
+        """
+        with self._lock:
+            return list(self._instrument.log)
+
+    def set_panel(self, settings: Mapping[str, Any], channel: int = 1) -> None:
+        """Change settings as an operator at the front panel would. `{"remote": False}` is the Local key.
+
+        Parameters
+        ----------
+        settings : mapping
+            New values, by the names that `state` has for them. `power` sets every port.
+        channel : int
+            Whose settings they are, unless they are the whole analyzer's.
+
+        Raises
+        ------
+        InputError
+            If the model has no such setting or channel, or refuses the value. The settings before it stay changed.
+        """
+        with self._lock:
+            panel.set_panel(self._instrument, settings, channel)
+
+    def add_channel(self, number: int = 2) -> None:
+        """Open another channel as an operator would. It has channel 1's range, shows S21 and sweeps continuously.
+
+        Parameters
+        ----------
+        number : int
+            The channel's number.
+
+        Raises
+        ------
+        InputError
+            If that channel is in use, or the model cannot have it.
+        """
+        with self._lock:
+            panel.add_channel(self._instrument, number)
+
+    def set_calibration(
+        self, *calibrations: tuple[str, Sequence[int]], channel: int = 1, isolation: bool = False
+    ) -> None:
+        """Give a channel a calibration of the user's on its present sweep, with made-up terms, and turn it on.
+
+        Parameters
+        ----------
+        calibrations : pairs of a kind and its ports
+            Such as `("full", (1, 3))`. Several can stand side by side on different ports, and none at all leaves the
+            channel without one. All models have `full` and `one path`, whose first port drives. Keysight's also have
+            `open response`, `short response` and `thru response`, and those of Rohde & Schwarz `trl`.
+        channel : int
+            The channel's number.
+        isolation : bool
+            Whether the isolation terms are other than zero, and switched on.
+
+        Raises
+        ------
+        InputError
+            If the model has no such kind, port or channel, or no isolation terms.
+        """
+        with self._lock:
+            panel.calibrate(self._instrument, calibrations, channel, isolation=isolation)
 
     def answer(self, message: bytes) -> Reply:
         """Run one message, as a server or a link does for its client. A bad command goes to the error queue.
@@ -230,14 +235,15 @@ class Simulator:
         Returns
         -------
         Reply
-            Its `content` is the bytes to send, with their line feed, and is empty if no query was answered. With a
-            planted fault, the caller waits `delay` seconds first, or closes the connection afterwards if `hang_up`.
+            Its `content` is the bytes to send, with their line feed, and is empty if no query was answered. After
+            a slow sweep or with a planted fault, the caller waits `delay` seconds first, or closes the connection
+            afterwards if `hang_up`.
         """
         with self._lock:
             self._instrument.data_sent = False
             content = self._instrument.handle(message)
             if not (self._instrument.data_sent and self._link_faults):
-                return Reply(content)
+                return Reply(content, delay=self._instrument.take_busy_time(replying=bool(content)))
             fault, seconds = self._link_faults.pop(0)
         if fault == "late reply":
             return Reply(content, delay=seconds)

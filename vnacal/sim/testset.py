@@ -24,6 +24,8 @@ from vnacal.sim import devices
 from vnacal.sim.devices import Response, turn
 
 Attachable: TypeAlias = "Data | Response | None"
+Waves = dict[int, Complex]
+"""A wave at each port."""
 DEFAULT_NOISE = 1e-4
 DEFAULT_LEAKAGE = 1e-5
 
@@ -196,7 +198,7 @@ class TestSet:
             switch=(0.05 + 0.2 * growth) * turned((0.2 + 0.3 * draw.switch_delay) * 1e-9, draw.switch_phase),
         )
 
-    def drive(self, source: int, frequencies: Real, averages: int = 1) -> tuple[dict[int, Complex], dict[int, Complex]]:
+    def drive(self, source: int, frequencies: Real, averages: float = 1) -> tuple[Waves, Waves]:
         """Return, by port, the received wave b and the returning wave a, relative to the source's wave."""
         waves, switch_terms = self._ideal_waves(source, frequencies)
         nothing = np.zeros(len(frequencies), complex)
@@ -212,7 +214,7 @@ class TestSet:
             received[port] = wave + self._noise(len(wave), averages)
         return received, returning
 
-    def _ideal_waves(self, source: int, frequencies: Real) -> tuple[dict[int, Complex], dict[int, Complex]]:
+    def _ideal_waves(self, source: int, frequencies: Real) -> tuple[Waves, Waves]:
         """Return b without leakage or noise at the ports that the device reaches, and the far one's switch term."""
         ports, response = self._attached_at(source)
         s = response(frequencies)
@@ -243,7 +245,7 @@ class TestSet:
                 return ports, response
         return (port,), devices.bare_port
 
-    def _noise(self, points: int, averages: int) -> Complex | float:
+    def _noise(self, points: int, averages: float) -> Complex | float:
         if not self.noise:
             return 0.0
         # The mean of n readings has 1/√n of the noise. Each pair of draws is a real and an imaginary part.
