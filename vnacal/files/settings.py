@@ -12,6 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from vnacal.errors import Error, FileError, InputError, one_line
 from vnacal.files.text import MAX_SETTINGS_BYTES, PathLike, read_settings_text, refuse_newer
+from vnacal.files.windows_paths import with_paths_escaped
 from vnacal.units import parse_frequency, parse_time
 
 _NUMBER_OR_TEXT = WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"type": "string"}]})
@@ -163,7 +164,7 @@ def parse_toml(text: str, path: PathLike, build: Callable[[dict[str, Any]], _T],
     """Pass the file's tables to `build`, and place its `FieldError` in the file. `version` is the newest we know."""
     _refuse_beyond_limits(text, path)
     try:
-        values = tomllib.loads(text)
+        values = tomllib.loads(with_paths_escaped(text))
     except (ValueError, RecursionError) as error:
         raise _syntax_error(text, path, str(error)) from None
     stated = values.get("version", 1)
