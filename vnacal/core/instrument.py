@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from typing import Any, Literal
@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from vnacal.core import source_power
-from vnacal.core.arrays import Real
+from vnacal.core.arrays import Complex, Real
 from vnacal.core.grid import MAX_POINTS, grid_fault
 from vnacal.errors import InputError
 from vnacal.units import format_frequency, format_range, parse_frequency, real_number
@@ -63,9 +63,10 @@ class Sweep:
     Parameters
     ----------
     start, stop : float or str
-        Hz, or text such as "10 MHz". They are equal for one point.
+        Hz, or text such as "10 MHz". They are equal for a single frequency.
     points : int
-        The number of frequencies.
+        The number of frequencies. At zero span it is the number of readings, which are averaged into one point; 1
+        then stands for the least that the analyzer takes.
     spacing : {"linear", "log", "segmented"}
         A segmented sweep can only be adopted from the front panel.
     if_bandwidth : float or str, optional
@@ -99,10 +100,10 @@ class Sweep:
     def __post_init__(self) -> None:
         for name in FIELDS:
             object.__setattr__(self, name, checked_setting(name, getattr(self, name)))
-        if self.start > self.stop or (self.start == self.stop) != (self.points == 1):
+        if self.start > self.stop or (self.points == 1 and not self.zero_span):
             raise InputError(
                 f"a sweep from {format_frequency(self.start)} to {format_frequency(self.stop)} cannot have "
-                f"{self.points} point(s): stop must lie above start, or equal it for one point"
+                f"{self.points} point(s): stop must lie above start, or equal it for a single frequency"
             )
         if self.spacing == "log" and self.start == 0:
             raise InputError("a log sweep cannot start at 0 Hz")
@@ -118,16 +119,23 @@ class Sweep:
         by_port = [getattr(sweep.power, "by_port", None) for sweep in (self, other)]
         return vars(self) == vars(other) and by_port[0] == by_port[1]
 
+    @property
+    def zero_span(self) -> bool:
+        """Whether it stays at one frequency."""
+        return self.start == self.stop
+
     def frequencies(self) -> Real:
         """Compute the nominal grid. Measurements carry the axis that the analyzer reports.
 
         Returns
         -------
         array of shape (points,)
-            Hz.
+            Hz. At zero span there is one.
         """
         if self.segment_frequencies is not None:
             return np.array(self.segment_frequencies)
+        if self.zero_span:
+            return np.array([self.start])
         if self.spacing == "log":
             return np.geomspace(self.start, self.stop, self.points)
         return np.linspace(self.start, self.stop, self.points)
@@ -169,6 +177,10 @@ class Sweep:
 
     def __str__(self) -> str:
         parts = [format_range(self.start, self.stop), f"{self.points:,} points", self.spacing]
+        if self.zero_span:
+            parts = [format_frequency(self.start), "zero span"]
+            if self.points > 1:
+                parts.append(f"the mean of {self.points:,} points")
         if self.if_bandwidth is not None:
             parts.append(f"IF bandwidth {format_frequency(self.if_bandwidth)}")
         if self.power is not None:
@@ -224,7 +236,9 @@ def differing_settings(wanted: Sweep, actual: Sweep) -> dict[str, str]:
     found = {}
     for name in FIELDS:
         asked, got = getattr(wanted, name), getattr(actual, name)
-        if asked is None or name == "segment_frequencies":
+        # Some analyzers take no fewer than two points, even at one frequency.
+        any_count_serves = name == "points" and asked == 1 and actual.zero_span
+        if asked is None or name == "segment_frequencies" or any_count_serves:
             continue
         if name == "power" and got is not None:
             text = _power_difference(asked, got)
@@ -277,6 +291,21 @@ def on_part_of_its_grid(sweep: Sweep, frequencies: Real) -> Sweep:
     segments = None if sweep.segment_frequencies is None else tuple(frequencies.tolist())
     start, stop = frequencies[[0, -1]].tolist()
     return replace(sweep, start=start, stop=stop, points=len(frequencies), segment_frequencies=segments)
+
+
+def without_repeats(axis: Real) -> Real:
+    """Return an analyzer's axis as a grid. At zero span it repeats one frequency."""
+    if axis.ndim == 1 and (axis == axis[:1]).all():
+        return axis[:1]
+    return axis
+
+
+def as_one_point(sweep: Sweep, axis: Real, traces: Sequence[Complex]) -> tuple[Sweep, Real, Sequence[Complex]]:
+    """Average the readings of a sweep at zero span. Any other is returned as it is, and so is one that is not whole."""
+    grid = without_repeats(axis)
+    if not sweep.zero_span or grid.shape != (1,) or any(np.shape(trace) != (sweep.points,) for trace in traces):
+        return sweep, axis, traces
+    return replace(sweep, points=1), grid, [np.mean(trace, keepdims=True) for trace in traces]
 
 
 def sweep_to_json(sweep: Sweep, *, version: int = 2, with_grid: bool = True) -> dict[str, Any]:
