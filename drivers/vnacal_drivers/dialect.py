@@ -21,7 +21,7 @@ from vnacal.analyzer.connection import Options
 from vnacal.analyzer.link import Link
 from vnacal.core.arrays import Complex, Real
 from vnacal.core.grid import grid_fault
-from vnacal.core.instrument import Identity, Sweep
+from vnacal.core.instrument import Identity, Sweep, without_repeats
 from vnacal.core.terms import Term
 from vnacal.errors import InputError, InstrumentError, InstrumentWarning, UnsupportedError, warn
 from vnacal.files.text import PathLike
@@ -386,11 +386,11 @@ class Dialect(BaseAnalyzer):
 
     def frequencies(self) -> Real:
         with self.operation():
-            return self._axis()
+            return without_repeats(self._axis())
 
     def _axis(self) -> Real:
         axis = self.read_axis()
-        if fault := grid_fault(axis):
+        if fault := grid_fault(without_repeats(axis)):
             raise InstrumentError(f"the sweep of the {self.identity.model} cannot be used: {fault}")
         return axis
 

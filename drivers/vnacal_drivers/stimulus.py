@@ -11,7 +11,7 @@ from vnacal.core.source_power import from_levels
 from vnacal.errors import InputError, InstrumentError
 from vnacal_drivers.changes import Changes
 from vnacal_drivers.power import PowerChange
-from vnacal_drivers.session import Session
+from vnacal_drivers.session import RefusedError, Session
 
 
 @dataclass(frozen=True)
@@ -159,11 +159,21 @@ class Stimulus:
         changes.on_undo(*self._range(*self._read_range(session)))
         for command in self._range(sweep.start, sweep.stop):
             session.write(command)
-        changes.set(f"{sense}:SWE:POIN", str(sweep.points))
+        self._write_points(changes, sweep.points)
         if sweep.spacing == "log":
             changes.set(f"{sense}:{self.sweep_type}", "LOG")
             for command in self._range(sweep.start, sweep.stop):
                 session.write(command)
+
+    def _write_points(self, changes: Changes, points: int) -> None:
+        header = f"{self.sense}:SWE:POIN"
+        try:
+            changes.set(header, str(points))
+        except RefusedError:
+            if points > 1:
+                raise
+            # Where the least is two points, both lie at the one frequency.
+            changes.set(header, "2")
 
     def _range(self, start: float, stop: float) -> list[str]:
         """One end may drag the other along or be held back by it, so the start is sent twice."""

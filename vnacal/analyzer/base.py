@@ -18,7 +18,7 @@ from vnacal.core import source_power
 from vnacal.core.arrays import Complex, Real, to_matrix
 from vnacal.core.data import SParameters
 from vnacal.core.grid import grid_fault
-from vnacal.core.instrument import Identity, Sweep
+from vnacal.core.instrument import Identity, Sweep, as_one_point
 from vnacal.core.ports import join_ports, port_numbers
 from vnacal.core.record import DRIVER_Z0, Quantity, SweepRecord
 from vnacal.errors import InputError, InstrumentError, InstrumentWarning, UnsupportedError, warn
@@ -366,6 +366,7 @@ class BaseAnalyzer(Analyzer):
         model, grid = self.identity.model, np.array(frequencies, float)
         sweep = replace(sweep, receiver_ratios=self.receiver_ratios)
         self.require_unchanged(sweep)
+        sweep, grid, values = as_one_point(sweep, grid, values)
         if fault := grid_fault(grid):
             raise InstrumentError(f"the sweep of the {model} cannot be used: {fault}")
         if any(np.shape(trace) != (sweep.points,) for trace in (grid, *values)) or not np.isfinite(values).all():
