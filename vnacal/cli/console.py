@@ -39,6 +39,14 @@ def say_json(value: object) -> None:
     print(json.dumps(value, indent=2))
 
 
+def say_files(paths: Iterable[object], *, json: bool) -> None:
+    """Print the files that a command has written: each as it comes, or all of them for a script."""
+    if json:
+        say_json({"files": [str(path) for path in paths]})
+    else:
+        say_each(paths)
+
+
 def say_facts(facts: Mapping[str, str]) -> None:
     """Print headings and values in two columns."""
     width = max(map(len, facts)) + 2

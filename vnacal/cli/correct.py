@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from vnacal.cli import options as o
 from vnacal.cli.advice import fitted
-from vnacal.cli.console import complain, fail_if, say_each, tracked
+from vnacal.cli.console import complain, fail_if, say_each, say_json, tracked
 from vnacal.cli.groups import PartOfBand, Reading, with_groups
 from vnacal.errors import DataWarning, Error, one_line, warn
 
@@ -41,6 +41,7 @@ def correct(
     plot: o.Plot = False,
     reading: Reading,
     force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Correct raw data files.
 
@@ -71,18 +72,21 @@ def correct(
         warn(f"-o names a folder, not a file: the results go into the folder {output}", DataWarning)
     # Names that clash are reported before anything is written.
     jobs = sorted(zip(files, names, strict=True), key=lambda job: job[1].rival is None)
-    failures = 0
+    written, failures = list[Path](), dict[str, str]()
+    show = written.extend if json else say_each
     for (path, turned), name in tracked(jobs, "Correcting"):
         try:
-            say_each(corrector.write_file(path, turned, options, output, name))
+            show(corrector.write_file(path, turned, options, output, name))
         except Error as error:
-            failures += 1
             message = fitted(str(error), context.find_root().command, ["correct"])
             if one_line(str(path)) not in message:
                 message = f"{path}: {message}"
             complain(f"error: {message}")
+            failures[str(path)] = message
     complain(*(f"note: {assumption}" for assumption in corrector.assumptions))
+    if json:
+        say_json({"files": list(map(str, written)), "failed": failures, "objections": cal.objections})
     if failures:
-        complain(f"{failures} of {len(files)} file(s) were not corrected")
+        complain(f"{len(failures)} of {len(files)} file(s) were not corrected")
         raise typer.Exit(2)
     fail_if(cal.objections)

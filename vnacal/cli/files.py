@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import say_each, say_facts, say_json
+from vnacal.cli.console import say_facts, say_files, say_json
 from vnacal.cli.groups import PartOfBand, Reading, with_groups
 from vnacal.errors import DataWarning, warn
 
@@ -27,7 +27,7 @@ def show_calibration(cal: Calibration, path: Path, *, json: bool = False) -> Non
 
 
 def info(
-    file: Annotated[Path, Argument(metavar="FILE", help="A .vcal file or a data file.")],
+    file: Annotated[Path, Argument(metavar="FILE|CAL", help="A .vcal file or a data file.")],
     format: o.Format = None,
     unit: o.Unit = None,
     json: o.Json = False,
@@ -58,20 +58,24 @@ def convert(
     reading: Reading,
     zero_phase: Annotated[bool, Option("--zero-phase", help="Take a file that has magnitudes only.")] = False,
     force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Write any data file as plain Touchstone."""
     from vnacal.jobs.converting import convert_file
 
-    say_each([convert_file(file, output, reading.options(zero_phase=zero_phase), part.band(), overwrite=force)])
+    path = convert_file(file, output, reading.options(zero_phase=zero_phase), part.band(), overwrite=force)
+    say_files([path], json=json)
 
 
-def export_terms(calibration: o.CalibrationFile, output: o.OutputFile, force: o.Force = False) -> None:
+def export_terms(
+    calibration: o.CalibrationFile, output: o.OutputFile, force: o.Force = False, json: o.Json = False
+) -> None:
     """Write a calibration's error terms as CSV."""
     from vnacal.files.output import refuse_input
     from vnacal.loading import load_calibration
 
     refuse_input(output, [calibration])
-    say_each([load_calibration(calibration).to_csv(output, overwrite=force)])
+    say_files([load_calibration(calibration).to_csv(output, overwrite=force)], json=json)
 
 
 def import_terms(
@@ -80,6 +84,7 @@ def import_terms(
     unit: o.Unit = None,
     z0: o.FileZ0 = None,
     force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Make a calibration of error terms in a CSV file."""
     from vnacal.calibration import Calibration
@@ -87,4 +92,4 @@ def import_terms(
 
     refuse_input(output, [file])
     cal = Calibration.from_csv(file, unit=unit, z0=z0)
-    show_calibration(cal, cal.save(output, overwrite=force))
+    show_calibration(cal, cal.save(output, overwrite=force), json=json)

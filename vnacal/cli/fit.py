@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import fail_if, say
+from vnacal.cli.console import fail_if, say, say_json
 from vnacal.errors import InputError
 from vnacal.units import parse_frequency, parse_time
 
@@ -40,6 +40,7 @@ def fit(
     sex: o.Sex = None,
     units: o.Units = "keysight",
     force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Derive a kit's coefficients from measurements.
 
@@ -62,11 +63,17 @@ def fit(
     fits = fitting.fit_files(sweeps, settings, cal=reference, port=port, band=_band(start, stop), tolerance=tolerance)
     fitted = fitting.make_kit(fits, sweeps, cal=reference, name=name or output.stem, sex=sex, data_based=data_based)
 
-    for kind, result in fits.items():
-        say("\n".join(describe_fit(fitted.kit, kind, result, units)))
-    say(COVERAGE)
-    for path in fitting.save_fitted(fitted, output, units, overwrite=force):
-        say(str(path))
+    if json:
+        names = ("parameters", "uncertainties", "max_residual", "separable", "adequate", "notes")
+        standards = {kind: {name: getattr(result, name) for name in names} for kind, result in fits.items()}
+        files = [str(path) for path in fitting.save_fitted(fitted, output, units, overwrite=force)]
+        say_json({"files": files, "standards": standards})
+    else:
+        for kind, result in fits.items():
+            say("\n".join(describe_fit(fitted.kit, kind, result, units)))
+        say(COVERAGE)
+        for path in fitting.save_fitted(fitted, output, units, overwrite=force):
+            say(str(path))
     fail_if(fitted.has_inadequate_model)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import fail_if, say, say_facts, say_json
+from vnacal.cli.console import fail_if, say, say_facts, say_files, say_json
 from vnacal.units import parse_frequency
 
 Connector = Annotated[str | None, Option("--connector", help="Of a kit that has several.")]
@@ -41,7 +41,12 @@ def show(kit: o.KitName, sex: o.Sex = None, connector: Connector = None, units: 
 
 
 def check(
-    kit: o.KitName, sex: o.Sex = None, connector: Connector = None, start: o.Start = None, stop: o.Stop = None
+    kit: o.KitName,
+    sex: o.Sex = None,
+    connector: Connector = None,
+    start: o.Start = None,
+    stop: o.Stop = None,
+    json: o.Json = False,
 ) -> None:
     """Validate a kit, and check that it can calibrate over its range.
 
@@ -51,12 +56,15 @@ def check(
     from vnacal.kit.load import load_kit
 
     loaded = load_kit(kit, sex=sex, connector=connector)
-    problems = []
-    for result in check_each_sex(loaded, _hertz(start), _hertz(stop)):
-        heading = ", ".join(part for part in (loaded.name, result.sex, result.band) if part is not None)
-        say(f"{heading}: {'; '.join(result.problems) or 'ok'}")
-        problems += result.problems
-    fail_if(problems)
+    results = list(check_each_sex(loaded, _hertz(start), _hertz(stop)))
+    passed = not any(result.problems for result in results)
+    if json:
+        say_json({"kit": loaded.name, "passed": passed, "checks": [result._asdict() for result in results]})
+    else:
+        for result in results:
+            heading = ", ".join(part for part in (loaded.name, result.sex, result.band) if part is not None)
+            say(f"{heading}: {'; '.join(result.problems) or 'ok'}")
+    fail_if(not passed)
 
 
 def convert(
@@ -66,11 +74,12 @@ def convert(
     connector: Connector = None,
     units: o.Units = "keysight",
     force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Convert a kit to our TOML or to Keysight's .xkt."""
     from vnacal.jobs.kits import convert_kit
 
-    say(str(convert_kit(kit, output, sex=sex, connector=connector, units=units, overwrite=force)))
+    say_files([convert_kit(kit, output, sex=sex, connector=connector, units=units, overwrite=force)], json=json)
 
 
 def export(
@@ -82,14 +91,15 @@ def export(
     stop: Annotated[str | None, Option(help="Default: where it ends.")] = None,
     points: Annotated[int, Option(help="The number of frequencies.")] = 1001,
     force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Write each standard's response as Touchstone."""
     from vnacal.jobs.kits import export_kit
     from vnacal.kit.load import load_kit
 
     loaded = load_kit(kit, sex=sex, connector=connector)
-    for path in export_kit(loaded, output, start=_hertz(start), stop=_hertz(stop), points=points, overwrite=force):
-        say(str(path))
+    paths = export_kit(loaded, output, start=_hertz(start), stop=_hertz(stop), points=points, overwrite=force)
+    say_files(paths, json=json)
 
 
 def schema() -> None:
