@@ -131,7 +131,7 @@ def test_it_is_found_from_its_address_or_by_name_and_leaves_the_others_alone(ins
     assert vnacal.sweep_record(tmp_path / "raw.s1p").ports == (2,)
     with vnacal.connect("sim:zva") as vna:
         assert vna.identity.model.startswith("ZVA")
-    assert "has none" in cli("selftest", "plain:0", "-o", tmp_path)[2]
+    assert "pass    two ports" in cli("selftest", "plain:0", "-o", tmp_path)[1]
     assert "error: the driver zzz cannot be loaded" in cli("measure", "plain:0", "--driver", "zzz")[2]
     status, _, error = cli("measure", "other:0")
     assert status == 2 and "warning: the driver zzz" in error and "not a VISA address" in error

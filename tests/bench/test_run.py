@@ -302,6 +302,8 @@ def test_prompts_in_a_terminal_and_resuming_after_kill_9(sim):
             answer(f"female {standard.upper()}", standard)
         answer("Isolation", "load", "s")
         answer("THRU", "thru")
+        answer("Review", "thru")
+        answer("Upload it", "thru")
         assert process.wait(120) == 0
     finally:
         process.kill()

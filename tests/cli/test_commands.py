@@ -88,7 +88,7 @@ def test_no_data_is_overwritten(cli):
         ("kit show 85052D --units metric", "units must be"),
         ("kit fit --open raw/open.s2p -o k.toml", "1-port data"),
         ("kit fit --open raw/open.s2p --delay 29.2 -o k.toml", "Probably meant"),
-        ("calibrate sim --kit ideal --start 1GHz", "together"),
+        ("calibrate sim --kit ideal --start 5GHz", "comes from the front panel: 1 GHz to 3 GHz"),
         ("calibrate sim --kit ideal --start 2GHz --stop 1GHz --points 3", "stop must lie above"),
         ("calibrate sim --kit ideal --start fast --stop 1GHz --points 3", "not a frequency"),
         ("calibrate sim:ena --kit ideal --method solr", "not supported"),

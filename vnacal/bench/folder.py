@@ -14,8 +14,8 @@ from pydantic import Field, InstanceOf
 
 from vnacal.core.data import SParameters
 from vnacal.core.instrument import Identity, Sweep, for_ports, sweep_from_json, sweep_to_json
-from vnacal.core.source_power import POWER_STEP, HighestPower, PortPowers, level_pairs, on_port
-from vnacal.errors import FileError, InputError, InstrumentError
+from vnacal.core.source_power import POWER_STEP, HighestPower, PortPowers, level_pairs, of_ports, on_port
+from vnacal.errors import Error, FileError, InputError, InstrumentError, diverted
 from vnacal.files.json_comment import ILLEGIBLE
 from vnacal.files.output import all_or_none, write_file
 from vnacal.files.rescue import rescuing, unused
@@ -23,6 +23,7 @@ from vnacal.files.settings import Model
 from vnacal.files.text import read_settings_text, refuse_newer
 from vnacal.files.touchstone import named_ports
 from vnacal.files.write import write_touchstone
+from vnacal.loading import load_calibration
 from vnacal.quality.verdict import StoredVerification, verifications_to_json
 from vnacal.solving.folder import SWITCH_FORWARD, SWITCH_REVERSE
 from vnacal.solving.steps import Step
@@ -57,9 +58,14 @@ class Record(Model):
     """Those of the planned steps."""
     skipped: tuple[str, ...] = ()
     calibration: str | None = None
-    """The id of what a finished run solved."""
+    """The id of what the run last saved."""
     verifications: tuple[StoredVerification, ...] = ()
     """Of that calibration."""
+
+    @property
+    def failed_verification(self) -> bool:
+        """Whether the calibration that was last saved failed it."""
+        return any(not item.passed for item in self.verifications)
 
     def text(self) -> str:
         """Return the file."""
@@ -84,8 +90,8 @@ def read_record(folder: Path) -> Record | None:
         ) from None
 
 
-def check_folder(folder: Path, *, overwrite: bool) -> Record | None:
-    """Refuse a folder that holds anything we may not replace. Returns the record of the run in it."""
+def check_folder(folder: Path) -> Record | None:
+    """Refuse a folder that holds anything but a run. Returns the record of the run in it."""
     try:
         record = read_record(folder)
         in_the_way = record is None and folder.exists() and not _is_empty(folder)
@@ -93,11 +99,19 @@ def check_folder(folder: Path, *, overwrite: bool) -> Record | None:
         raise FileError(folder, f"cannot be read: {error.strerror}") from None
     if in_the_way:
         raise FileError(folder, "exists and holds no vnacal run; choose another folder")
-    if record and record.finished and not overwrite:
-        raise FileError(
-            folder, "holds a finished run; choose another output, or replace it with --force (overwrite=True)"
-        )
     return record
+
+
+def is_failed_result(record: Record, output: Path) -> bool:
+    """Whether a file is the run's own calibration, which failed its verification, with nothing added to it since."""
+    if not record.failed_verification:
+        return False
+    try:
+        with diverted(lambda notice: None):
+            saved = load_calibration(output)
+    except Error:
+        return False
+    return saved.id == record.calibration and len(saved.verifications) == len(record.verifications)
 
 
 def _is_empty(folder: Path) -> bool:
@@ -105,9 +119,9 @@ def _is_empty(folder: Path) -> bool:
     return folder.is_dir() and all(path.suffix == ".tmp" for path in folder.iterdir())
 
 
-def require_no_lower_power(folder: Path, earlier: Record, wanted: Sweep) -> None:
+def require_no_lower_power(folder: Path, earlier: Record, power: float | None) -> None:
     """Refuse to resume at a lower power before it is set: it would not be raised again for the next try."""
-    asked, recorded = for_ports(wanted, earlier.ports).power, for_ports(earlier.sweep, earlier.ports).power
+    asked, recorded = of_ports(power, earlier.ports), of_ports(earlier.sweep.power, earlier.ports)
     # The figure of version 1 may be another port's, so it says nothing about a power for single ports.
     if asked is None or recorded is None or (isinstance(recorded, HighestPower) and isinstance(asked, PortPowers)):
         return
@@ -131,21 +145,23 @@ class Anchor:
 
 
 class RunFolder:
-    """Starts a run, or resumes the unfinished one in the folder if its conditions are the same.
+    """Starts a run, or with `resume` goes on with the one in the folder if its conditions are the same.
 
     A run that is to be replaced stays as it is until the new one has something to save. It is then moved aside, and
-    is deleted only when the new one is finished.
+    is deleted only when the new one is finished. A finished run that is resumed stays finished until it is changed.
     """
 
-    def __init__(self, path: Path, record: Record, earlier: Record | None, *, restart: bool) -> None:
+    def __init__(self, path: Path, record: Record, earlier: Record | None, *, resume: bool) -> None:
         self._path, self._anchor = path, Anchor()
         self.record = record
-        self.resumed = earlier is not None and not earlier.finished and not restart
-        self.to_replace = None if self.resumed else earlier
-        if earlier and self.resumed:
+        self.to_replace = None if resume else earlier
+        self._marked_finished = False
+        if earlier and resume:
             self._require_same(earlier)
-            self.record = record.changed(begun=earlier.begun, skipped=earlier.skipped)
-        if self.to_replace is None:
+            kept = ("begun", "skipped", "calibration", "verifications")
+            self.record = record.changed(**{name: getattr(earlier, name) for name in kept})
+            self._marked_finished = earlier.finished
+        if self.to_replace is None and not self._marked_finished:
             self.update()
 
     @property
@@ -181,6 +197,7 @@ class RunFolder:
         record = self.record.changed(**changes)
         write_file(self.path / RECORD, record.text(), overwrite=True)
         self.record = record
+        self._marked_finished = record.finished
 
     def has(self, step: Step) -> bool:
         """Whether a step's sweep is on disk."""
@@ -190,6 +207,8 @@ class RunFolder:
         """Put the sweeps of one step on disk, in place of all those of an earlier try, or else save them elsewhere."""
         paths = {self.path / name: sweep for name, sweep in sweeps.items()}
         with rescuing(paths):
+            if self._marked_finished:
+                self.update()
             self._make_way()
             with all_or_none(overwrite=True):
                 for path, sweep in paths.items():

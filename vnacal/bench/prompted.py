@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field, replace
-from typing import Literal, TextIO, TypeAlias
+from dataclasses import dataclass
+from typing import TextIO, TypeAlias
 
 from vnacal.analyzer import Analyzer
 from vnacal.bench.review import Review
 from vnacal.bench.run import BenchResult, Run
 from vnacal.bench.setup import Setup
+from vnacal.bench.walk import MOST_TRIES, Answer, Decision, Walk, introduction, pass_on_notices
 from vnacal.calibration.state import warn_of_objections
-from vnacal.errors import CalibrationWarning, InputError, InstrumentError, one_line, warn
+from vnacal.errors import CalibrationWarning, InputError, InstrumentError, InstrumentWarning, warn
 from vnacal.files.text import PathLike
-from vnacal.quality.solvable import UnsolvableError
 from vnacal.solving.steps import Step
 
-Answer: TypeAlias = str | int | None
 Prompt: TypeAlias = Callable[[Step], Answer]
-Decision: TypeAlias = Literal["redo", "keep", "stop"]
 Reviewer: TypeAlias = Callable[[list[str], list[Step], bool], Decision]
 Progress: TypeAlias = Callable[[Step, float], AbstractContextManager[object]]
+Concluder: TypeAlias = Callable[[Review], Decision]
 
 
 def calibrate(
@@ -36,6 +34,7 @@ def calibrate(
     log: PathLike | TextIO | None = None,
     overwrite: bool = False,
     restart: bool = False,
+    conclude: Concluder | None = None,
 ) -> BenchResult:
     """Go through a guided run, or resume it, and save the calibration. Findings are also issued as warnings.
 
@@ -46,17 +45,22 @@ def calibrate(
     prompt : callable, optional
         `prompt(step)` makes the connection. It returns None, "" or "measure"; "back"; a step's number, to go there;
         "skip", for isolation, verification or a step that is measured already; or "stop". The address `sim` needs none.
+        A sweep that fails is warned of and asked for again; the third failure in a row is raised.
     analyzer : Analyzer, optional
         In place of connecting to the set-up's address.
     review : callable, optional
         `review(problems, steps, solvable)` hears of a suspected mistake as soon as the data shows it. It returns "redo"
-        to measure those steps again, "keep" or "stop". Without it, findings are kept and a refusal is raised.
+        to measure those steps again, the numbers of any others, "keep" or "stop". Without it, findings are kept and a
+        refusal is raised.
     announce : callable, optional
         `announce(text)` gets the plan.
     progress : callable, optional
         `progress(step, seconds)` gives a context manager that spans a sweep.
     log, overwrite, restart : optional
         As for `Run`.
+    conclude : callable, optional
+        `conclude(review)` gets the `Review` of the whole, with its verification, before the calibration is saved. It
+        answers as `review` does.
 
     Returns
     -------
@@ -67,133 +71,69 @@ def calibrate(
     Error
         Whatever `Run` raises. The sweeps so far are kept.
     """
-    for name, callback in {"prompt": prompt, "review": review, "announce": announce, "progress": progress}.items():
-        if callback is not None and not callable(callback):
-            raise InputError(f"{name} must be a function, not {type(callback).__name__}")
+    callbacks = _Callbacks(prompt, review, announce, progress, conclude)
     run = Run(setup, analyzer=analyzer, log=log, overwrite=overwrite, restart=restart, unattended=prompt is None)
     try:
         with run:
-            _pass_on_notices(run)
-            _introduce(run, announce)
-            completed = _Walk(run, prompt, review, progress).to_the_end()
-            result = BenchResult(None, run.folder)
-            if completed:
-                result = run.finish()
-    except InstrumentError as error:
-        resume = how_to_resume(restart=restart)
-        raise InstrumentError(f"{error}. The sweeps so far are in {run.folder}; {resume}") from None
+            pass_on_notices(run)
+            if announce is None:
+                for note in run.notes:
+                    warn(note, CalibrationWarning)
+            else:
+                announce("\n".join(introduction(run)))
+            result = _CallingBack(run, callbacks, restart=restart).to_the_end()
     finally:
-        _pass_on_notices(run)
+        pass_on_notices(run)
     if result.calibration:
         warn_of_objections(result.calibration)
     return result
 
 
-def how_to_resume(*, restart: bool) -> str:
-    """Return the advice for a run that has stopped."""
-    if restart:
-        return "the same command without --restart (restart=True) resumes"
-    return "the same command resumes"
-
-
-def _pass_on_notices(run: Run) -> None:
-    for message, category in run.take_notices():
-        warn(message, category)
-
-
-def _introduce(run: Run, announce: Callable[[str], object] | None) -> None:
-    if announce is None:
-        for note in run.notes:
-            warn(note, CalibrationWarning)
-        return
-    lines = [f"Analyzer: {run.analyzer.identity}", f"Sweep:    {run.sweep}", f"Folder:   {run.folder}"]
-    if run.resumed:
-        lines.append(f"Resuming the run begun at {run.begun}; instrument and settings are the same.")
-    for step in run.steps:
-        mark = " [done]" if step.measured or step.skipped else ""
-        lines.append(f"  {step.number:2}. {step.instruction}{mark}")
-    lines += [f"NOTE: {note}" for note in run.notes]
-    announce("\n".join(map(one_line, lines)))
-
-
-def _as_meant(answer: Answer) -> Answer:
-    """Take what `input` returns: nothing for Enter, any letter case, and a step's number as text."""
-    if not isinstance(answer, str):
-        return answer
-    word = answer.strip().lower()
-    if re.fullmatch(r"[0-9]{1,9}", word):
-        return int(word)
-    return word or "measure"
-
-
-@dataclass
-class _Walk:
-    run: Run
+@dataclass(frozen=True)
+class _Callbacks:
     prompt: Prompt | None
-    reviewer: Reviewer | None
+    review: Reviewer | None
+    announce: Callable[[str], object] | None
     progress: Progress | None
-    accepted: set[str] = field(default_factory=set)
-    """The problems that the operator has chosen to keep."""
+    conclude: Concluder | None
 
-    def to_the_end(self) -> bool:
-        """Go through the steps. Returns False if the operator stops."""
-        review: Review | None = self.run.check()
-        while review is not None:
-            # Halfway through a redo, the checks would only repeat themselves.
-            if not self.run.redoing and self._decide(review) == "stop":
-                return False
-            step = self.run.next_step
-            if step is None:
-                return True
-            review = self._do(step)
-            _pass_on_notices(self.run)
-        return False
+    def __post_init__(self) -> None:
+        for name, callback in vars(self).items():
+            if callback is not None and not callable(callback):
+                raise InputError(f"{name} must be a function, not {type(callback).__name__}")
 
-    def _decide(self, review: Review) -> Decision:
-        """Put new problems to the operator, and act on the answer."""
-        # A failed verification is part of the result, and is not put to the callback.
-        suspects = tuple(step for step in review.suspects if step.kind != "verification")
-        review = replace(review, suspects=suspects, verification=None)
-        refusal = review.refusal
-        if refusal and not isinstance(refusal, UnsolvableError):
-            raise refusal  # measuring again would not cure it
-        if not refusal and self.accepted.issuperset(review.problems):
-            return "keep"
-        decision: Decision = "keep"
-        if self.reviewer:
-            decision = self.reviewer(review.problems, list(review.suspects), refusal is None)
-        if decision == "redo":
-            self.run.redo(*review.suspects)
-        elif decision != "stop":
-            if refusal:
-                raise refusal
-            self.accepted.update(review.problems)
-        return decision
 
-    def _do(self, step: Step) -> Review | None:
-        """Ask for a step, or for whichever the operator goes to, and carry it out. Returns None to stop."""
-        while True:
-            answer = _as_meant(self.prompt(step)) if self.prompt else None
-            if answer == "stop":
-                return None
-            if answer in (None, "measure"):
-                return self._measure(step)
-            if answer == "skip" and (step.optional or step.measured):
-                self.run.skip(step)
-                return self.run.check()
-            step = self._go_to(step, answer)
+class _CallingBack(Walk):
+    def __init__(self, run: Run, callbacks: _Callbacks, *, restart: bool) -> None:
+        super().__init__(run, restart=restart)
+        self._callbacks = callbacks
 
-    def _go_to(self, step: Step, answer: Answer) -> Step:
-        number = max(step.number - 1, 1) if answer == "back" else answer
-        if type(number) is not int or not 1 <= number <= step.total:
-            raise InputError(f"the prompt answered {answer!r} at step {step.number}, which it cannot")
-        return self.run.steps[number - 1]
+    def ask(self, step: Step) -> Answer:
+        if self._callbacks.prompt is None:
+            return "measure"
+        return self._callbacks.prompt(step)
 
-    def _measure(self, step: Step) -> Review:
-        if self.progress is None:
+    def measure(self, step: Step) -> Review:
+        if self._callbacks.progress is None:
             return self.run.measure(step)
-        span = self.progress(step, self.run.measurement_time(step))
+        span = self._callbacks.progress(step, self.run.measurement_time(step))
         if not isinstance(span, AbstractContextManager):
             raise InputError(f"progress must return a context manager, not {type(span).__name__}")
         with span:
             return self.run.measure(step)
+
+    def may_try_again(self, step: Step, error: InstrumentError, failures: int) -> bool:
+        if self._callbacks.prompt is None or failures >= MOST_TRIES:
+            return False
+        warn(f"step {step.number} was not measured, and is asked for again: {error}", InstrumentWarning)
+        return True
+
+    def decide(self, review: Review) -> Decision:
+        if self._callbacks.review is None:
+            return "keep"
+        return self._callbacks.review(review.problems, list(review.suspects), review.refusal is None)
+
+    def conclude(self, review: Review) -> Decision:
+        if self._callbacks.conclude is None:
+            return "keep"
+        return self._callbacks.conclude(review)

@@ -27,12 +27,15 @@ class Review:
         The steps worth measuring again.
     verification : Verification or None
         The outcome that `Run.finish` would store, once all is measured.
+    diagnosis : str or None
+        The cause of the findings, where it lies in another step than they name.
     """
 
     findings: tuple[Finding, ...] = ()
     refusal: CalibrationError | None = None
     suspects: tuple[Step, ...] = ()
     verification: Verification | None = None
+    diagnosis: str | None = None
 
     @property
     def problems(self) -> list[str]:
@@ -40,6 +43,8 @@ class Review:
         if self.refusal:
             return [str(self.refusal)]
         problems = [str(item) for item in self.findings]
+        if self.diagnosis:
+            problems.insert(0, self.diagnosis)
         if self.verification and not self.verification.passed:
             problems.append(f"Verification {self.verification}")
         return list(map(one_line, problems))

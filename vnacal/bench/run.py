@@ -3,47 +3,39 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import TracebackType
 from typing import Self, TextIO
 
-from vnacal.analyzer import Analyzer, connect
-from vnacal.analyzer.connection import is_simulated
-from vnacal.analyzer.measuring import require_analyzer
-from vnacal.bench.folder import RECORD, SWITCH_FILES, Anchor, Record, RunFolder, check_folder, require_no_lower_power
-from vnacal.bench.plan import make_plan
-from vnacal.bench.review import Review, review_of
-from vnacal.bench.setup import Setup, input_files, load_setup
-from vnacal.calibration import Calibration
-from vnacal.core.data import SParameters
-from vnacal.core.grid import grid_difference
-from vnacal.core.instrument import Sweep
-from vnacal.errors import (
-    CalibrationError,
-    CalibrationWarning,
-    DataWarning,
-    FileError,
-    InputError,
-    InstrumentError,
-    Notice,
-    diverted,
-    warn,
+from vnacal.analyzer import Analyzer
+from vnacal.bench import seen
+from vnacal.bench.assessment import Assessment
+from vnacal.bench.folder import (
+    RECORD,
+    SWITCH_FILES,
+    Anchor,
+    Record,
+    RunFolder,
+    check_folder,
+    is_failed_result,
+    require_no_lower_power,
 )
-from vnacal.files.network import Data, as_data
+from vnacal.bench.lock import locked
+from vnacal.bench.plan import make_plan
+from vnacal.bench.review import Review
+from vnacal.bench.setup import Setup, input_files, load_setup
+from vnacal.bench.station import Station
+from vnacal.calibration import Calibration
+from vnacal.core.instrument import Sweep
+from vnacal.errors import FileError, InputError, InstrumentError, Notice, diverted, one_line, warn
 from vnacal.files.output import place_of, refuse_existing, refuse_input
 from vnacal.files.rescue import rescuing
-from vnacal.files.stamp import record_of
 from vnacal.files.text import PathLike
-from vnacal.methods import find_method, sol
-from vnacal.quality.finding import Finding
-from vnacal.quality.solvable import refuse_repeats
 from vnacal.quality.verification import Verification
-from vnacal.solving.folder import Key, by_port
-from vnacal.solving.gather import Gathered
-from vnacal.solving.method import Inputs, Solved, solve_by_key
 from vnacal.solving.steps import Step
 from vnacal.units import timestamp
 
@@ -65,14 +57,6 @@ class BenchResult:
     calibration: Calibration | None
     folder: Path
     verification: Verification | None = None
-
-
-def _check_analyzer(analyzer: Analyzer | None, log: object) -> None:
-    if analyzer is None:
-        return
-    require_analyzer(analyzer)
-    if log is not None:
-        warn("log has no effect on an analyzer that is connected already; give it to connect()", DataWarning)
 
 
 class Run:
@@ -97,17 +81,17 @@ class Run:
         Begin an unfinished run anew, in place of resuming it. Its sweeps are kept until this one is finished.
     unattended : bool
         Have a simulated analyzer connect each standard by itself. The address `sim` always does.
+    reopen : bool
+        Resume a finished run that failed its verification, to redo some steps. Finishing replaces its calibration.
 
     Attributes
     ----------
     setup : Setup
         As given.
-    analyzer : Analyzer
-        The one in use.
     sweep : Sweep
         As read back from the analyzer.
-    resumed : bool
-        Whether the run was begun earlier.
+    resumed, reopened : bool
+        Whether the run was begun earlier, and whether it was even finished.
     begun : str
         When, in UTC.
     notes : tuple of str
@@ -118,7 +102,7 @@ class Run:
     KitError, CalibrationError, InputError
         If the set-up could not be solved.
     FileError
-        If the output or the folder is in the way.
+        If the output or the folder is in the way, or another run is open in the folder.
     InstrumentError
         If the analyzer cannot be set up, or is not set as it was when the run was begun.
     """
@@ -132,6 +116,7 @@ class Run:
         overwrite: bool = False,
         restart: bool = False,
         unattended: bool = False,
+        reopen: bool = False,
     ) -> None:
         self._notices: list[Notice] = []
         self._heard: set[Notice] = set()
@@ -140,61 +125,56 @@ class Run:
         self._closed = False
         self._lock = threading.RLock()
         self._anchor = Anchor()
+        self._assessment: Assessment | None = None
         try:
             with self._working(), contextlib.ExitStack() as on_failure:
                 self.setup = setup if isinstance(setup, Setup) else load_setup(setup)
-                earlier = self._check_setup(restart=restart)
-                _check_analyzer(analyzer, log)
-                self.analyzer = analyzer or on_failure.enter_context(self._connect(log))
-                self._attach = self._simulated_operator(unattended=unattended)
-                self._begin(earlier, restart=restart)
-                self._connection = on_failure.pop_all()
+                self._check_setup()
+                on_failure.enter_context(locked(self.setup.run_folder))
+                earlier = self._check_earlier_run(restart=restart, reopen=reopen)
+                self._station = Station(self.setup, self._kits, analyzer, log)
+                on_failure.callback(self._station.close)
+                self._station.set_up(unattended=unattended)
+                self._begin(earlier)
+                self._held = on_failure.pop_all()
         except BaseException:
             # There will be no run to ask, and the analyzer may not have been restored.
             for notice in self.take_notices():
                 warn(*notice)
             raise
 
-    def _check_setup(self, *, restart: bool) -> Record | None:
-        """Refuse all that can be refused before the analyzer is touched. Returns the record of an earlier run."""
+    def _check_setup(self) -> None:
+        """Refuse all that can be refused before the folder or the analyzer is touched."""
         setup = self.setup
-        self._method, self._kits = find_method(setup.method), setup.kits()
-        earlier = check_folder(setup.run_folder, overwrite=self._overwrite)
+        self._kits = setup.kits()
+        check_folder(setup.run_folder)
         refuse_input(setup.output, input_files(setup))
-        refuse_existing(setup.output, self._overwrite)
-        if setup.sweep and earlier and not earlier.finished and not restart:
-            require_no_lower_power(setup.run_folder, earlier, setup.sweep)
-        if setup.sweep:
+        if isinstance(setup.sweep, Sweep):
             make_plan(setup, self._kits, setup.sweep.frequencies())
+
+    def _check_earlier_run(self, *, restart: bool, reopen: bool) -> Record | None:
+        """Decide whether the folder's run is resumed or replaced, or refuse. Returns its record."""
+        setup, earlier = self.setup, check_folder(self.setup.run_folder)
+        self.resumed = self.reopened = False
+        if earlier is None:
+            refuse_existing(setup.output, self._overwrite)
+            return None
+        output_is_its_own = not restart and is_failed_result(earlier, setup.output)
+        if earlier.finished and not self._overwrite:
+            nothing_is_lost = output_is_its_own or not os.path.lexists(setup.output)
+            self.reopened = reopen and not restart and earlier.failed_verification and nothing_is_lost
+            if not self.reopened:
+                advice = "choose another output, or replace it with --force (overwrite=True)"
+                raise FileError(setup.run_folder, f"holds a finished run; {advice}")
+        refuse_existing(setup.output, self._overwrite or output_is_its_own)
+        self.resumed = self.reopened or not (earlier.finished or restart)
+        if self.resumed and setup.sweep:
+            require_no_lower_power(setup.run_folder, earlier, setup.sweep.power)
         return earlier
 
-    def _simulated_operator(self, *, unattended: bool) -> Callable[..., object] | None:
-        """Return the `attach` of a simulated analyzer that is to connect its own standards."""
-        attach: Callable[..., object] | None = getattr(self.analyzer, "attach", None)
-        if unattended and attach is None:
-            raise InputError("only the address sim can run without prompts: nothing else would change the standards")
-        if unattended or is_simulated(self.setup.address or ""):
-            return attach
-        return None
-
-    def _connect(self, log: PathLike | TextIO | None) -> Analyzer:
+    def _begin(self, earlier: Record | None) -> None:
         setup = self.setup
-        if setup.address is None:
-            raise InputError("the set-up has no address")
-        return connect(
-            setup.address,
-            driver=setup.driver,
-            channel=setup.channel,
-            timeout=setup.timeout,
-            backend=setup.backend,
-            log=log,
-            kit=self._kits if is_simulated(setup.address) else None,
-        )
-
-    def _begin(self, earlier: Record | None, *, restart: bool) -> None:
-        setup = self.setup
-        self.sweep = self._set_sweep()
-        self._plan = make_plan(setup, self._kits, self.analyzer.frequencies())
+        self.sweep, self._plan = self._station.sweep, self._station.plan
         self._seconds_per_port = self.analyzer.measurement_time(setup.port_numbers) / len(setup.port_numbers)
         # The working directory may change, and `vnacal solve` may read the record from another.
         self._thru = setup.thru
@@ -213,9 +193,8 @@ class Run:
             files=[step.file for step in self._plan.steps],
         )
         self._refuse_clashes(record)
-        self._folder = RunFolder(setup.run_folder, record, earlier, restart=restart)
-        self.resumed, self.begun = self._folder.resumed, self._folder.record.begun
-        self.notes = self._plan.notes
+        self._folder = RunFolder(setup.run_folder, record, earlier, resume=self.resumed)
+        self.begun, self.notes = self._folder.record.begun, self._plan.notes
 
     def _refuse_clashes(self, record: Record) -> None:
         """The run's own files must take the place of neither its output nor its inputs."""
@@ -226,18 +205,21 @@ class Run:
         for path in own:
             refuse_input(path, input_files(self.setup))
 
-    def _set_sweep(self) -> Sweep:
-        # Switch terms lie below any factory correction, so the sweeps that go with them must too.
-        wanted, ratios = self.setup.sweep, self._method.switch_terms
-        if wanted is None:
-            return self.analyzer.adopt(receiver_ratios=ratios)
-        return self.analyzer.configure(replace(wanted, receiver_ratios=ratios or wanted.receiver_ratios))
-
     @contextlib.contextmanager
     def _working(self) -> Iterator[None]:
         """One thread at a time, with warnings kept as notices."""
         with self._lock, diverted(self._note):
             yield
+
+    @property
+    def analyzer(self) -> Analyzer:
+        """The one in use."""
+        return self._station.analyzer
+
+    @property
+    def upload_obstacle(self) -> str | None:
+        """Why `analyzer.upload` could not take this run's calibration. None if nothing is known against it."""
+        return self._station.upload_obstacle()
 
     @property
     def folder(self) -> Path:
@@ -334,7 +316,8 @@ class Run:
         Raises
         ------
         InstrumentError
-            If the sweep fails, or the analyzer is no longer set to `sweep`. Nothing is lost.
+            If the sweep fails, or the analyzer is no longer set to `sweep`. Nothing is lost, and the step is
+            `next_step`. The next call first reconnects, makes sure that it is the same unit, and sets `sweep` again.
         FileError
             If an earlier sweep cannot be read, or this one had to be saved outside the run's folder.
         InputError
@@ -343,32 +326,22 @@ class Run:
         with self._working():
             self._require_open()
             step = self._step(step)
-            if self._attach:
-                self._attach(self._plan.device_for(step), step.ports)
-            sweep = as_data(self.analyzer.measure(step.ports, forward_only=self._method.layout.one_path))
-            self._require_our_sweep(sweep)
-            switch_terms = {}
-            if step.kind == "thru" and self._method.switch_terms:
-                terms = map(as_data, self.analyzer.measure_switch_terms(step.ports))
-                switch_terms = dict(zip(SWITCH_FILES.values(), terms, strict=True))
+            try:
+                sweeps = self._station.take(step)
+            except InstrumentError:
+                if step != self.next_step:
+                    self._to_redo.insert(0, step.number)
+                raise
+            self._assessment = None
             # The step's own file marks it as done, so it is written last.
-            self._folder.store({**switch_terms, step.file: sweep})
+            self._folder.store(sweeps)
             self._settle(step)
             return self.check()
 
-    def _require_our_sweep(self, sweep: SParameters) -> None:
-        """A script may have set another sweep since. One that could never be solved must not replace a good one."""
-        settings = record_of(sweep).settings
-        difference = grid_difference(self._plan.frequencies, sweep.frequencies)
-        if settings and settings.receiver_ratios != self.sweep.receiver_ratios:
-            difference = f"receiver ratios is {settings.receiver_ratios}"
-        if difference:
-            raise InstrumentError(
-                f"the analyzer is no longer set to the run's sweep: {difference}. Call configure(run.sweep) first"
-            )
-
     def skip(self, step: Step | int | None = None) -> None:
         """Leave out an optional step, moving any sweep to `skipped`; or keep any other's sweep, in place of a redo.
+
+        A verification that is measured is kept too, so that a failure cannot be hidden.
 
         Parameters
         ----------
@@ -383,7 +356,8 @@ class Run:
         with self._working():
             self._require_open()
             step = self._step(step)
-            if step.optional:
+            if step.can_be_left_out:
+                self._assessment = None
                 self._folder.skip(step)
             elif not step.measured:
                 raise InputError(f"step {step.number} cannot be skipped: the calibration needs its sweep")
@@ -425,44 +399,28 @@ class Run:
             If a sweep in the folder cannot be read.
         """
         with self._working():
-            steps = self.steps
-            try:
-                if not all(step.measured or step.skipped for step in steps if step.kind != "verification"):
-                    return review_of(steps, list(self._check_ports(steps)))
-                calibration = self._solve().calibration
-                return review_of(steps, calibration.findings, verification=self._verify(calibration))
-            except CalibrationError as refusal:
-                return review_of(steps, refusal=refusal)
+            self._assessment = self._assess()
+            return self._assessment.review
 
-    def _sweeps(self, steps: Iterable[Step]) -> dict[Key, Data]:
-        sweeps: dict[Key, Data] = {step.key: self.folder / step.file for step in steps if step.measured}
-        if self._method.switch_terms and ("thru", None) in sweeps:
-            sweeps |= {(name, None): self.folder / file for name, file in SWITCH_FILES.items()}
-        return sweeps
+    def _assess(self) -> Assessment:
+        return Assessment(self.setup, self._kits, self.steps, self.folder, self._thru, self._anchor)
 
-    def _solve(self) -> Solved:
-        setup = self.setup
-        sweeps = self._sweeps(step for step in self.steps if step.kind != "verification")
-        inputs = Inputs(
-            ports=setup.port_numbers, thru=self._thru, thru_delay=setup.thru_delay, attenuation=setup.attenuation
-        )
-        solved = solve_by_key(self._method, self._kits, sweeps, inputs)
-        for doubt in solved.doubts:
-            self._note(Notice(doubt, CalibrationWarning))
-        return solved
+    def describe(self, step: Step | int) -> str:
+        """Say in a sentence what a step's sweep shows, given all sweeps so far.
 
-    def _check_ports(self, steps: tuple[Step, ...]) -> Iterator[Finding]:
-        for port, kit in zip(self.setup.port_numbers, self._kits, strict=False):
-            own = [step for step in steps if step.kind in ("bare", "reflect") and step.ports == (port,)]
-            measured = [step.measured for step in own if step.kind == "reflect"]
-            sweeps, attenuation = self._sweeps(own), {port: self.setup.attenuation.get(port, 0)}
-            if all(measured):
-                inputs = Inputs(ports=port, attenuation=attenuation)
-                yield from solve_by_key(sol.METHOD, [kit], sweeps, inputs).calibration.findings
-            elif sum(measured) > 1:
-                # Two sweeps cannot be solved, but they show whether the standard was changed.
-                gathered = Gathered(sol.METHOD.layout, (kit,), by_port(sweeps, [port]), ports=(port,))
-                refuse_repeats(gathered.problem(sol.METHOD, attenuation, partial=True), port)
+        Parameters
+        ----------
+        step : Step or int
+            The step or its number.
+
+        Returns
+        -------
+        str
+            Its figures are corrected or relative ones, as the size of a raw reading means nothing by itself.
+        """
+        with self._working():
+            self._assessment = self._assessment or self._assess()
+            return one_line(seen.describe(self._assessment, self._step(step)))
 
     def finish(self) -> BenchResult:
         """Solve, verify, and save the calibration with its verdict.
@@ -484,9 +442,9 @@ class Run:
             self._require_open()
             if step := self.next_step:
                 raise InputError(f"the run cannot be finished before step {step.number} is measured or skipped")
-            calibration = self._solve().calibration
+            assessment = self._assess()
             # Verified first, so that no file of it ever exists without the verdict.
-            verification = self._verify(calibration)
+            calibration, verification = assessment.calibration, assessment.verification
             self._save(calibration)
         return BenchResult(calibration, self.folder, verification)
 
@@ -494,36 +452,18 @@ class Run:
         """Write the calibration, and only then mark the run as finished."""
         output = self._anchor.locate(self.setup.output)
         with rescuing({output: calibration.save}):
-            calibration.save(output, overwrite=self._overwrite)
+            calibration.save(output, overwrite=self._overwrite or is_failed_result(self._folder.record, output))
         try:
             self._folder.update(finished=True, calibration=calibration.id, verifications=calibration.verifications)
         except FileError as error:
             raise FileError(error.path, f"{error.cause}. The calibration is saved as {output} all the same") from None
         self._folder.delete_replaced()
 
-    def _verify(self, calibration: Calibration) -> Verification | None:
-        check, last = self.setup.verification, self.steps[-1]
-        if check is None or not last.measured:
-            return None
-        port, influences = None, None
-        if len(last.ports) == 1:
-            port = last.ports[0]
-        if check.influences and check.tolerance is None:
-            influences = self._anchor.locate(check.influences)
-        return calibration.verify(
-            self.folder / last.file,
-            self._anchor.locate(check.reference),
-            influences=influences,
-            port=port,
-            tolerance=check.tolerance,
-            interpolate=check.interpolate,
-        )
-
     def close(self) -> None:
-        """Restore the analyzer and disconnect, if the run connected to it. An unfinished run can be resumed later."""
+        """Restore the analyzer and disconnect, if the run connected to it, and unlock the folder for a later run."""
         with self._working():
             self._closed = True
-            self._connection.close()
+            self._held.close()
 
     def __enter__(self) -> Self:
         return self

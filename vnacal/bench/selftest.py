@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vnacal.analyzer import Analyzer
+from vnacal.analyzer import Analyzer, connect
 from vnacal.analyzer.connection import Options, driver_with_own_link, is_simulated, open_driver, warn_of_unused_backend
 from vnacal.analyzer.link import Link, VisaLink
 from vnacal.analyzer.transcript import RecordingLink, ReplayLink
 from vnacal.core.instrument import Sweep
-from vnacal.errors import Error, InstrumentError, Notice, UnsupportedError, diverted, one_line
+from vnacal.errors import DataWarning, Error, InstrumentError, Notice, UnsupportedError, diverted, one_line, warn
 from vnacal.files.output import refuse_existing, write_together
 from vnacal.files.text import PathLike
 from vnacal.sim.inprocess import DirectLink
@@ -54,7 +55,9 @@ class _Exercises:
 
     def __init__(self, vna: Analyzer, panel: Sweep) -> None:
         self.vna, self.panel = vna, panel
-        self.small = Sweep(panel.start, panel.stop, _POINTS, averages=1)
+        self.small = Sweep(panel.start, panel.stop, _POINTS)
+        if panel.averages is not None:
+            self.small = replace(self.small, averages=1)
 
     def _axis(self, sweep: Sweep) -> str:
         actual = self.vna.configure(sweep)
@@ -75,7 +78,10 @@ class _Exercises:
         return f"|S11| is up to {np.abs(self.vna.measure(1).s).max():.3g}"
 
     def two_ports(self) -> str:
-        return f"|S22| is up to {np.abs(self.vna.measure().s[:, 1, 1]).max():.3g}"
+        try:
+            return f"|S22| is up to {np.abs(self.vna.measure().s[:, 1, 1]).max():.3g}"
+        except UnsupportedError:
+            return f"forward only: |S21| is up to {np.abs(self.vna.measure(forward_only=True).s[:, 1, 0]).max():.3g}"
 
     def fresh_data(self) -> str:
         change = np.abs(self.vna.measure(1).s - self.vna.measure(1).s).max()
@@ -83,6 +89,8 @@ class _Exercises:
         return f"two sweeps differ by {change:.2g}"
 
     def averaging(self) -> str:
+        if self.panel.averages is None:
+            raise UnsupportedError("the analyzer reports no averaging")
         _require(self.vna.configure(replace(self.small, averages=3)).averages == 3, "the count does not read back")
         return self.one_port()
 
@@ -94,6 +102,8 @@ class _Exercises:
     def error_queue(self) -> str:
         try:
             self.vna.write("VNACAL:SELFTEST")
+        except UnsupportedError:
+            raise
         except InstrumentError as error:
             return str(error)
         raise InstrumentError("an unknown command gave no error")
@@ -115,8 +125,9 @@ def _attempt(name: str, action: Callable[[], str]) -> Outcome:
     return Outcome(name, result, "; ".join([detail, *notes]))
 
 
-def _run(link: Link, options: Options) -> list[Outcome]:
-    with open_driver(link, options) as vna:
+def _run(open_analyzer: Callable[[], Analyzer]) -> list[Outcome]:
+    with ExitStack() as connection:
+        vna = connection.enter_context(open_analyzer())
         panel = vna.adopt()
         outcomes = [Outcome("identify", "pass", str(vna.identity)), Outcome("read the sweep", "pass", str(panel))]
         exercises = _Exercises(vna, panel)
@@ -124,8 +135,8 @@ def _run(link: Link, options: Options) -> list[Outcome]:
             outcomes.append(_attempt(name.replace("_", " "), getattr(exercises, name)))
 
         def restored() -> str:
-            vna.close()
-            with open_driver(link, options) as again:
+            connection.close()
+            with open_analyzer() as again:
                 differences = panel.differences(again.adopt())
             _require(not differences, "; ".join(differences))
             return "the sweep is as it was"
@@ -140,25 +151,35 @@ def table(outcomes: list[Outcome]) -> str:
     return "\n".join(one_line(f"{item.result:8}{item.name:16}{item.detail}") for item in outcomes)
 
 
-def _link(address: str, backend: str, options: Options) -> Link:
-    if is_simulated(address):
-        warn_of_unused_backend(address, backend)
-        return DirectLink(address)
-    if driver_with_own_link(address, options.driver):
-        raise UnsupportedError(f"the self-test records SCPI traffic, and the analyzer at {address} has none")
-    return VisaLink(address, backend)
+def selftest(
+    address: str, folder: Path, *, overwrite: bool, backend: str = "@py", **settings: Any
+) -> tuple[list[Outcome], list[Path]]:
+    """Run the exercises, and write `selftest.txt` into a folder, with `transcript.jsonl` if the analyzer speaks SCPI.
 
-
-def selftest(address: str, folder: Path, *, overwrite: bool, backend: str = "@py", **settings: Any) -> list[Outcome]:
-    """Run the exercises, and write `selftest.txt` and `transcript.jsonl` into a folder. The rest is for `connect`."""
+    The other arguments are those of `connect`. Returns the outcomes and the files.
+    """
     options = Options(**settings)
-    link = _link(address, backend, options)
     report, transcript = folder / "selftest.txt", folder / "transcript.jsonl"
     for path in (report, transcript):
         refuse_existing(path, overwrite)
+    link: Link
+    if is_simulated(address):
+        warn_of_unused_backend(address, backend)
+        link = DirectLink(address)
+    elif driver_with_own_link(address, options.driver):
+        outcomes = _run(lambda: connect(address, backend=backend, **settings))
+        if transcript.exists():
+            warn(f"{transcript} is left from earlier: this analyzer has no SCPI traffic to record", DataWarning)
+        return outcomes, write_together({report: table(outcomes) + "\n"}, overwrite=overwrite)
+    else:
+        link = VisaLink(address, backend)
+    return _recorded(link, options, report, transcript, overwrite=overwrite), [report, transcript]
+
+
+def _recorded(link: Link, options: Options, report: Path, transcript: Path, *, overwrite: bool) -> list[Outcome]:
     recorder, outcomes = RecordingLink(link), []
     try:
-        outcomes = _run(recorder, options)
+        outcomes = _run(lambda: open_driver(recorder, options))
     finally:
         # A transcript is worth most when something fails, provided that the analyzer answered at all.
         if len(recorder.events) > 1:
@@ -172,5 +193,6 @@ def selftest(address: str, folder: Path, *, overwrite: bool, backend: str = "@py
 def replay(path: PathLike) -> tuple[dict[str, str], dict[str, str]]:
     """Run the exercises against a transcript. Returns the results now, and as they were recorded."""
     link = ReplayLink(path)
-    outcomes = _run(link, Options(link.settings.get("driver"), link.settings.get("channel", 1)))
+    options = Options(link.settings.get("driver"), link.settings.get("channel", 1))
+    outcomes = _run(lambda: open_driver(link, options))
     return {item.name: item.result for item in outcomes}, link.settings.get("results", {})

@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, InstanceOf, StrictBool, StrictInt, model_validator
 
-from vnacal.core.instrument import REQUIRED, USER_FIELDS, Sweep, checked_setting
+from vnacal.bench.panel import SweepChanges
+from vnacal.core.instrument import USER_FIELDS, Sweep, checked_setting
 from vnacal.errors import InputError
 from vnacal.files.read import is_data_name
 from vnacal.files.settings import FieldError, Model, Positive, Time, known_fields, read_toml
@@ -23,13 +24,16 @@ _ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list | t
 
 
 def _sweep(value: Any) -> Any:
-    """Build a `Sweep` from a table. Each field is checked apart first, so that an error names its line."""
+    """Build a sweep, or part of one, from a table. Each field is checked apart, so an error names its line."""
     if not isinstance(value, dict):
         return value
     settings = known_fields(value, USER_FIELDS)
-    if missing := [name for name in REQUIRED if name not in settings]:
-        raise FieldError(missing[0], "this field is required")
-    return Sweep(**{name: _setting(name, setting) for name, setting in settings.items()})
+    changes = SweepChanges(**{name: _setting(name, setting) for name, setting in settings.items()})
+    if changes.has_grid:
+        return Sweep(**changes.given())
+    if changes.given():
+        return changes
+    return None
 
 
 def _setting(name: str, value: Any) -> Any:
@@ -84,7 +88,8 @@ class Setup(Model):
     attenuation : dict, optional
         The dB of an attenuator in a port's path, as for `solt`.
     sweep : Sweep or dict, optional
-        By default the one on the front panel.
+        By default the one on the front panel. What a dict leaves out is the front panel's too, except that the
+        spacing is linear if it has `start`, `stop` and `points`.
     verification : dict, optional
         A known device to measure last: its `reference`, and `port`, `tolerance`, `influences` and `interpolate` as
         for `Calibration.verify`.
@@ -116,7 +121,7 @@ class Setup(Model):
     thru: str | None = None
     thru_delay: Time | None = None
     isolation: StrictBool = True
-    sweep: Annotated[InstanceOf[Sweep] | None, BeforeValidator(_sweep)] = None
+    sweep: Annotated[InstanceOf[Sweep] | InstanceOf[SweepChanges] | None, BeforeValidator(_sweep)] = None
     verification: VerificationStep | None = None
     output: Path = Path("bench.vcal")
     folder: Path | None = None
@@ -181,15 +186,18 @@ def overridden(base: Setup | None, fields: dict[str, Any], sweep: dict[str, Any]
     fields = dict(fields)
     if sweep:
         earlier = {name: getattr(base.sweep, name) for name in USER_FIELDS} if base and base.sweep else {}
-        fields["sweep"] = earlier | sweep
-        if not set(REQUIRED) <= set(fields["sweep"]):
-            raise InputError(
-                "give --start, --stop and --points together, or no sweep settings to use the front panel's"
-            )
+        fields["sweep"] = {name: value for name, value in earlier.items() if value is not None} | sweep
     if check:
         earlier = base.verification.stated() if base and base.verification else {}
         fields["verification"] = earlier | check
     return base.changed(**fields) if base else Setup(**fields)
+
+
+def _portable(name: object) -> Path:
+    """Read a path of a set-up file, which may have been written on Windows and be used elsewhere."""
+    if any(character < " " for character in str(name)):
+        raise InputError(f"the path {str(name)!r} holds a control character; write it in single quotes")
+    return Path(str(name).replace("\\", "/"))
 
 
 def load_setup(path: PathLike) -> Setup:
@@ -212,7 +220,7 @@ def load_setup(path: PathLike) -> Setup:
     home = Path(path_text(path)).parent
 
     def beside(name: object) -> Path:
-        return home / str(name).replace("\\", "/")
+        return home / _portable(name)
 
     def located(kit: object) -> object:
         # A name without an ending is a built-in kit's, if perhaps a misspelt one.
@@ -221,7 +229,9 @@ def load_setup(path: PathLike) -> Setup:
 
     def build(values: dict[str, Any]) -> Setup:
         setup = Setup(**values)
-        changes: dict[str, Any] = {"kit": [located(kit) for kit in setup.kit]}
+        changes: dict[str, Any] = {"kit": [located(kit) for kit in setup.kit], "output": _portable(setup.output)}
+        if setup.folder:
+            changes["folder"] = _portable(setup.folder)
         if setup.thru and is_data_name(setup.thru):
             changes["thru"] = str(beside(setup.thru))
         if step := setup.verification:

@@ -13,9 +13,10 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from vnacal.cli import analyzer, calibrate, correct, demo, files, fit, kit, quality, solve
+from vnacal.cli import analyzer, calibrate, correct, demo, files, fit, kit, measure, quality, solve
 from vnacal.cli.advice import fitted
 from vnacal.cli.console import complain, say
+from vnacal.cli.spellings import Command
 from vnacal.errors import Error, Notice, diverted
 from vnacal.version import __version__
 
@@ -24,10 +25,15 @@ __all__ = ["main"]
 
 def _group(text: str, **commands: object) -> typer.Typer:
     group = typer.Typer(
-        help=text, no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+        help=text,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name, command in commands.items():
-        group.command(name)(command)  # type: ignore[type-var]
+        group.command(name, cls=Command)(command)  # type: ignore[type-var]
     return group
 
 
@@ -38,7 +44,7 @@ app = _group(
     calibrate=calibrate.calibrate,
     solve=solve.solve,
     correct=correct.correct,
-    measure=analyzer.measure,
+    measure=measure.measure,
     info=files.info,
     verify=quality.verify,
     compare=quality.compare,

@@ -1,77 +1,23 @@
-"""`vnacal measure`, `upload`, `download`, `selftest` and `sim`."""
+"""`vnacal upload`, `download`, `selftest` and `sim`."""
 
 from __future__ import annotations
 
 import re
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import complain, fail_if, say, say_each, sweeping
+from vnacal.cli.console import complain, fail_if, say, say_each, say_json
 from vnacal.cli.files import show_calibration
-from vnacal.cli.groups import Connection, SweepSettings, with_groups
-from vnacal.cli.paths import output_path
-from vnacal.errors import Error, InputError
+from vnacal.cli.groups import Connection, with_groups
+from vnacal.errors import Error
 
 if TYPE_CHECKING:
     from vnacal.sim import Simulator
-
-
-def _wait_for_the_turn() -> None:
-    complain("Turn the device round, then press Enter.")
-    if not sys.stdin.readline():
-        raise InputError("the input ended before the device was turned round")
-
-
-@with_groups
-def measure(
-    address: o.Address,
-    *,
-    output: Annotated[
-        str,
-        Option(
-            "--output", "-o", metavar="NAME", help="Gives NAME.s2p, and with --cal also NAME_raw.s2p. Or a folder/."
-        ),
-    ] = "dut",
-    cal: Annotated[Path | None, Option(help="Set this calibration's sweep, and correct.")] = None,
-    ports: o.Ports = None,
-    flip: Annotated[
-        bool, Option("--flip", help="With one-path: wait for the device to be turned round, and measure again.")
-    ] = False,
-    sweep: SweepSettings,
-    allow_mismatch: Annotated[
-        bool, Option("--allow-mismatch", help="Go on with another instrument or other settings.")
-    ] = False,
-    uncertainty: o.Uncertainty = False,
-    influences: o.Influences = None,
-    plot: o.Plot = False,
-    connection: Connection,
-    force: o.Force = False,
-) -> None:
-    """Measure a device, and correct it if a calibration is given.
-
-    The status is 1 if the calibration has findings or a failed verification.
-    """
-    from vnacal.jobs.correcting import Outputs
-    from vnacal.jobs.measuring import Operator, measure_corrected, measure_uncorrected
-    from vnacal.loading import load_calibration
-
-    operator, numbers = Operator(lambda: connection.connect(address), sweeping, _wait_for_the_turn), o.port_list(ports)
-    stem = output_path(output, "dut")
-    if cal is None:
-        if flip or uncertainty or influences or plot or allow_mismatch:
-            raise InputError("--flip, --uncertainty, --influences, --plot and --allow-mismatch go with --cal")
-        say_each(measure_uncorrected(operator, stem, numbers, sweep.given(), overwrite=force))
-        return
-    if sweep.given():
-        raise InputError("--cal sets the sweep and the ports; --port can only pick one of its ports")
-    calibration = load_calibration(cal)
-    outputs = Outputs(uncertainty=uncertainty, influences=influences, plot=plot, overwrite=force)
-    say_each(measure_corrected(operator, stem, numbers, calibration, outputs, flip=flip, allow_mismatch=allow_mismatch))
-    fail_if(calibration.objections)
 
 
 @with_groups
@@ -84,6 +30,7 @@ def upload(
         Path | None, Option(help="For a calibration that is displaced. Default: ~/vnacal-backups.")
     ] = None,
     connection: Connection,
+    json: o.Json = False,
 ) -> None:
     """Put a calibration on the analyzer, and prove it by a measurement.
 
@@ -95,13 +42,22 @@ def upload(
     cal = load_calibration(calibration)
     with connection.connect(address) as vna:
         vna.upload(cal, name=name, backup_folder=backup_folder)
-        say_each([f"Calibration {cal.id} is active on the {vna.identity}, whose corrected sweep agrees with ours."])
+        if json:
+            say_json({"id": cal.id, "uploaded": True, "instrument": asdict(vna.identity), "objections": cal.objections})
+        else:
+            say_each([f"Calibration {cal.id} is active on the {vna.identity}, whose corrected sweep agrees with ours."])
     fail_if(cal.objections)
 
 
 @with_groups
 def download(
-    address: o.Address, *, output: o.OutputFile, ports: o.Ports = None, connection: Connection, force: o.Force = False
+    address: o.Address,
+    *,
+    output: o.OutputFile,
+    ports: o.Ports = None,
+    connection: Connection,
+    force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Save the analyzer's active calibration."""
     from vnacal.files.output import refuse_existing
@@ -112,7 +68,7 @@ def download(
         cal = vna.download(o.port_list(ports) or (1, 2))
     with rescuing({output: cal.save}):
         cal.save(output, overwrite=force)
-    show_calibration(cal, output)
+    show_calibration(cal, output, json=json)
 
 
 @with_groups
@@ -122,19 +78,22 @@ def selftest(
     output: o.OutputFolder = Path("vnacal-selftest"),
     connection: Connection,
     force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Try the driver on your analyzer, harmlessly.
 
-    It sweeps at the present power within the present range, and writes a table and a transcript.
+    It sweeps at the present power within the present range, and writes a table and any SCPI transcript.
     """
     from vnacal.bench import selftest as exercises
 
-    outcomes = exercises.selftest(address, output, overwrite=force, **connection.given())
-    say(exercises.table(outcomes))
-    complain(
-        f"The table and the transcript are in {output}. The transcript holds the analyzer's serial number and data."
-    )
-    fail_if(any(item.result == "FAIL" for item in outcomes))
+    outcomes, files = exercises.selftest(address, output, overwrite=force, **connection.given())
+    passed = all(item.result != "FAIL" for item in outcomes)
+    if json:
+        say_json({"passed": passed, "results": [asdict(item) for item in outcomes], "files": list(map(str, files))})
+    else:
+        say(exercises.table(outcomes))
+    complain(f"Written, with the analyzer's serial number and data: {', '.join(map(str, files))}")
+    fail_if(not passed)
 
 
 def sim(

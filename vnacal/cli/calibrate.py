@@ -2,73 +2,32 @@
 
 from __future__ import annotations
 
-import sys
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import complain, fail_if, say_each, sweeping
+from vnacal.cli.console import complain, fail_if, say_each, say_json
 from vnacal.cli.files import show_calibration
 from vnacal.cli.groups import Connection, SweepSettings, with_groups
 from vnacal.cli.paths import output_path
-from vnacal.errors import DataWarning, InputError, warn
+from vnacal.errors import DataWarning, InputError, InstrumentError, warn
 from vnacal.methods import describe_methods
 
 if TYPE_CHECKING:
-    from vnacal.bench import Setup, Step
-    from vnacal.bench.prompted import Answer, Decision
-
-
-def _ask(question: str, answers: dict[str, str]) -> str:
-    """Read until the answer is one of the keys or their meanings. The end of input stops the run."""
-    while True:
-        print(f"{question} > ", end="", file=sys.stderr, flush=True)
-        line = sys.stdin.readline()
-        # A terminal shows what is typed, but a pipe does not.
-        if not line or not sys.stdin.isatty():
-            complain(line.strip())
-        if not line:
-            return "stop"
-        typed = line.strip().lower()
-        if typed in answers or typed in answers.values():
-            return answers.get(typed, typed)
-        complain(f"{typed!r} is none of these.")
-
-
-def _prompt(step: Step) -> Answer:
-    complain("", f"Step {step.number} of {step.total}: {step.instruction}")
-    answers = {"": "measure", "q": "stop"} | {str(number): str(number) for number in range(1, step.number)}
-    hints = ["Enter: measure again" if step.measured else "Enter: measure"]
-    if step.number > 1:
-        answers |= {"b": "back", "r": "back"}
-        hints += ["b: back", "number: redo that step"]
-    if step.optional or step.measured:
-        answers["s"] = "skip"
-        hints.append("s: skip it" if step.optional else "s: keep the sweep")
-    answer = _ask(", ".join([*hints, "q: stop"]), answers)
-    return int(answer) if answer.isdigit() else answer
-
-
-def _review(problems: list[str], steps: list[Step], solvable: bool) -> Decision:
-    complain("", *(f"CHECK: {problem}" for problem in problems))
-    answers, hints = {"q": "stop"}, []
-    if steps:
-        answers |= {"": "redo", "r": "redo"}
-        hints.append(f"Enter: redo step {', '.join(str(step.number) for step in steps)}")
-    if solvable:
-        answers["k"] = "keep"
-        hints.append("k: keep and go on")
-    return cast("Decision", _ask(", ".join([*hints, "q: stop"]), answers))
+    from vnacal.bench import BenchResult, Run, Setup
+    from vnacal.calibration import Calibration
 
 
 @with_groups
 def calibrate(
     target: Annotated[
-        str, Argument(metavar="ADDRESS|SETUP", help="A VISA address, sim, or a .toml set-up that flags override.")
-    ],
+        str | None,
+        Argument(metavar="ADDRESS|SETUP", help="A VISA address, sim, or a .toml set-up that flags override."),
+    ] = None,
     *,
     kit: o.Kits = None,
     sex: o.Sexes = None,
@@ -102,16 +61,25 @@ def calibrate(
     restart: Annotated[
         bool, Option("--restart", help="Begin an unfinished run anew, in place of resuming it.")
     ] = False,
+    upload: Annotated[
+        bool | None,
+        Option("--upload/--no-upload", help="Put a sound calibration on the analyzer. Default: ask, on a terminal."),
+    ] = None,
     force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Calibrate at the bench, step by step.
 
-    Each sweep is saved at once, and the same command resumes a run that was stopped or cut off.
+    Each sweep is saved at once, and the same command resumes a run that was stopped or cut off, or redoes steps of
+    one that failed its verification.
     The status is 1 if the checks have findings or the verification fails, and 2 if the run is unfinished.
     """
     from vnacal.bench.setup import load_setup, overridden
     from vnacal.files.output import refuse_input
 
+    target = target or address
+    if target is None:
+        raise InputError("give the analyzer's address, sim, or a .toml set-up")
     base = load_setup(target) if target.lower().endswith(".toml") else None
     if base is None:
         if address not in (None, target):
@@ -144,31 +112,66 @@ def calibrate(
         warn("--isolation has no effect on a calibration of one port", DataWarning)
     if base is not None:
         refuse_input(setup.output, [target])
-    _run(setup, ask=not yes, log=log, overwrite=force, restart=restart)
+    _run(setup, ask=not yes, upload=upload, json=json, log=log, overwrite=force, restart=restart)
 
 
-def _run(setup: Setup, *, ask: bool, **options: Any) -> None:
-    from vnacal import bench
-    from vnacal.bench.prompted import how_to_resume
+def _run(setup: Setup, *, ask: bool, upload: bool | None, json: bool, restart: bool, **options: Any) -> None:
+    from vnacal.bench import Run
+    from vnacal.bench.walk import how_to_resume, pass_on_notices
+    from vnacal.cli.guided import Dialogue
 
-    def announce(plan: str) -> None:
-        complain(*plan.split("\n"))
-        if ask and "bare" not in setup.model_fields_set and not setup.kits()[0].waveguide:
-            complain("With --bare, a first sweep with nothing connected also checks for an exchanged open and short.")
-
-    resume = how_to_resume(restart=options["restart"])
-    if ask:
-        options |= {"prompt": _prompt, "review": _review}
-    try:
-        result = bench.calibrate(setup, announce=announce, progress=lambda _, seconds: sweeping(seconds), **options)
-    except KeyboardInterrupt:
-        complain("", f"Interrupted. Any sweeps so far are in {setup.run_folder}; {resume}.")
-        raise
-    if result.calibration is None:
-        complain(f"Stopped. The sweeps so far are in {result.folder}; {resume}.")
-        raise typer.Exit(2)
-    complain("")
-    show_calibration(result.calibration, setup.output)
-    if result.verification:
-        say_each([f"Verification {result.verification}", result.verification.rule])
+    resume = how_to_resume(restart=restart)
+    with ExitStack() as stack:
+        try:
+            run = Run(setup, restart=restart, unattended=not ask, reopen=ask, **options)
+            stack.callback(pass_on_notices, run)
+            stack.enter_context(run)
+            _introduce(run, ask=ask, upload=upload)
+            result = Dialogue(run, asking=ask, restart=restart).to_the_end()
+        except KeyboardInterrupt:
+            complain("", f"Interrupted. Any sweeps so far are in {setup.run_folder}; {resume}.")
+            raise
+        if result.calibration is None:
+            complain(f"Stopped. The sweeps so far are in {result.folder}; {resume}.")
+            if json:
+                say_json({"finished": False, "folder": str(result.folder)})
+            raise typer.Exit(2)
+        _end(run, result, result.calibration, ask=ask, upload=upload, json=json)
     fail_if(result.calibration.objections)
+
+
+def _introduce(run: Run, *, ask: bool, upload: bool | None) -> None:
+    from vnacal.bench.walk import introduction, pass_on_notices
+
+    pass_on_notices(run)
+    if upload and run.upload_obstacle:
+        raise InputError(f"--upload cannot be done: {run.upload_obstacle}")
+    complain(*introduction(run))
+    if ask and "bare" not in run.setup.model_fields_set and not run.setup.kits()[0].waveguide:
+        complain("With --bare, a first sweep with nothing connected also checks for an exchanged open and short.")
+
+
+def _end(run: Run, result: BenchResult, cal: Calibration, *, ask: bool, upload: bool | None, json: bool) -> None:
+    """Show the calibration that is saved, and upload it if that is wanted."""
+    from vnacal.calibration.state import warn_of_objections
+    from vnacal.calibration.summary import as_json
+    from vnacal.cli.guided import wants_upload
+
+    output, uploaded = run.setup.output, False
+    warn_of_objections(cal)
+    complain("")
+    if not json:
+        show_calibration(cal, output)
+        if result.verification:
+            say_each([f"Verification {result.verification}", result.verification.rule])
+    try:
+        if wants_upload(run, cal, flag=upload, asking=ask):
+            run.analyzer.upload(cal)
+            uploaded = True
+            complain(f"It is active on the {run.analyzer.identity}, whose corrected sweep agrees with ours.")
+    except InstrumentError as error:
+        raise InstrumentError(f"{error}. The calibration is saved as {output}; `vnacal upload` tries again") from None
+    finally:
+        if json:
+            about = {"finished": True, "file": str(output), "folder": str(result.folder), "uploaded": uploaded}
+            say_json(about | as_json(cal))

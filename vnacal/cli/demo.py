@@ -9,12 +9,13 @@ from typing import Annotated
 from typer import Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import complain, fail_if, say_each, say_facts
+from vnacal.cli.console import complain, fail_if, say_each, say_facts, say_json
 
 
 def demo(
     output: Annotated[Path | None, Option("--output", "-o", help="The folder. Default: a new vnacal-demo.")] = None,
     force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Calibrate a simulated analyzer, and correct a device.
 
@@ -26,6 +27,11 @@ def demo(
     complain(f"Calibrating a simulated analyzer: {DESCRIPTION}")
     result = run_demo(folder, overwrite=force)
     cal = result.calibration
+    if json:
+        errors = {"error_before": result.error_before, "error_after": result.error_after}
+        say_json(errors | {"files": list(map(str, result.files.values())), "objections": cal.objections})
+        fail_if(cal.objections)
+        return
     figures = {
         "Largest error before correction": f"{result.error_before:.4f}",
         "Largest error after correction": f"{result.error_after:.4f}",

@@ -53,8 +53,10 @@ class Connection(Group):
 class SweepSettings(Group):
     """The fields of `vnacal.Sweep`."""
 
-    start: o.Start = None
-    stop: o.Stop = None
+    start: Annotated[
+        str | None, Option("--start", help="As in 10MHz. A setting that is not given is the front panel's.")
+    ] = None
+    stop: Annotated[str | None, Option("--stop", help="As in 18GHz. The same as --start for one frequency.")] = None
     points: Annotated[int | None, Option("--points", help="The number of frequencies.")] = None
     spacing: Annotated[str | None, Option("--spacing", help="linear or log.")] = None
     if_bandwidth: Annotated[str | None, Option("--if-bandwidth", "--ifbw", help="As in 1kHz.")] = None

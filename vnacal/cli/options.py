@@ -16,7 +16,7 @@ CalibrationFile = Annotated[Path, Argument(metavar="CAL", help="A .vcal file.")]
 OutputFile = Annotated[Path, Option("--output", "-o", help="The file to write.")]
 OutputFolder = Annotated[Path, Option("--output", "-o", help="The folder to write into.")]
 Force = Annotated[bool, Option("--force", help="Replace existing files.")]
-Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON document.")]
 
 KitName = Annotated[str, Argument(metavar="KIT", help="A built-in kit, or a .toml, .xkt, .dat or .calkit file.")]
 Kits = Annotated[list[str] | None, Option("--kit", help="A built-in kit or a kit file. Twice for one on each port.")]
@@ -58,9 +58,7 @@ Tolerance = Annotated[
 NoStore = Annotated[bool, Option("--no-store", help="Do not add the verification to the calibration's file.")]
 
 Address = Annotated[str, Argument(metavar="ADDRESS", help="A VISA address, or sim.")]
-Start = Annotated[
-    str | None, Option("--start", help="As in 10MHz. Without start, stop and points, the front panel's sweep is used.")
-]
+Start = Annotated[str | None, Option("--start", help="As in 10MHz.")]
 Stop = Annotated[str | None, Option("--stop", help="As in 18GHz.")]
 
 

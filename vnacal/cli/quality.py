@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import complain, fail_if, say, say_each, say_facts, say_json
+from vnacal.cli.console import complain, fail_if, say, say_each, say_facts, say_files, say_json
 from vnacal.errors import DataWarning, InputError, warn
 
 if TYPE_CHECKING:
     from vnacal.calibration import Calibration
+    from vnacal.quality.verification import Verification
 
 Interpolate = Annotated[
     bool, Option("--interpolate", help="Interpolate the reference, in place of using shared frequencies only.")
@@ -31,6 +32,18 @@ def _store(cal: Calibration, *, supersede: bool = False) -> None:
             "An earlier failure still counts, as this test does not repeat it. "
             "If it was a mistake, use `vnacal verify --supersede`."
         )
+
+
+def _as_json(outcome: Verification) -> dict[str, object]:
+    return {
+        "passed": outcome.passed,
+        "rule": outcome.rule,
+        "points": len(outcome.frequencies),
+        "largest_normalised_error": float(outcome.normalised_error.max()),
+        "largest_difference": float(outcome.difference.max()),
+        "covered": asdict(outcome.covered),
+        "not_covered": outcome.not_covered,
+    }
 
 
 def verify(
@@ -78,17 +91,7 @@ def verify(
     else:
         outcome = verification.verify(device, reference, tolerance=tolerance, interpolate=interpolate)
     if json:
-        say_json(
-            {
-                "passed": outcome.passed,
-                "rule": outcome.rule,
-                "points": len(outcome.frequencies),
-                "largest_normalised_error": float(outcome.normalised_error.max()),
-                "largest_difference": float(outcome.difference.max()),
-                "covered": asdict(outcome.covered),
-                "not_covered": outcome.not_covered,
-            }
-        )
+        say_json(_as_json(outcome))
     else:
         say_each([outcome, outcome.rule])
     fail_if(not outcome.passed)
@@ -130,6 +133,7 @@ def report(
     no_store: o.NoStore = False,
     title: Annotated[str, Option(help="The heading.")] = "Calibration report",
     force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Write a printable HTML report.
 
@@ -177,7 +181,10 @@ def report(
         title=title,
         overwrite=force,
     )
-    say_each([path])
+    if json:
+        say_json({"files": [str(path)], "objections": cal.objections, "verification": outcome and _as_json(outcome)})
+    else:
+        say_each([path])
     fail_if(cal.objections or (outcome and not outcome.passed))
 
 
@@ -190,6 +197,7 @@ def estimate(
         list[Path] | None, Option(help="A folder of corrected sweeps of one reconnected one-port.")
     ] = None,
     force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Estimate noise and repeatability from repeated sweeps.
 
@@ -201,4 +209,4 @@ def estimate(
 
     still, reconnected = ([data_files(folder) for folder in folders or ()] for folders in (noise, repeatability))
     refuse_input(output, [path for files in (*still, *reconnected) for path in files])
-    say_each([estimate_influences(noise=still, repeatability=reconnected).save(output, overwrite=force)])
+    say_files([estimate_influences(noise=still, repeatability=reconnected).save(output, overwrite=force)], json=json)

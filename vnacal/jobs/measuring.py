@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from vnacal.analyzer import Analyzer
-from vnacal.analyzer.measuring import measure_raw, prepare
+from vnacal.analyzer.measuring import measure_raw, prepare, sweep_of
+from vnacal.bench.panel import SweepChanges
 from vnacal.calibration import Calibration
 from vnacal.core.data import SParameters
-from vnacal.core.instrument import REQUIRED, Sweep
 from vnacal.errors import DataWarning, InputError, warn
 from vnacal.files.network import as_data
 from vnacal.files.output import refuse_existing
@@ -36,31 +37,139 @@ class Operator:
     """Returns when the device has been turned round."""
 
 
-def measure_uncorrected(
-    operator: Operator, output: Path, ports: tuple[int, ...] | None, settings: Mapping[str, Any], *, overwrite: bool
-) -> Iterator[Path]:
-    """Take one raw sweep, with some `settings` of the front panel's sweep replaced. Yields its file."""
-    ports = ports or (1, 2)
-    stem = _stem(output, ports)
-    path = _file(stem, "", ports)
-    refuse_existing(path, overwrite)
-    with operator.connect() as analyzer:
-        if settings:
-            analyzer.configure(_with_settings(analyzer.adopt(), settings))
-        with operator.progress(analyzer.measurement_time(ports)):
-            sweep = as_data(analyzer.measure(ports))
-        with rescuing({path: sweep}):
-            write_touchstone(path, sweep, overwrite=overwrite)
-        warn_of_stale(path, [*extras_of(path), _file(stem, _RAW, ports), _file(stem, _FLIPPED_RAW, ports)])
+@contextmanager
+def holding(analyzer: Analyzer) -> Iterator[None]:
+    """Span the sweeps of a series."""
+    yield
+
+
+class Job(ABC):
+    """What is done with a device: how the analyzer is set, which sweep is taken, and which files are written."""
+
+    ports: tuple[int, ...]
+    stem: Path
+    """What the files' names begin with."""
+    receiver_ratios: bool = False
+
+    @abstractmethod
+    def refuse_existing(self, stem: Path) -> None:
+        """Fail if a file of this name is in the way."""
+
+    @abstractmethod
+    def set_up(self, analyzer: Analyzer) -> None:
+        """Set the sweep."""
+
+    @abstractmethod
+    def sweep(self, analyzer: Analyzer) -> SParameters:
+        """Take one raw sweep."""
+
+    @abstractmethod
+    def measure(self, stem: Path, sweep: Callable[[], SParameters], turn_device: Callable[[], None]) -> Iterator[Path]:
+        """Take a device's sweeps through `sweep`, and yield each file as it is written."""
+
+    def once(self, operator: Operator) -> Iterator[Path]:
+        """Connect and measure one device. Yields each file as it is written."""
+        self.refuse_existing(self.stem)
+        with operator.connect() as analyzer:
+            self.set_up(analyzer)
+
+            def sweep() -> SParameters:
+                with operator.progress(analyzer.measurement_time(self.ports)):
+                    return self.sweep(analyzer)
+
+            yield from self.measure(self.stem, sweep, operator.turn_device)
+
+
+class Uncorrected(Job):
+    """One raw sweep, with some `settings` of the front panel's sweep replaced."""
+
+    def __init__(
+        self, output: Path, ports: tuple[int, ...] | None, settings: Mapping[str, Any], *, overwrite: bool
+    ) -> None:
+        self.ports = ports or (1, 2)
+        self.stem = _stem(output, self.ports)
+        self._changes, self._overwrite = SweepChanges(**settings), overwrite
+
+    def refuse_existing(self, stem: Path) -> None:
+        refuse_existing(_file(stem, "", self.ports), self._overwrite)
+
+    def set_up(self, analyzer: Analyzer) -> None:
+        if self._changes.given():
+            analyzer.configure(self._changes.on(analyzer.adopt()))
+
+    def sweep(self, analyzer: Analyzer) -> SParameters:
+        return as_data(analyzer.measure(self.ports))
+
+    def measure(self, stem: Path, sweep: Callable[[], SParameters], turn_device: Callable[[], None]) -> Iterator[Path]:
+        path, data = _file(stem, "", self.ports), sweep()
+        with rescuing({path: data}):
+            write_touchstone(path, data, overwrite=self._overwrite)
+        warn_of_stale(path, [*extras_of(path), *(_file(stem, ending, self.ports) for ending in (_RAW, _FLIPPED_RAW))])
         yield path
 
 
-def _with_settings(panel: Sweep, settings: Mapping[str, Any]) -> Sweep:
-    # What is not asked for is not sent.
-    sweep = replace(panel, if_bandwidth=None, power=None, averages=None)
-    if sweep.spacing == "segmented" and set(REQUIRED) <= set(settings):
-        sweep = replace(sweep, spacing="linear", segment_frequencies=None)
-    return replace(sweep, **settings)
+class Corrected(Job):
+    """A sweep as a calibration was made, and its correction. The raw files come first."""
+
+    def __init__(
+        self,
+        output: Path,
+        ports: tuple[int, ...] | None,
+        cal: Calibration,
+        outputs: Outputs,
+        *,
+        flip: bool,
+        allow_mismatch: bool,
+    ) -> None:
+        self.ports = ports or cal.ports
+        self._corrector = Corrector(cal, outputs, _single_port(cal, self.ports, flip=flip))
+        self.stem = _stem(output, self.ports)
+        self.receiver_ratios = sweep_of(cal).receiver_ratios
+        self._cal, self._overwrite, self._flip, self._allow_mismatch = cal, outputs.overwrite, flip, allow_mismatch
+
+    def _raw_files(self, stem: Path) -> list[Path]:
+        paths = [_file(stem, _RAW, self.ports)]
+        if self._flip:
+            paths.append(_file(stem, _FLIPPED_RAW, self.ports))
+        return paths
+
+    def refuse_existing(self, stem: Path) -> None:
+        self._corrector.targets(stem, len(self.ports))
+        for path in self._raw_files(stem):
+            refuse_existing(path, self._overwrite)
+
+    def set_up(self, analyzer: Analyzer) -> None:
+        prepare(analyzer, self._cal, self._allow_mismatch)
+
+    def sweep(self, analyzer: Analyzer) -> SParameters:
+        return as_data(measure_raw(analyzer, self._cal, self._corrector.port))
+
+    def measure(self, stem: Path, sweep: Callable[[], SParameters], turn_device: Callable[[], None]) -> Iterator[Path]:
+        paths, results = self._raw_files(stem), self._corrector.targets(stem, len(self.ports))
+        # A raw sweep is saved at once, unless it would then lie among the files of an earlier result.
+        replacing = any(map(os.path.lexists, (*paths, *results.values())))
+        sweeps: list[SParameters] = []
+        unsaved: dict[Path, SParameters] = {}
+        with rescuing(unsaved):
+            for path in paths:
+                if sweeps:
+                    turn_device()
+                sweeps.append(replace(sweep(), source=str(path)))
+                unsaved[path] = sweeps[-1]
+                if not replacing:
+                    write_touchstone(path, sweeps[-1], overwrite=self._overwrite)
+                    del unsaved[path]
+                    yield path
+            written = self._corrector.write(sweeps[0], sweeps[1] if self._flip else None, stem, sweeps=unsaved)
+        warn_of_stale(results["data"], {_file(stem, _FLIPPED_RAW, self.ports)} - set(paths))
+        yield from written
+
+
+def measure_uncorrected(
+    operator: Operator, output: Path, ports: tuple[int, ...] | None, settings: Mapping[str, Any], *, overwrite: bool
+) -> Iterator[Path]:
+    """Take one raw sweep, as `Uncorrected` describes. Yields its file."""
+    return Uncorrected(output, ports, settings, overwrite=overwrite).once(operator)
 
 
 def measure_corrected(
@@ -73,35 +182,8 @@ def measure_corrected(
     flip: bool,
     allow_mismatch: bool,
 ) -> Iterator[Path]:
-    """Set a calibration's sweep, measure and correct. Yields each file as it is written, the raw ones first."""
-    ports = ports or cal.ports
-    corrector, stem = Corrector(cal, outputs, _single_port(cal, ports, flip=flip)), _stem(output, ports)
-    results = corrector.targets(stem, len(ports))
-    paths = [_file(stem, _RAW, ports)]
-    if flip:
-        paths.append(_file(stem, _FLIPPED_RAW, ports))
-    for path in paths:
-        refuse_existing(path, outputs.overwrite)
-    # A raw sweep is saved at once, unless it would then lie among the files of an earlier result.
-    replacing = any(map(os.path.lexists, (*paths, *results.values())))
-    sweeps: list[SParameters] = []
-    unsaved: dict[Path, SParameters] = {}
-    with rescuing(unsaved):
-        with operator.connect() as analyzer:
-            prepare(analyzer, cal, allow_mismatch)
-            for path in paths:
-                if sweeps:
-                    operator.turn_device()
-                with operator.progress(analyzer.measurement_time(ports)):
-                    sweeps.append(replace(as_data(measure_raw(analyzer, cal, corrector.port)), source=str(path)))
-                    unsaved[path] = sweeps[-1]
-                if not replacing:
-                    write_touchstone(path, sweeps[-1], overwrite=outputs.overwrite)
-                    del unsaved[path]
-                    yield path
-        written = corrector.write(sweeps[0], sweeps[1] if flip else None, stem, sweeps=unsaved)
-    warn_of_stale(results["data"], {_file(stem, _FLIPPED_RAW, ports)} - set(paths))
-    yield from written
+    """Measure and correct one device, as `Corrected` describes. Yields each file as it is written."""
+    return Corrected(output, ports, cal, outputs, flip=flip, allow_mismatch=allow_mismatch).once(operator)
 
 
 def _single_port(cal: Calibration, ports: tuple[int, ...], *, flip: bool) -> int | None:

@@ -58,6 +58,11 @@ class Step:
         return self.kind in ("bare", "isolation", "verification")
 
     @property
+    def can_be_left_out(self) -> bool:
+        """Whether skipping drops it. A verification that is measured stays, so that a failure cannot be hidden."""
+        return self.optional and not (self.kind == "verification" and self.measured)
+
+    @property
     def key(self) -> Key:
         """The name and port under which the solvers take its sweep."""
         if self.kind in ("bare", "reflect"):

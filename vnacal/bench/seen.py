@@ -1,0 +1,119 @@
+"""Say in a sentence what a step's sweep shows.
+
+The size and the sign of a raw reading differ from one analyzer to the next, so neither is ever quoted. Each figure is a
+ratio from which the receivers' gains cancel.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vnacal.bench.assessment import Assessment
+from vnacal.core.arrays import Real
+from vnacal.core.correct import correct_reflection
+from vnacal.core.terms import PortTerms
+from vnacal.errors import CalibrationError
+from vnacal.files.network import as_data
+from vnacal.solving.steps import Step
+from vnacal.units import format_time
+
+_TOO_EARLY = "Saved. A raw sweep says nothing by itself, so it is judged with the others."
+# Only a noise-free simulator reads less than these 200 dB.
+_FLOOR = 1e-10
+# Leakage does not come within 10 dB of a lossless thru.
+_AS_A_THRU = 0.3
+
+
+def describe(assessment: Assessment, step: Step) -> str:
+    """Return what is known of a step, given all sweeps so far."""
+    if step.skipped:
+        return "Skipped."
+    if not step.measured:
+        return "Not measured."
+    review = assessment.review
+    if step.kind == "verification" and review.verification:
+        largest = review.verification.difference.max()
+        outcome = "passes" if review.verification.passed else "FAILS"
+        return f"Corrected, it differs from its reference by up to {largest:.2g}, which {outcome}."
+    if step in review.suspects:
+        return "Saved, but the checks question it."
+    if review.refusal:
+        return "Saved. It cannot be judged until the sweeps can be solved."
+    try:
+        return _BY_KIND.get(step.kind, _nothing_yet)(assessment, step)
+    except CalibrationError:
+        return _TOO_EARLY
+
+
+def _nothing_yet(assessment: Assessment, step: Step) -> str:
+    return _TOO_EARLY
+
+
+def _decibels(size: float) -> float:
+    return float(20 * np.log10(max(size, _FLOOR)))
+
+
+def _loss(level: Real) -> int:
+    """Return the median in dB. Mismatch leaves a ripple of some tenths, so tenths would mislead."""
+    return round(-_decibels(float(np.median(level))))
+
+
+def _terms(assessment: Assessment, port: int) -> PortTerms | None:
+    """Return a port's terms, if they are solved and give no reason for doubt."""
+    calibration = assessment.port_calibration(port)
+    if calibration is None or any(step in assessment.review.suspects for step in assessment.reflects(port)):
+        return None
+    return calibration.terms.port(port)
+
+
+def _reflect(assessment: Assessment, step: Step) -> str:
+    (port,) = step.ports
+    if terms := _terms(assessment, port):
+        directivity = -_decibels(np.abs(terms.directivity / terms.reflection_tracking).max())
+        match = -_decibels(np.abs(terms.source_match).max())
+        return f"Port {port} solves. Uncorrected, at worst: directivity {directivity:.0f} dB, match {match:.0f} dB."
+    others = [other.standard for other in assessment.reflects(port) if other.measured and other != step]
+    if others:
+        return f"Saved. The checks see no repeat of {' or '.join(others)}; more shows once the port is solved."
+    return _TOO_EARLY
+
+
+def _transmission(assessment: Assessment, step: Step) -> Real | None:
+    """Return |S21| between the ports' planes, but for their mismatch. It takes both ports' terms."""
+    first, second = (_terms(assessment, port) for port in step.ports)
+    if first is None or second is None:
+        return None
+    s = as_data(assessment.folder / step.file).s
+    # Etf Etr ≈ Erf Err, so |S21| ≈ √|S21m S12m / (Erf Err)| for a reciprocal device.
+    level: Real = np.sqrt(np.abs(s[:, 1, 0] * s[:, 0, 1] / (first.reflection_tracking * second.reflection_tracking)))
+    return level
+
+
+def _reflection(assessment: Assessment, step: Step) -> str:
+    """Where only the first port drives, nothing gives the transmission a scale."""
+    terms = _terms(assessment, step.ports[0])
+    if terms is None:
+        return _TOO_EARLY
+    largest = np.abs(correct_reflection(terms, as_data(assessment.folder / step.file).s[:, 0, 0])).max()
+    return f"Port {step.ports[0]} sees a reflection of up to {largest:.2g}."
+
+
+def _isolation(assessment: Assessment, step: Step) -> str:
+    level = _transmission(assessment, step)
+    if level is None:
+        return _reflection(assessment, step)
+    if np.median(level) > _AS_A_THRU:
+        return f"Its loss is only about {_loss(level)} dB, as that of a thru. Loads would pass next to nothing."
+    return f"Leakage and noise stay {-_decibels(level.max()):.0f} dB below a lossless thru."
+
+
+def _thru(assessment: Assessment, step: Step) -> str:
+    if assessment.is_complete and (thru := assessment.calibration.unknown_thru):
+        return f"Its delay comes out at {format_time(thru.delay)} and its loss at up to {thru.loss:.2f} dB."
+    level = _transmission(assessment, step)
+    if level is None:
+        return _reflection(assessment, step)
+    return f"Its median loss is about {_loss(level)} dB."
+
+
+_BY_KIND = {"reflect": _reflect, "isolation": _isolation, "thru": _thru}

@@ -1,0 +1,144 @@
+"""The analyzer's side of a guided run: connect, set the sweep, take a step's sweeps, and recover from a failure."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TextIO
+
+from vnacal.analyzer import Analyzer, BaseAnalyzer, connect
+from vnacal.analyzer.connection import driver_with_own_link, is_simulated
+from vnacal.analyzer.measuring import require_analyzer
+from vnacal.bench.folder import SWITCH_FILES
+from vnacal.bench.panel import SweepChanges, set_back
+from vnacal.bench.plan import Plan, make_plan
+from vnacal.bench.setup import Setup
+from vnacal.core.data import SParameters
+from vnacal.core.grid import grid_difference
+from vnacal.core.instrument import Sweep
+from vnacal.errors import DataWarning, InputError, InstrumentError, warn
+from vnacal.files.network import as_data
+from vnacal.files.stamp import record_of
+from vnacal.files.text import PathLike
+from vnacal.kit.schema import Kit
+from vnacal.methods import find_method
+from vnacal.solving.steps import Step
+
+
+class Station:
+    """The analyzer of one run. The arguments are those of `Run`; `set_up` comes before any step is taken."""
+
+    sweep: Sweep
+    """As read back from the analyzer."""
+    plan: Plan
+
+    def __init__(self, setup: Setup, kits: list[Kit], analyzer: Analyzer | None, log: PathLike | TextIO | None) -> None:
+        self._setup, self._kits, self._log = setup, kits, log
+        self._method = find_method(setup.method)
+        self._is_ours = analyzer is None
+        self._has_failed = False
+        self._attach: Callable[..., object] | None = None
+        if analyzer is None:
+            analyzer = self._connect()
+        else:
+            require_analyzer(analyzer)
+            if log is not None:
+                warn("log has no effect on an analyzer that is connected already; give it to connect()", DataWarning)
+        self.analyzer = analyzer
+        self.identity = analyzer.identity
+
+    def _connect(self) -> Analyzer:
+        setup = self._setup
+        if setup.address is None:
+            raise InputError("the set-up has no address")
+        return connect(
+            setup.address,
+            driver=setup.driver,
+            channel=setup.channel,
+            timeout=setup.timeout,
+            backend=setup.backend,
+            log=self._log,
+            kit=self._kits if is_simulated(setup.address) else None,
+        )
+
+    def set_up(self, *, unattended: bool) -> None:
+        """Set the sweep, and plan the steps for the frequencies that the analyzer then has."""
+        attach = getattr(self.analyzer, "attach", None)
+        if unattended and attach is None:
+            raise InputError("only the address sim can run without prompts: nothing else would change the standards")
+        if unattended or is_simulated(self._setup.address or ""):
+            self._attach = attach
+        self.sweep = self._set_sweep()
+        self.plan = make_plan(self._setup, self._kits, self.analyzer.frequencies())
+
+    def _set_sweep(self) -> Sweep:
+        # Switch terms lie below any factory correction, so the sweeps that go with them must too.
+        wanted, ratios = self._setup.sweep, self._method.switch_terms
+        if wanted is None:
+            return self.analyzer.adopt(receiver_ratios=ratios)
+        if isinstance(wanted, SweepChanges):
+            wanted = wanted.on(self.analyzer.adopt())
+            # A hopeless run is refused before the power is changed.
+            make_plan(self._setup, self._kits, wanted.frequencies())
+        return self.analyzer.configure(replace(wanted, receiver_ratios=ratios or wanted.receiver_ratios))
+
+    def take(self, step: Step) -> dict[str, SParameters]:
+        """Return a step's sweeps by the names of their files, its own last. After a failure, recover first."""
+        if self._has_failed:
+            self._recover()
+        self._has_failed = True
+        if self._attach:
+            self._attach(self.plan.device_for(step), step.ports)
+        sweep = as_data(self.analyzer.measure(step.ports, forward_only=self._method.layout.one_path))
+        self._require_our_sweep(sweep)
+        switch_terms = {}
+        if step.kind == "thru" and self._method.switch_terms:
+            terms = map(as_data, self.analyzer.measure_switch_terms(step.ports))
+            switch_terms = dict(zip(SWITCH_FILES.values(), terms, strict=True))
+        self._has_failed = False
+        return {**switch_terms, step.file: sweep}
+
+    def _require_our_sweep(self, sweep: SParameters) -> None:
+        """A script may have set another sweep since. One that could never be solved must not replace a good one."""
+        settings = record_of(sweep).settings
+        difference = grid_difference(self.plan.frequencies, sweep.frequencies)
+        if settings and settings.receiver_ratios != self.sweep.receiver_ratios:
+            difference = f"receiver ratios is {settings.receiver_ratios}"
+        if difference:
+            raise InstrumentError(f"the analyzer is no longer set to the run's sweep: {difference}")
+
+    def _recover(self) -> None:
+        """Make sure that the same unit answers, and that it has the run's settings again."""
+        setup = self._setup
+        # A SCPI driver opens its link anew by itself, and keeps what it has to restore. Any other is opened anew here.
+        if self._is_ours and setup.address and self._has_own_link(setup.address):
+            with contextlib.suppress(InstrumentError):
+                self.analyzer.close()
+            self.analyzer = self._connect()
+        if not self.identity.same_unit(self.analyzer.identity):
+            raise InstrumentError(f"the run was begun on the {self.identity}, but this is the {self.analyzer.identity}")
+        power_is_asked_for = setup.sweep is not None and setup.sweep.power is not None
+        set_back(self.analyzer, self.sweep, setup.port_numbers, may_raise_power=power_is_asked_for)
+
+    def _has_own_link(self, address: str) -> bool:
+        return not is_simulated(address) and driver_with_own_link(address, self._setup.driver) is not None
+
+    def upload_obstacle(self) -> str | None:
+        """Say why the run's calibration could not be uploaded, as far as that is known without trying."""
+        model = self.identity.model
+        if self._method.layout.one_path:
+            return "a one-path calibration needs the device turned round"
+        if getattr(type(self.analyzer), "upload", BaseAnalyzer.upload) is BaseAnalyzer.upload:
+            return f"the driver of the {model} sends no error terms"
+        evidence = getattr(self.analyzer, "evidence", {}).get("upload")
+        if evidence and evidence.level == "unsupported":
+            return f"the {model} takes no error terms, as {evidence.note}"
+        if self.sweep.zero_span and self.sweep.points > 1:
+            return f"the calibration has one point, and the {model} sweeps {self.sweep.points} at that frequency"
+        return None
+
+    def close(self) -> None:
+        """Restore the analyzer and disconnect, if it was connected here."""
+        if self._is_ours:
+            self.analyzer.close()
