@@ -10,8 +10,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import fail_if, say
-from vnacal.cli.kit import say_line
+from vnacal.cli.console import fail_if, say, say_each, say_json
 from vnacal.errors import InputError
 from vnacal.units import parse_frequency, parse_time
 
@@ -49,6 +48,7 @@ def fit(
     sex: o.Sex = None,
     units: o.Units = "keysight",
     force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Derive a kit's coefficients from measurements.
 
@@ -81,11 +81,16 @@ def fit(
         fits, sweeps, cal=reference, name=name or output.stem, sex=sex, data_based=data_based, waveguide=waveguide
     )
 
-    for kind, result in fits.items():
-        say("\n".join(describe_fit(fitted.kit, kind, result, units)))
-    say("\n".join(fitting.coverages(fits)))
-    for path in fitting.save_fitted(fitted, output, units, overwrite=force):
-        say_line(str(path))
+    if json:
+        names = ("parameters", "uncertainties", "max_residual", "separable", "adequate", "physical", "unique", "notes")
+        standards = {kind: {name: getattr(result, name) for name in names} for kind, result in fits.items()}
+        files = [str(path) for path in fitting.save_fitted(fitted, output, units, overwrite=force)]
+        say_json({"files": files, "standards": standards})
+    else:
+        for kind, result in fits.items():
+            say("\n".join(describe_fit(fitted.kit, kind, result, units)))
+        say_each(fitting.coverages(fits))
+        say_each(fitting.save_fitted(fitted, output, units, overwrite=force))
     fail_if(fitted.failed)
 
 

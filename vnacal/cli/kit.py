@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import fail_if, say, say_facts, say_json
+from vnacal.cli.console import fail_if, say, say_facts, say_files, say_json
 from vnacal.units import parse_frequency
 
 Connector = Annotated[str | None, Option("--connector", help="Of a kit that has several.")]
@@ -46,6 +46,7 @@ def check(
     connector: Connector = None,
     start: Annotated[str | None, Option(help="Default: where the kit's range begins.")] = None,
     stop: Annotated[str | None, Option(help="Default: where it ends.")] = None,
+    json: o.Json = False,
 ) -> None:
     """Validate a kit, and check that it can calibrate over its range.
 
@@ -55,12 +56,15 @@ def check(
     from vnacal.kit.load import load_kit
 
     loaded = load_kit(kit, sex=sex, connector=connector)
-    problems = []
-    for result in check_each_sex(loaded, _hertz(start), _hertz(stop)):
-        heading = ", ".join(part for part in (loaded.name, result.sex, result.band) if part is not None)
-        say_line(f"{heading}: {'; '.join(result.problems) or 'ok'}")
-        problems += result.problems
-    fail_if(problems)
+    results = list(check_each_sex(loaded, _hertz(start), _hertz(stop)))
+    passed = not any(result.problems for result in results)
+    if json:
+        say_json({"kit": loaded.name, "passed": passed, "checks": [result._asdict() for result in results]})
+    else:
+        for result in results:
+            heading = ", ".join(part for part in (loaded.name, result.sex, result.band) if part is not None)
+            say_each([f"{heading}: {'; '.join(result.problems) or 'ok'}"])
+    fail_if(not passed)
 
 
 def convert(
@@ -70,11 +74,12 @@ def convert(
     connector: Connector = None,
     units: Annotated[str | None, Option(help="Of a .toml: keysight (default), rohde-schwarz, anritsu or si.")] = None,
     force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Convert a kit to our TOML or to Keysight's .xkt."""
     from vnacal.jobs.kits import convert_kit
 
-    say_line(str(convert_kit(kit, output, sex=sex, connector=connector, units=units, overwrite=force)))
+    say_files([convert_kit(kit, output, sex=sex, connector=connector, units=units, overwrite=force)], json=json)
 
 
 def export(
@@ -88,6 +93,7 @@ def export(
         int | None, Option(help="The number of frequencies. Default: 1001, or data as it stands.")
     ] = None,
     force: o.Force = False,
+    json: o.Json = False,
 ) -> None:
     """Write each standard's response as Touchstone."""
     from vnacal.jobs.kits import export_kit
@@ -95,8 +101,8 @@ def export(
 
     loaded = load_kit(kit, sex=sex, connector=connector)
     low, high = _hertz(start), _hertz(stop)
-    for path in export_kit(loaded, output, start=low, stop=high, points=points, overwrite=force, source=Path(kit)):
-        say_line(str(path))
+    paths = export_kit(loaded, output, start=low, stop=high, points=points, overwrite=force, source=Path(kit))
+    say_files(paths, json=json)
 
 
 def schema() -> None:
