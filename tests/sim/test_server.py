@@ -36,7 +36,7 @@ def test_the_vectorstar_greets_on_its_socket():
 
 
 def test_a_model_without_hislip_refuses_it():
-    with pytest.raises(InputError, match="transports socket, not 'hislip'"), serve("ena", transport="hislip"):
+    with pytest.raises(InputError, match="transports socket, vxi11, not 'hislip'"), serve("ena", transport="hislip"):
         pass
 
 

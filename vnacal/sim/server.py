@@ -1,17 +1,19 @@
-"""Put a simulated analyzer behind real servers on loopback: a raw socket, and HiSLIP."""
+"""Put a simulated analyzer behind real servers on loopback: a raw socket, VXI-11 and HiSLIP."""
 
 from __future__ import annotations
 
 import contextlib
 import socket
+import struct
 import threading
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
 from vnacal.analyzer.link import MAX_REPLY_BYTES
 from vnacal.errors import InputError, InstrumentError
 from vnacal.kit.load import Kits
-from vnacal.sim import hislip, scpi
+from vnacal.sim import hislip, scpi, vxi11
 from vnacal.sim.simulator import Simulator
 from vnacal.sim.testset import DEFAULT_LEAKAGE, DEFAULT_NOISE
 
@@ -24,7 +26,9 @@ _POLL_SECONDS = 0.05  # how soon a server notices that it is being closed
 class _Server:
     """Accepts connections until it is closed, with a thread for each."""
 
-    def __init__(self, port: int, talk: Callable[[socket.socket, threading.Event], None]) -> None:
+    def __init__(
+        self, port: int, talk: Callable[[socket.socket, threading.Event], None], stopping: threading.Event
+    ) -> None:
         try:
             self.listener = socket.create_server((_HOST, port))
         except (OSError, OverflowError) as error:
@@ -32,7 +36,7 @@ class _Server:
         self.listener.settimeout(_POLL_SECONDS)
         self.port = self.listener.getsockname()[1]
         self.talk = talk
-        self.stopping = threading.Event()
+        self.stopping = stopping
         self.connections: set[socket.socket] = set()
         self.thread = threading.Thread(target=self._accept, daemon=True)
         self.thread.start()
@@ -103,6 +107,19 @@ def _talk_hislip(simulator: Simulator, connection: socket.socket, stopping: thre
                 connection.sendall(hislip.response(packet).encode())
 
 
+def _talk_vxi11(simulator: Simulator, connection: socket.socket, stopping: threading.Event) -> None:
+    def answer(buffer: bytearray) -> Iterator[vxi11.Output]:
+        while (message := scpi.take_message(buffer)) is not None:
+            reply = simulator.answer(message)
+            yield vxi11.Output(reply.content, time.monotonic() + reply.delay, reply.hang_up)
+
+    device = vxi11.Device(answer, stopping.wait, most=MAX_REPLY_BYTES)
+    # A client that sends garbage is hung up on.
+    with connection.makefile("rb") as stream, contextlib.suppress(struct.error):
+        while call := vxi11.read(stream):
+            connection.sendall(device.respond(call))
+
+
 @contextlib.contextmanager
 def serve(
     model: str = "pna",
@@ -116,7 +133,7 @@ def serve(
 ) -> Iterator[Simulator]:
     """Run a simulated analyzer for the length of a `with` block.
 
-    It listens on 127.0.0.1 only: as a raw socket and, where the model has it, by HiSLIP too.
+    It listens on 127.0.0.1 only: as a raw socket, by VXI-11 and, where the model has it, by HiSLIP too.
 
     Parameters
     ----------
@@ -133,9 +150,10 @@ def serve(
     seed : int
         Decides the errors of the ports and the noise.
     transport : str
-        socket or hislip. It decides which server the simulator's `address` names.
+        socket, vxi11 or hislip. It decides which server the simulator's `address` names. VXI-11 has no portmapper
+        here, so its address holds the port, in a form that only pyvisa-py reads.
     port : int
-        The TCP port of that server. By default any free one, as the other server always takes.
+        The TCP port of that server. By default any free one, as the other servers always take.
 
     Returns
     -------
@@ -152,15 +170,19 @@ def serve(
         If the TCP port cannot be listened on.
     """
     simulator = Simulator(model, kit, noise, leakage, seed)
-    transports = {"socket": (_talk_socket, "TCPIP::{}::{}::SOCKET")}
+    transports = {
+        "socket": (_talk_socket, "TCPIP::{}::{}::SOCKET"),
+        "vxi11": (_talk_vxi11, "TCPIP::{},{}::inst0::INSTR"),
+    }
     if simulator.has_hislip:
         transports["hislip"] = (_talk_hislip, "TCPIP::{}::hislip0,{}::INSTR")
     if transport not in transports:
         raise InputError(f"the simulated {model} has the transports {', '.join(transports)}, not {transport!r}")
     tcp_ports = dict.fromkeys(transports, _ANY_PORT) | {transport: port}
+    stopping = threading.Event()
     with contextlib.ExitStack() as servers:
         for name, (talk, address) in transports.items():
-            server = _Server(tcp_ports[name], partial(talk, simulator))
+            server = _Server(tcp_ports[name], partial(talk, simulator), stopping)
             servers.callback(server.close)
             simulator.addresses[name] = address.format(_HOST, server.port)
         simulator.address = simulator.addresses[transport]

@@ -121,7 +121,8 @@ class Simulator:
     address : str
         The VISA resource string to connect to, or `sim` if no server is in front of it.
     addresses : dict of str to str
-        The resource strings by transport: `socket`, and `hislip` where the model has it. Empty without a server.
+        The resource strings by transport: `socket`, `vxi11`, and `hislip` where the model has it. Empty without a
+        server.
     greeting : bytes
         What the model sends unasked to a client that connects by a raw socket. For most it is empty.
     has_hislip : bool
