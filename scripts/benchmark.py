@@ -24,7 +24,9 @@ import skrf
 from libvna import cal as libvna
 
 import vnacal
+from round_trips import count_round_trips
 from vnacal.sim import example_device
+from vnacal.sim.simulator import MODELS
 
 KIT = vnacal.load_kit("85052D", sex="male")
 REFLECTS = ("open", "short", "load")
@@ -163,5 +165,7 @@ if __name__ == "__main__":
     for size in map(int, sys.argv[1:] or (1601, 10_001, 100_001)):
         in_process(size)
     if not sys.argv[1:]:
+        for model in MODELS:
+            print(f"{model:11}round trips: {count_round_trips(model)}")
         with tempfile.TemporaryDirectory() as folder:
             whole_commands(Path(folder))

@@ -21,7 +21,7 @@ import pytest
 from numpy.typing import ArrayLike, NDArray
 from skrf import Network
 
-from vnacal.analyzer import Analyzer, measure
+from vnacal.analyzer import Analyzer, holding, measure
 from vnacal.calibration import Calibration
 from vnacal.core.instrument import Sweep
 from vnacal.core.source_power import PortPowers
@@ -201,6 +201,14 @@ class AnalyzerContract:
     def test_every_sweep_is_fresh(self, bench: Bench, analyzer: Analyzer) -> None:
         first, second, third = (self._measured(bench, analyzer, value, [1]).s for value in (1, -1, 1))
         assert np.abs(third - first).max() < 0.1 * np.abs(second - first).min()
+
+    def test_a_series_is_fresh_and_gives_the_front_panel_back(self, bench: Bench, analyzer: Analyzer) -> None:
+        singly = [self._measured(bench, analyzer, value, [1]) for value in (1, -1)]
+        before = bench.state()
+        with holding(analyzer):
+            for value, expected in zip((1, -1), singly, strict=True):
+                self._assert_is(self._measured(bench, analyzer, value, [1]), expected.s)
+        assert bench.state() == before
 
     def test_a_port_that_does_not_exist_is_refused(self, analyzer: Analyzer) -> None:
         with pytest.raises(InstrumentError, match="no port 99"):

@@ -38,38 +38,46 @@ _NAMES = {
 _MOST_TRACES = 16
 
 
+def _quantity(ratio: Ratio) -> str:
+    if ratio.switch_term:
+        return f"USR,A{ratio.receiver},B{ratio.receiver},PORT{ratio.source}"
+    return ratio.s_name
+
+
 class Anritsu(Driver):
     """Traces are numbered. Ours go after the user's, where they have no math or gating."""
+
+    compound = True
 
     def stimulus_headers(self) -> Stimulus:
         powers = tuple(f"SOUR{self.channel}:POW:PORT{port + 1}" for port in range(self.port_count))
         return Stimulus(self.sense, powers, sweep_type="SWE:TYP", cw_switch="SWE:CW")
 
     def define(self, ratios: Sequence[Ratio]) -> list[str]:
-        session, count = self.session, round(self.session.number(f"{self.calc}:PAR:COUN?"))
-        if count + len(ratios) > _MOST_TRACES:
-            raise InstrumentError(f"the {self.identity.model} has {count} traces and no room for {len(ratios)} more")
-        self.passing.on_undo(f"{self.calc}:PAR{round(session.number(f'{self.calc}:PAR:SEL?'))}:SEL")
-        self.passing.set(f"{self.calc}:PAR:COUN", str(count + len(ratios)))
-        traces = [f"{self.calc}:PAR{count + 1 + number}" for number in range(len(ratios))]
-        for trace, ratio in zip(traces, ratios, strict=True):
-            quantity = ratio.s_name
-            if ratio.switch_term:
-                quantity = f"USR,A{ratio.receiver},B{ratio.receiver},PORT{ratio.source}"
-            self.passing.set(f"{trace}:DEF", quantity)
-            self._zero(f"{trace}:REF:EXT:TIM")
+        session, parameter = self.session, f"{self.calc}:PAR"
+        with session.read_ahead(f"{parameter}:COUN?", f"{parameter}:SEL?"):
+            count = round(session.number(f"{parameter}:COUN?"))
+            if count + len(ratios) > _MOST_TRACES:
+                model = self.identity.model
+                raise InstrumentError(f"the {model} has {count} traces and no room for {len(ratios)} more")
+            self.passing.on_undo(f"{parameter}{round(session.number(f'{parameter}:SEL?'))}:SEL")
+            self.passing.set(f"{parameter}:COUN", str(count + len(ratios)))
+        traces = [f"{parameter}{count + 1 + number}" for number in range(len(ratios))]
+        self.passing.set_all({f"{trace}:DEF": _quantity(ratio) for trace, ratio in zip(traces, ratios, strict=True)})
+        self._zero([f"{trace}:REF:EXT:TIM" for trace in traces])
         return traces
 
-    def _zero(self, header: str) -> None:
-        if self.session.number(f"{header}?"):
-            self.passing.set(header, "0")
+    def _zero(self, headers: list[str]) -> None:
+        with self.session.read_ahead(*(f"{header}?" for header in headers)):
+            for header in headers:
+                if self.session.number(f"{header}?"):
+                    self.passing.set(header, "0")
 
     def read_axis(self) -> Real:
         return self.session.array(f"{self.sense}:FREQ:DATA?", self.binary)
 
     def bypass(self, ports: Sequence[int], corrected: bool) -> None:
-        for port in ports:
-            self._zero(f"{self.sense}:CORR:EXT:PORT{port}")
+        self._zero([f"{self.sense}:CORR:EXT:PORT{port}" for port in ports])
         # The VectorStar programming manual has this count. No command is known that turns the networks off.
         if count := round(self.session.number(f"{self.calc}:FSIM:NETW:COUN?")):
             warn(
@@ -78,19 +86,24 @@ class Anritsu(Driver):
                 InstrumentWarning,
             )
 
-    def trigger(self, averages: int, seconds: float) -> None:
-        self.passing.set(f"{self.sense}:HOLD:FUNC", "HOLD")
-        self.passing.set("TRIG:SOUR", "AUTO")
+    def set_trigger(self, traces: list[str], averages: int) -> None:
+        self.passing.set_all({f"{self.sense}:HOLD:FUNC": "HOLD", "TRIG:SOUR": "AUTO"})
         if averages > 1:
             # One trigger is one sweep, so only point averaging is known to be complete after it.
             self.passing.set(f"{self.sense}:AVER:TYP", "POIN")
+
+    def trigger(self, averages: int, seconds: float) -> None:
         self.session.wait("TRIG:SING", seconds)
 
-    def calibration_axis(self) -> Real:
+    def calibrated_port_count(self) -> int:
         if (kind := self.session.text(f"{self.sense}:CORR:COLL:TYP?").upper()) not in ("FULL1", "FULL2"):
             raise InstrumentError(
                 f"the {self.identity.model} has a {kind} calibration, not a full one of one or two ports"
             )
+        return int(kind[-1])
+
+    def calibration_axis(self) -> Real:
+        self.calibrated_port_count()  # refuses any other type
         return self.read_axis()
 
     def write_terms(self, changes: Changes, ports: Sequence[int], terms: Mapping[Term, Complex], name: str) -> None:

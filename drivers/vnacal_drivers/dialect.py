@@ -1,7 +1,7 @@
 """What a SCPI dialect provides, and the order of work in a measurement that all dialects share.
 
 Each measurement sets up its own traces, trigger and corrections, and undoes them at once. So between measurements
-the analyzer is the user's, and a killed process leaves no more than a changed sweep behind.
+the analyzer is the user's, unless it is asked to stay set up. The way back is on disk before each change is sent.
 """
 
 from __future__ import annotations
@@ -9,26 +9,26 @@ from __future__ import annotations
 import contextlib
 import re
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from vnacal.analyzer.base import BaseAnalyzer
 from vnacal.analyzer.connection import Options
 from vnacal.analyzer.link import Link
 from vnacal.core.arrays import Complex, Real
 from vnacal.core.grid import grid_fault
 from vnacal.core.instrument import Identity, Sweep
 from vnacal.core.terms import Term
-from vnacal.errors import InputError, InstrumentError, InstrumentWarning, UnsupportedError, warn
-from vnacal.files.text import PathLike
+from vnacal.errors import InstrumentError, InstrumentWarning, UnsupportedError, warn
+from vnacal_drivers.borrowed import BorrowedAnalyzer
 from vnacal_drivers.changes import Changes
 from vnacal_drivers.evidence import Evidence
+from vnacal_drivers.freshness import Freshness
 from vnacal_drivers.parameters import Ratio
-from vnacal_drivers.session import Session
+from vnacal_drivers.set_up import SetUp
 from vnacal_drivers.stimulus import Stimulus
 
 if TYPE_CHECKING:
@@ -38,7 +38,8 @@ if TYPE_CHECKING:
 _NOT_SWEPT = 1e-9
 # The timeout of a sweep is this many times its estimated duration.
 _PATIENCE = 2
-_QUOTED = re.compile(r"\"[^\"]*\"|'[^']*'")
+WITH_A_TRACE = "send with a trace"
+"""The action of a step whose commands need a selected trace."""
 
 
 class Reading(NamedTuple):
@@ -49,24 +50,25 @@ class Reading(NamedTuple):
     values: list[Complex]
 
 
-class Dialect(BaseAnalyzer):
+class Dialect(BorrowedAnalyzer):
     """An analyzer that speaks SCPI. `Driver` describes it, and adds the transfer of error terms."""
 
     models: ClassVar[str]
     evidence: ClassVar[Mapping[str, Evidence]]
     binary: ClassVar[bool] = True
     has_isolation: ClassVar[bool] = True
-    farewell: ClassVar[str | None] = None
     correction: ClassVar[str] = "CORR:STAT"
 
     def __init__(self, link: Link, identity: Identity, options: Options) -> None:
-        self.session = Session(link, identity, options)
-        self.channel = options.channel
+        super().__init__(link, identity, options)
         self.sense = f"SENS{options.channel}"
         self.calc = f"CALC{options.channel}"
-        self.lasting = Changes(self.session)
-        self.passing = Changes(self.session)
         self._announced: set[str] = set()
+        self._freshness = Freshness(self.session)
+        self._ratio_of: dict[str, Ratio] = {}
+        self._last_axis: tuple[Sweep, Real] | None = None
+        self._staying = False
+        self._kept: SetUp | None = None
 
     @classmethod
     def supports(cls, identity: Identity) -> bool:
@@ -200,25 +202,6 @@ class Dialect(BaseAnalyzer):
             If the term has no known name.
         """
 
-    @abstractmethod
-    def preserve_calibration(self, changes: Changes, name: str | None, folder: PathLike | None) -> str | None:
-        """Save the user's calibration from an upload. By default it is downloaded to a file.
-
-        Parameters
-        ----------
-        changes : Changes
-            To note in how to bring it back.
-        name : str or None
-            That of the new calibration.
-        folder : str, Path or None
-            Where the user wants a backup.
-
-        Returns
-        -------
-        str or None
-            Where it is kept, if the user should be told.
-        """
-
     def set_receivers(self, changes: Changes) -> None:
         """Change what must be the same in calibration and use: gain ranging, and factory correction for ratios.
 
@@ -227,6 +210,40 @@ class Dialect(BaseAnalyzer):
         changes : Changes
             To make the changes through.
         """
+
+    def set_trigger(self, traces: list[str], averages: int) -> None:
+        """Make the changes that `trigger` needs. While the analyzer stays set up, they are made only once.
+
+        Parameters
+        ----------
+        traces : list of str
+            As `define` returned them.
+        averages : int
+            The number that the analyzer is set to.
+        """
+
+    def calibrated_port_count(self) -> int | None:
+        """Ask how many ports the active calibration covers, so that a backup of fewer is not taken for whole.
+
+        Returns
+        -------
+        int or None
+            None if the analyzer cannot tell.
+
+        Raises
+        ------
+        InstrumentError
+            If the calibration is of a kind that a download would not hold whole.
+        """
+        return None
+
+    def undo_actions(self) -> dict[str, Callable[..., None]]:
+        return super().undo_actions() | {WITH_A_TRACE: self._send_with_a_trace}
+
+    def _send_with_a_trace(self, *commands: str) -> None:
+        with self.operation():
+            for command in commands:
+                self.session.write(command)
 
     def factory_corrected(self) -> bool:
         """Tell whether uncorrected sweeps may carry a factory correction that the switch terms lack.
@@ -269,13 +286,39 @@ class Dialect(BaseAnalyzer):
         list of complex arrays of shape (points,)
         """
         self.trigger(sweep.averages or 1, seconds)
-        return [self.fetch(trace, sweep.points, corrected) for trace in traces]
+        return self.fetch_fresh(traces, sweep.points, corrected)
 
     # What the dialects share. A method without a docstring is described in `vnacal.BaseAnalyzer`.
 
-    @property
-    def identity(self) -> Identity:
-        return self.session.identity
+    def fetch_fresh(self, traces: list[str], points: int, corrected: bool) -> list[Complex]:
+        """Read the traces of one trigger, and make sure that each holds a new measurement.
+
+        Parameters
+        ----------
+        traces, points, corrected
+            As for `fetch`.
+
+        Returns
+        -------
+        list of complex arrays of shape (points,)
+
+        Raises
+        ------
+        InstrumentError
+            If one was never swept, or repeats its last sweep.
+        """
+        values = [self.fetch(trace, points, corrected) for trace in traces]
+        for name, trace in zip(traces, values, strict=True):
+            ratio = self._ratio_of[name]
+            self._require_swept(ratio, trace, corrected)
+            self._freshness.require(ratio, trace, corrected=corrected)
+        return values
+
+    def _require_swept(self, ratio: Ratio, trace: Complex, corrected: bool) -> None:
+        raw_reflection = ratio.receiver == ratio.source and not corrected
+        if raw_reflection and np.abs(trace).max() < _NOT_SWEPT:
+            model = self.identity.model
+            raise InstrumentError(f"{ratio.s_name} of the {model} holds no measurement: the sweep did not run")
 
     @cached_property
     def stimulus(self) -> Stimulus:
@@ -335,8 +378,10 @@ class Dialect(BaseAnalyzer):
             As `define` returns it.
         """
         with self.passing.undone_afterwards():
-            self.set_format()
-            yield self.define(ratios)
+            with self.session.batched():
+                self.set_format()
+                traces = self.define(ratios)
+            yield traces
 
     def require_output(self) -> None:
         """Refuse to sweep with the source off. Turning it on would be raising the power.
@@ -378,13 +423,26 @@ class Dialect(BaseAnalyzer):
         return super().adopt(receiver_ratios=receiver_ratios)
 
     def present_sweep(self) -> Sweep:
+        if kept := self._still_set_up():
+            return kept.sweep
+        return self._users_sweep()
+
+    def _users_sweep(self) -> Sweep:
         self.passing.undo()
-        return replace(self.stimulus.read(self.session, self.frequencies), receiver_ratios=self.receiver_ratios)
+        return replace(self.stimulus.read(self.session, self._read_frequencies), receiver_ratios=self.receiver_ratios)
 
     def present_power(self) -> float | None:
         return self.stimulus.read_power(self.session)
 
     def frequencies(self) -> Real:
+        # Reading the axis takes a trace and a format. The same settings give the same axis as in the last sweep.
+        if self._last_axis:
+            sweep, axis = self._last_axis
+            if self.present_sweep() == sweep:
+                return axis.copy()
+        return self._read_frequencies()
+
+    def _read_frequencies(self) -> Real:
         with self.operation():
             return self._axis()
 
@@ -415,26 +473,65 @@ class Dialect(BaseAnalyzer):
             If the front panel was touched, or the sweep did not run as asked.
         """
         self.announce("measure")
-        sweep, sources = self.present_sweep(), {ratio.source for ratio in ratios}
+        with self.passing.undone_on_failure(), self.session.batched():
+            set_up = self._still_set_up()
+            if set_up is None or (set_up.ratios, set_up.corrected) != (tuple(ratios), corrected):
+                set_up = self._set_up(tuple(ratios), corrected)
+            self.require_unchanged(set_up.sweep)
+            values = self.acquire(set_up.traces, set_up.sweep, set_up.seconds, corrected)
+            axis = self._axis()
+            set_up.require_undisturbed(self.session, axis)
+            for ratio, trace in zip(ratios, values, strict=True):
+                self._require_swept(ratio, trace, corrected)
+        self._last_axis = set_up.sweep, axis.copy()
+        if self._staying and self.session.compound:
+            self._kept = set_up
+        else:
+            self.passing.undo()
+        return Reading(set_up.sweep, axis, values)
+
+    def _set_up(self, ratios: tuple[Ratio, ...], corrected: bool) -> SetUp:
+        """Make all the changes for a sweep, and note every setting that they rest on."""
+        session, sweep = self.session, self._users_sweep()
         self.require_unchanged(sweep)
-        # A two-port correction sweeps both ways, whatever is displayed.
-        directions = max(len(sources), 2) if corrected else len(sources)
-        header, model = f"{self.sense}:{self.correction}", self.identity.model
-        with self.operation(ratios) as traces:
+        panel = {query: session.seen[query] for query in self.stimulus.queries if query in session.seen}
+        sources = {ratio.source for ratio in ratios}
+        correction = f"{self.sense}:{self.correction}"
+        with session.noting() as asked:
+            self.set_format()
+            traces = self.define(ratios)
             self.set_receivers(self.passing)
             self.bypass(sorted(sources | {ratio.receiver for ratio in ratios}), corrected)
-            self.passing.set(header, str(int(corrected)))
-            values = self.acquire(traces, sweep, _PATIENCE * self.duration(sweep, directions), corrected)
-            if self.session.flag(f"{header}?") != corrected:
-                raise InstrumentError(f"the correction of the {model} did not stay {'on' if corrected else 'off'}")
-            axis = self._axis()
-        if len(axis) != sweep.points:
-            raise InstrumentError(f"the {model} gave {len(axis)} frequencies for {sweep.points} points")
-        for ratio, trace in zip(ratios, values, strict=True):
-            raw_reflection = ratio.receiver == ratio.source and not corrected
-            if raw_reflection and np.abs(trace).max() < _NOT_SWEPT:
-                raise InstrumentError(f"{ratio.s_name} of the {model} holds no measurement: the sweep did not run")
-        return Reading(sweep, axis, values)
+            self.passing.set(correction, str(int(corrected)))
+            of_the_data = list(asked)
+            self.set_trigger(traces, sweep.averages or 1)
+        self._ratio_of = dict(zip(traces, ratios, strict=True))
+        # A two-port correction sweeps both ways, whatever is displayed.
+        directions = max(len(sources), 2) if corrected else len(sources)
+        seconds = _PATIENCE * self.duration(sweep, directions)
+        set_up = SetUp(ratios, corrected, f"{correction}?", sweep, traces, seconds, self.passing.undo_count)
+        set_up.note_settings(session, panel, of_the_data, asked)
+        return set_up
+
+    def _still_set_up(self) -> SetUp | None:
+        """Return the set-up that was kept from the last sweep, unless it has been undone or touched since."""
+        if kept := self._kept:
+            stands = kept.undo_count == self.passing.undo_count and kept.sweep.receiver_ratios == self.receiver_ratios
+            if not (stands and self.session.still_gives(kept.replies)):
+                self._kept = None
+        return self._kept
+
+    @contextlib.contextmanager
+    def stay_set_up(self) -> Iterator[None]:
+        if self._staying:
+            yield
+            return
+        self._staying = True
+        try:
+            with self.passing.undone_afterwards():
+                yield
+        finally:
+            self._staying = False
 
     def take_sweep(self, ports: Sequence[int], sources: Sequence[int]) -> Reading:
         return self.sweep([Ratio(i, j, from_waves=self.receiver_ratios) for j in sources for i in ports])
@@ -456,21 +553,5 @@ class Dialect(BaseAnalyzer):
         return forward, reverse
 
     def write(self, command: str) -> None:
-        if isinstance(command, str) and "?" in _QUOTED.sub("", command):
-            raise InputError(f"{command!r} is a query; send it with query(), which reads the reply")
-        self.expected_sweep = None
-        self.session.write(command)
-
-    def query(self, command: str) -> str:
-        return self.session.query(command)
-
-    def close(self) -> None:
-        try:
-            self.passing.undo()
-            self.lasting.undo()
-        except InstrumentError as error:
-            warn(f"the analyzer's state could not be given back: {error}", InstrumentWarning)
-        finally:
-            self.passing.keep()
-            self.lasting.keep()
-            self.session.close(self.farewell)
+        self._last_axis = None
+        super().write(command)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from vnacal.calibration import Calibration
 from vnacal.files.text import PathLike
@@ -40,6 +41,9 @@ class Driver(Dialect):
         A last command before disconnecting.
     correction : str
         The header, below `sense`, that turns the analyzer's correction on and off.
+    compound : bool
+        Whether the analyzer takes several queries in one message. A measurement then runs in `Session.batched`, with
+        far fewer round trips, and can stay set up for the next.
     session : Session
         For all commands and queries.
     channel : int
@@ -47,9 +51,12 @@ class Driver(Dialect):
     sense, calc : str
         That channel's `SENS` and `CALC` headers.
     passing, lasting : Changes
-        Make changes through their `set(header, value)` and `on_undo(command)`. The first are undone after each
-        operation, and the second on closing.
+        Make changes through their `set(header, value)`, `set_all(values)` and `on_undo(command)`. The first are undone
+        after each operation, and the second on closing. Both are kept on disk, for a repair after a kill.
     """
+
+    def undo_actions(self) -> dict[str, Callable[..., None]]:
+        return super().undo_actions() | {backup.WRITE_TERMS: partial(backup.bring_back, self)}
 
     def preserve_calibration(self, changes: Changes, name: str | None, folder: PathLike | None) -> str | None:
         return backup.back_up(self, changes, name, folder)

@@ -28,6 +28,7 @@ class Ena(Driver):
     """Traces are numbered and few, so the user's are borrowed. Their math and smoothing come after the data we read."""
 
     models = r"E506[123].*|E507[01].*"
+    compound = True
     evidence: ClassVar = {
         "configure": FIELD,
         "measure": Evidence("assumption", f"{_SECOND_HAND}, as are the switches for port extension and fixturing"),
@@ -43,17 +44,16 @@ class Ena(Driver):
         return Stimulus(self.sense, (f"SOUR{self.channel}:POW",))
 
     def set_format(self) -> None:
-        self.passing.set("FORM:DATA", "REAL")
-        self.passing.set("FORM:BORD", "SWAP")
+        self.passing.set_all({"FORM:DATA": "REAL", "FORM:BORD": "SWAP"})
 
     def define(self, ratios: Sequence[Ratio]) -> list[str]:
-        active = round(self.session.number(f"SERV:CHAN{self.channel}:TRAC:ACT?"))
-        self.passing.on_undo(f"{self.calc}:PAR{active}:SEL")
-        if self.session.number(f"{self.calc}:PAR:COUN?") < len(ratios):
-            self.passing.set(f"{self.calc}:PAR:COUN", str(len(ratios)))
+        active, count = f"SERV:CHAN{self.channel}:TRAC:ACT?", f"{self.calc}:PAR:COUN"
+        with self.session.read_ahead(active, f"{count}?"):
+            self.passing.on_undo(f"{self.calc}:PAR{round(self.session.number(active))}:SEL")
+            if self.session.number(f"{count}?") < len(ratios):
+                self.passing.set(count, str(len(ratios)))
         traces = [f"{self.calc}:PAR{number + 1}" for number in range(len(ratios))]
-        for trace, ratio in zip(traces, ratios, strict=True):
-            self.passing.set(f"{trace}:DEF", ratio.s_name)
+        self.passing.set_all({f"{trace}:DEF": ratio.s_name for trace, ratio in zip(traces, ratios, strict=True)})
         return traces
 
     def read_axis(self) -> Real:
@@ -64,10 +64,13 @@ class Ena(Driver):
         if self.identity.model.upper().startswith("E507"):
             self.passing.set(f"{self.calc}:FSIM:STAT", "0")
 
-    def trigger(self, averages: int, seconds: float) -> None:
+    def set_trigger(self, traces: list[str], averages: int) -> None:
         self.require_output()
-        self.passing.set("TRIG:SOUR", "BUS")
-        self.passing.set(f"INIT{self.channel}:CONT", "0")
+        self.passing.set_all({"TRIG:SOUR": "BUS", f"INIT{self.channel}:CONT": "0"})
+        # A failure between INIT and the trigger would leave the channel armed.
+        self.passing.on_undo("ABOR")
+
+    def trigger(self, averages: int, seconds: float) -> None:
         self.session.write("ABOR")
         self.session.write(f"{self.sense}:AVER:CLE")
         for _ in range(averages):

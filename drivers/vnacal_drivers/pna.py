@@ -8,11 +8,11 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from vnacal.core.arrays import Complex, Real
-from vnacal.core.instrument import Sweep
 from vnacal.errors import InstrumentError
 from vnacal.files.text import PathLike
 from vnacal_drivers.backup import warn_of_unused_folder
-from vnacal_drivers.changes import Changes
+from vnacal_drivers.changes import Changes, Step
+from vnacal_drivers.dialect import WITH_A_TRACE
 from vnacal_drivers.driver import Driver
 from vnacal_drivers.evidence import FIELD, MANUAL, Evidence
 from vnacal_drivers.parameters import Ratio, Term
@@ -37,6 +37,7 @@ class Pna(Driver):
 
     models = r"N52\d\d.*|E83\d\d.*|E5080.*|P50\d\d.*|P93\d\d.*|M98\d\d.*|M937\d.*|M9485.*"
     correction = "CORR"
+    compound = True
     evidence: ClassVar = {
         "configure": MANUAL,
         "measure": MANUAL,
@@ -62,15 +63,16 @@ class Pna(Driver):
         return self.session.number(f"{self.sense}:SWE:TIME?")
 
     def set_format(self) -> None:
-        self.passing.set("FORM", "REAL,64")
-        self.passing.set("FORM:BORD", "SWAP")
+        self.passing.set_all({"FORM": "REAL,64", "FORM:BORD": "SWAP"})
 
     def define(self, ratios: Sequence[Ratio]) -> list[str]:
         session, calc = self.session, self.calc
-        if selected := session.text(f"{calc}:PAR:SEL?"):
-            self.passing.on_undo(f"{calc}:PAR:SEL {quoted(selected)}")
-        # The catalogue lists each trace's name and then its parameter.
-        taken = session.text(f"{calc}:PAR:CAT:EXT?").split(",")[::2]
+        self._numbers: dict[str, int] = {}
+        with session.read_ahead(f"{calc}:PAR:SEL?", f"{calc}:PAR:CAT:EXT?"):
+            if selected := session.text(f"{calc}:PAR:SEL?"):
+                self.passing.on_undo(f"{calc}:PAR:SEL {quoted(selected)}")
+            # The catalogue lists each trace's name and then its parameter.
+            taken = session.text(f"{calc}:PAR:CAT:EXT?").split(",")[::2]
         names = (name for n in itertools.count(1) if (name := f"vnacal_{self.channel}_{n}") not in taken)
         traces = list(itertools.islice(names, len(ratios)))
         for name, ratio in zip(traces, ratios, strict=True):
@@ -79,24 +81,30 @@ class Pna(Driver):
                 quantity = f"a{ratio.receiver}/b{ratio.receiver},{ratio.source}"
             self.passing.on_undo(f"{calc}:PAR:DEL '{name}'")
             session.write(f"{calc}:PAR:DEF:EXT '{name}','{quantity}'")
-        session.write(f"{calc}:PAR:SEL '{traces[0]}'")
+        self._select(traces[0])
         return traces
 
-    def acquire(self, traces: list[str], sweep: Sweep, seconds: float, corrected: bool) -> list[Complex]:
+    def _select(self, trace: str) -> None:
+        self.session.write(f"{self.calc}:PAR:SEL '{trace}'")
+        self._trace = trace
+
+    def _display(self, traces: list[str]) -> None:
         try:
-            shown = self.session.text("DISP:WIND1:CAT?").split(",")
-            free = (number for number in itertools.count(1) if str(number) not in shown)
-            for name, number in zip(traces, free, strict=False):
-                self.session.write(f"DISP:WIND1:TRAC{number}:FEED '{name}'")
+            with self.session.step_by_step():
+                shown = self.session.text("DISP:WIND1:CAT?").split(",")
+                free = (number for number in itertools.count(1) if str(number) not in shown)
+                feeds = [f"DISP:WIND1:TRAC{number}:FEED '{name}'" for name, number in zip(traces, free, strict=False)]
+                self.session.write_all([(feed, b"") for feed in feeds])
         except RefusedError:
             self.announce("measure without display", _UNDISPLAYED)
-        return super().acquire(traces, sweep, seconds, corrected)
 
     def _selected(self, newer: str, older: str) -> str:
         """The newer models list only the queries that go by measurement number, and old firmware lacks those."""
-        if self._is(_FACTORY_CORRECTION):
-            return f"{self.calc}:MEAS{round(self.session.number(f'{self.calc}:PAR:MNUM?'))}:{newer}"
-        return older
+        if not self._is(_FACTORY_CORRECTION):
+            return older
+        if self._trace not in self._numbers:
+            self._numbers[self._trace] = round(self.session.number(f"{self.calc}:PAR:MNUM?"))
+        return f"{self.calc}:MEAS{self._numbers[self._trace]}:{newer}"
 
     def read_axis(self) -> Real:
         return self.session.array(self._selected("X?", f"{self.sense}:X?"), self.binary)
@@ -111,29 +119,31 @@ class Pna(Driver):
         return self._is(_FACTORY_CORRECTION) and not self.receiver_ratios
 
     def bypass(self, ports: Sequence[int], corrected: bool) -> None:
-        self.passing.set(f"{self.sense}:CORR:EXT", "0")
-        self.passing.set(f"{self.calc}:FSIM:STAT", "0")
+        self.passing.set_all({f"{self.sense}:CORR:EXT": "0", f"{self.calc}:FSIM:STAT": "0"})
+
+    def set_trigger(self, traces: list[str], averages: int) -> None:
+        session, mode = self.session, f"{self.sense}:SWE:MODE"
+        self._display(traces)
+        with session.read_ahead("OUTP?", f"{mode}?", "TRIG:SOUR?"):
+            self.require_output()
+            self.passing.set(mode, "HOLD")
+            self.passing.on_undo(f"{mode} HOLD")
+            # With any other source the sweep never starts, yet *OPC? returns.
+            self.passing.set("TRIG:SOUR", "IMM")
+        # Point averaging is complete after one sweep.
+        self._group = averages > 1 and session.text(f"{self.sense}:AVER:MODE?").upper().startswith("SWE")
+        if self._group:
+            self.passing.set(f"{self.sense}:SWE:GRO:COUN", str(averages))
 
     def trigger(self, averages: int, seconds: float) -> None:
         session, mode = self.session, f"{self.sense}:SWE:MODE"
-        self.require_output()
-        self.passing.set(mode, "HOLD")
-        self.passing.on_undo(f"{mode} HOLD")
-        # With any other source the sweep never starts, yet *OPC? returns.
-        self.passing.set("TRIG:SOUR", "IMM")
         session.write(f"{self.sense}:AVER:CLE")
-        # Point averaging is complete after one sweep.
-        group = averages > 1 and session.text(f"{self.sense}:AVER:MODE?").upper().startswith("SWE")
-        if group:
-            self.passing.set(f"{self.sense}:SWE:GRO:COUN", str(averages))
-            session.wait(f"{mode} GRO", seconds)
-        else:
-            session.wait(f"{mode} SING", seconds)
+        session.wait(f"{mode} {'GRO' if self._group else 'SING'}", seconds)
         if session.text(f"{mode}?").upper() != "HOLD":
             raise InstrumentError(f"the {self.identity.model} did not finish its sweep")
 
     def fetch(self, trace: str, points: int, corrected: bool) -> Complex:
-        self.session.write(f"{self.calc}:PAR:SEL '{trace}'")
+        self._select(trace)
         return self.complex_array(self._selected("DATA:SDATA?", f"{self.calc}:DATA? SDATA"), points)
 
     def _cal_sets(self) -> list[str]:
@@ -148,14 +158,9 @@ class Pna(Driver):
             return None
         with self.operation():
             state = int(self.session.flag(f"{self.sense}:CORR?"))
-
-        def bring_back() -> None:
-            with self.operation():
-                self.session.write(f"{self.sense}:CORR:CSET:ACT {quoted(active)},0")
-                self.session.write(f"{self.sense}:CORR {state}")
-
-        changes.on_undo(bring_back)
-        return None
+        activate = f"{self.sense}:CORR:CSET:ACT {quoted(active)},0"
+        changes.on_undo(Step(WITH_A_TRACE, (activate, f"{self.sense}:CORR {state}")))
+        return f"on the analyzer as the cal set {active!r}"
 
     def write_terms(self, changes: Changes, ports: Sequence[int], terms: Mapping[Term, Complex], name: str) -> None:
         cal_set, taken = f"{self.sense}:CORR:CSET", self._cal_sets()

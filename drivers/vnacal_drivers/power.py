@@ -6,7 +6,10 @@ from collections.abc import Mapping, Sequence
 
 from vnacal.core.source_power import PortPowers, power_at
 from vnacal.errors import InstrumentError, InstrumentWarning, warn
-from vnacal_drivers.changes import Changes
+from vnacal_drivers.changes import Changes, Step
+from vnacal_drivers.session import Session
+
+LOWER_POWER, COUPLE_PORTS = "lower power", "couple ports"
 
 
 class PowerChange:
@@ -18,7 +21,7 @@ class PowerChange:
         if power is not None and not headers:
             raise InstrumentError(f"the power of the {self._session.identity.model} cannot be set in dBm; leave it out")
         self._wanted = _levels(headers, power)
-        self._before = self._read(list(self._wanted))
+        self._before = _read(self._session, list(self._wanted))
 
     def go_down(self) -> None:
         """Set the ports that go down."""
@@ -33,40 +36,43 @@ class PowerChange:
         """Set the ports that go up."""
         self._set({header: old for header, old in self._before.items() if old < self._wanted[header]})
 
-    def _read(self, headers: Sequence[str]) -> dict[str, float]:
-        return {header: self._session.number(f"{header}?") for header in headers}
-
     def _uncouple(self, coupling: str) -> None:
         """Coupled ports all follow the last level that is sent, which would raise the lower ones."""
-
-        def couple_again() -> None:
-            # Coupling gives all ports one level, so it is safe only if they have one.
-            if len(set(self._read(self._headers).values())) == 1:
-                self._session.write(f"{coupling} 1")
-            else:
-                warn("the ports' powers are left uncoupled, as coupling them could raise one", InstrumentWarning)
-
         if self._session.flag(f"{coupling}?"):
-            self._changes.on_undo(couple_again)
+            self._changes.on_undo(Step(COUPLE_PORTS, (coupling, list(self._headers))))
             self._session.write(f"{coupling} 0")
 
     def _set(self, before: Mapping[str, float]) -> None:
-        def give_back() -> None:
-            # Undoing never raises the power: the device for which it was lowered may still be connected.
-            now = self._read(list(before))
-            for header, old in before.items():
-                if old < now[header]:
-                    self._session.write(f"{header} {old!r}")
-            if left := [header for header, old in before.items() if old > now[header]]:
-                warn(
-                    f"the power is left at {_listed(now, left)} dBm, not raised back to {_listed(before, left)} dBm",
-                    InstrumentWarning,
-                )
-
         if before:
-            self._changes.on_undo(give_back)
+            self._changes.on_undo(Step(LOWER_POWER, (dict(before),)))
         for header in before:
             self._session.write(f"{header} {self._wanted[header]!r}")
+
+
+def couple_ports(session: Session, coupling: str, headers: Sequence[str]) -> None:
+    """Undo an uncoupling. Coupling gives all ports one level, so it is safe only if they have one."""
+    if len(set(_read(session, headers).values())) == 1:
+        session.write(f"{coupling} 1")
+    else:
+        warn("the ports' powers are left uncoupled, as coupling them could raise one", InstrumentWarning)
+
+
+def lower_power(session: Session, before: Mapping[str, float]) -> None:
+    """Undo a change of power, but never upwards: the device for which it was lowered may still be connected."""
+    now = _read(session, list(before))
+    for header, old in before.items():
+        if old < now[header]:
+            session.write(f"{header} {old!r}")
+    if left := [header for header, old in before.items() if old > now[header]]:
+        warn(
+            f"the power is left at {_listed(now, left)} dBm, not raised back to {_listed(before, left)} dBm",
+            InstrumentWarning,
+        )
+
+
+def _read(session: Session, headers: Sequence[str]) -> dict[str, float]:
+    with session.read_ahead(*(f"{header}?" for header in headers)):
+        return {header: session.number(f"{header}?") for header in headers}
 
 
 def _levels(headers: Sequence[str], power: float | None) -> dict[str, float]:

@@ -64,6 +64,7 @@ class RohdeSchwarz(Driver):
 
     evidence = EVIDENCE
     has_isolation = False
+    compound = True
 
     def count_ports(self) -> int:
         if (language := self.session.text("SYST:LANG?")).upper() != "SCPI":
@@ -80,14 +81,17 @@ class RohdeSchwarz(Driver):
         return self.session.number(f"{self.sense}:SWE:TIME?")
 
     def set_format(self) -> None:
-        self.passing.set("FORM", "REAL,64")
-        self.passing.set("FORM:BORD", "SWAP")
+        self.passing.set_all({"FORM": "REAL,64", "FORM:BORD": "SWAP"})
 
     def define(self, ratios: Sequence[Ratio]) -> list[str]:
-        if selected := self.session.text(f"{self.calc}:PAR:SEL?"):
-            self.passing.on_undo(f"{self.calc}:PAR:SEL {quoted(selected)}")
-        # Defining a name that exists would redefine the user's trace.
-        taken = self.session.text("CONF:TRAC:CAT?").lower().split(",")
+        selection, parameters = f"{self.calc}:PAR:SEL", f"{self.calc}:PAR:CAT?"
+        with self.session.read_ahead(f"{selection}?", "CONF:TRAC:CAT?", parameters):
+            if selected := self.session.text(f"{selection}?"):
+                self.passing.on_undo(f"{selection} {quoted(selected)}")
+            # Defining a name that exists would redefine the user's trace.
+            taken = self.session.text("CONF:TRAC:CAT?").lower().split(",")
+            # What is asked here is watched, and only this list shows that one of our traces has been redefined.
+            self.session.query(parameters)
         names = (f"vnacal{number}" for number in itertools.count(1))
         traces = []
         for ratio in ratios:
@@ -104,25 +108,30 @@ class RohdeSchwarz(Driver):
         return self.session.array(f"{self.calc}:DATA:STIM?", self.binary)
 
     def bypass(self, ports: Sequence[int], corrected: bool) -> None:
-        for port in ports:
-            # Turning an offset off would erase its values.
-            if self.session.flag(f"{self.sense}:CORR:OFFS{port}:STAT?"):
-                raise InstrumentError(
-                    f"port {port} of the {self.identity.model} has an offset, which would be in the data and cannot be "
-                    "bypassed without erasing it. Reset it on the front panel, or use another channel"
-                )
-            for stage in ("DEEM", "EMB"):
-                self.passing.set(f"{self.calc}:TRAN:VNET:SEND:{stage}{port}:STAT", "0")
+        offsets = {port: f"{self.sense}:CORR:OFFS{port}:STAT?" for port in ports}
+        with self.session.read_ahead(*offsets.values()):
+            for port, query in offsets.items():
+                # Turning an offset off would erase its values.
+                if self.session.flag(query):
+                    raise InstrumentError(
+                        f"port {port} of the {self.identity.model} has an offset, which would be in the data and "
+                        "cannot be bypassed without erasing it. Reset it on the front panel, or use another channel"
+                    )
+        stages = (f"{self.calc}:TRAN:VNET:SEND:{stage}{port}:STAT" for port in ports for stage in ("DEEM", "EMB"))
+        self.passing.set_all(dict.fromkeys(stages, "0"))
 
     def arm(self, sweeps: int) -> None:
         """Make one INIT run a number of sweeps."""
         self.require_output()
-        self.passing.set(f"INIT{self.channel}:CONT", "0")
-        self.passing.set(f"TRIG{self.channel}:SOUR", "IMM")
-        self.passing.set(f"{self.sense}:SWE:COUN", str(sweeps))
+        channel = self.channel
+        self.passing.set_all(
+            {f"INIT{channel}:CONT": "0", f"TRIG{channel}:SOUR": "IMM", f"{self.sense}:SWE:COUN": str(sweeps)}
+        )
+
+    def set_trigger(self, traces: list[str], averages: int) -> None:
+        self.arm(averages)
 
     def trigger(self, averages: int, seconds: float) -> None:
-        self.arm(averages)
         self.session.write(f"{self.sense}:AVER:CLE")
         self.session.wait(f"INIT{self.channel}:IMM", seconds)
 
@@ -146,6 +155,7 @@ class RohdeSchwarz(Driver):
         self.session.write(f"{correction}:COLL:METH:DEF '{name}',{method},{','.join(map(str, sorted(ports)))}")
         self.session.write(f"{correction}:COLL:SAVE:SEL:DEF")
         # Terms are taken only in hold after a sweep. Text is safer than a block on a link without EOI.
+        self.arm(1)
         self.trigger(1, 2 * self.measurement_time(ports))
         self.passing.set("FORM", "ASC,0")
         for term, values in terms.items():

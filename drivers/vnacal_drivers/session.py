@@ -1,40 +1,36 @@
-"""SCPI over a link: checked commands, replies by declared length, and recovery after a failure."""
+"""SCPI over a link: checked commands, few round trips, and recovery after a failure."""
 
 from __future__ import annotations
 
 import contextlib
 import math
-import os
 import re
 import time
-from collections.abc import Iterator
-from datetime import datetime
-from pathlib import Path
-from typing import TextIO
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 
 from vnacal.analyzer.connection import Options
-from vnacal.analyzer.link import MAX_REPLY_BYTES, Link, LinkError
+from vnacal.analyzer.link import Link, LinkError
 from vnacal.core.arrays import Complex, Real
 from vnacal.core.instrument import Identity
-from vnacal.errors import DataWarning, FileError, InputError, InstrumentError, warn
+from vnacal.errors import InputError, InstrumentError
 from vnacal.files.assemble import NOT_MEASURED
+from vnacal_drivers.wire import CONTROL_CODE, NEXT_ERROR, Wire
 
-_NEXT_ERROR = "SYST:ERR?"
-# Anritsu's empty queue has no number.
-_NO_ERROR = re.compile(r'(?i)\s*([-+]?0+\s*(,.*)?|"?no error"?)\s*')
-# A queue that is not empty after this many errors never will be.
-_QUEUE_LENGTH = 200
-_LOGGED_BYTES = 200
+QUOTED = re.compile(r"\"[^\"]*\"|'[^']*'")
+GRID_QUERY = re.compile(r".*:(FREQ:STAR|FREQ:STOP|SWE:POIN|SWE:TYPE?)\?")
+"""The settings that make the frequencies of a sweep."""
+# One reply of several: it ends at a semicolon that is not within quotes.
+_FIELD = re.compile(rf"((?:{QUOTED.pattern}|[^;])*+);")
 
 
 class RefusedError(InstrumentError):
-    """The analyzer put an error in its queue. The link is in order."""
+    """The analyzer put an error in its queue for the very command that was just given. The link is in order."""
 
 
 class Session:
-    """SCPI on a link, with the error queue checked after every command.
+    """SCPI on a link, with the error queue checked after every command, or after every batch of them.
 
     Every exchange either completes, or leaves the session marked so that the next one starts on a new connection.
     Every method raises an `InstrumentError` if the analyzer objects, or does not reply in time.
@@ -47,25 +43,35 @@ class Session:
         The analyzer's reply to *IDN?.
     options : Options
         With the timeout of one reply in seconds, and any log.
+
+    Attributes
+    ----------
+    compound : bool
+        Whether the analyzer takes several queries in one message. Without it, `batched` and `read_ahead` do nothing.
+    in_step : bool
+        False while a failure of the link has not been recovered from.
+    seen : dict of str to str
+        The last reply to each query, unless its setting has been written since.
+    on_traffic : callable
+        Called before anything is sent, and when settings have been read.
     """
 
     def __init__(self, link: Link, identity: Identity, options: Options) -> None:
         self.link, self.identity, self.timeout = link, identity, options.timeout
-        self._in_step, self._closed = True, False
+        self.compound, self.in_step = False, True
+        self.seen: dict[str, str] = {}
+        self.on_traffic: Callable[[], None] = lambda: None
+        self._closed = self._batching = False
         self._busy_until = 0.0
-        self._files = contextlib.ExitStack()
-        self._log: TextIO | None
-        if isinstance(options.log, str | os.PathLike):
-            try:
-                self._log = self._files.enter_context(Path(options.log).open("a", encoding="utf-8"))  # noqa: SIM115
-            except (OSError, ValueError) as error:
-                cause = getattr(error, "strerror", None) or error
-                raise FileError(options.log, f"cannot be written: {cause}") from None
-        else:
-            self._log = options.log
-        self._note("#", f"connected to {identity}".encode())
-        with self._exchange(_NEXT_ERROR):
-            self._errors()  # left by an earlier client
+        self._unsent: list[bytes] = []
+        self._unchecked: list[str] = []
+        """What has been given since the error queue was last looked at."""
+        self._ahead: dict[str, str] = {}
+        self._noted: list[str] | None = None
+        self._wire = Wire(link, options.log)
+        self._wire.note("#", f"connected to {identity}".encode())
+        with self._exchange(NEXT_ERROR):
+            self._wire.errors(self.timeout)  # left by an earlier client
 
     def write(self, command: str, payload: bytes = b"") -> None:
         """Send a command.
@@ -87,14 +93,22 @@ class Session:
         commands : list of (str, bytes)
             Each with its payload, as for `write`.
         """
-        name = commands[0][0]
-        if len(commands) > 1:
-            name += f" ... {commands[-1][0]}"
-        messages = [_encoded(command) + payload for command, payload in commands]
-        with self._exchange(name):
-            self._send(*messages, _NEXT_ERROR.encode())
-            errors = self._errors(asked=True)
-        self._raise(name, errors)
+        self._unsent += [_encoded(command) + payload for command, payload in commands]
+        names = [command for command, _ in commands]
+        for command in names:
+            self._forget(command)
+        if self._batching:
+            self._unchecked += names
+        else:
+            self._check(_named(names))
+
+    def _forget(self, command: str) -> None:
+        query = f"{command.split()[0]}?"
+        self.seen.pop(query, None)
+        self._ahead.pop(query, None)
+        # One of these may drag the others along.
+        if GRID_QUERY.fullmatch(query):
+            self.seen = {asked: reply for asked, reply in self.seen.items() if not GRID_QUERY.fullmatch(asked)}
 
     def query(self, command: str, timeout: float | None = None) -> str:
         """Ask for text.
@@ -111,7 +125,13 @@ class Session:
         str
             The reply; of a block, its content.
         """
-        return self._ask(command, timeout).decode("latin-1").rstrip("\r\n")
+        if command in self._ahead:
+            reply = self._ahead[command]
+        else:
+            reply = self.seen[command] = self._ask(command, timeout).decode("latin-1")
+        if self._noted is not None:
+            self._noted.append(command)
+        return reply
 
     def number(self, command: str) -> float:
         """Ask for a number.
@@ -163,7 +183,12 @@ class Session:
         str
             The reply without its quotes.
         """
-        return self.query(command).strip().strip("'\"")
+        reply = self.query(command).strip()
+        quote = reply[:1]
+        if len(reply) > 1 and quote in "'\"" and reply.endswith(quote):
+            # Within a string, its own quote is written twice.
+            return reply[1:-1].replace(2 * quote, quote)
+        return reply
 
     def wait(self, command: str, seconds: float) -> None:
         """Send a command, and return when the analyzer has finished it.
@@ -180,11 +205,14 @@ class Session:
         InstrumentError
             If it does not finish.
         """
-        self._busy_until = time.monotonic() + seconds
-        reply = self.query(f"{command};*OPC?", self.timeout + seconds)
-        self._busy_until = 0.0
-        if reply.strip().lstrip("+") != "1":
-            self._in_step = False
+        self._forget(command)
+        # Nothing is set going behind a command that was refused.
+        with self.step_by_step():
+            self._busy_until = time.monotonic() + seconds
+            reply = self._ask(f"{command};*OPC?", self.timeout + seconds)
+            self._busy_until = 0.0
+        if reply.strip().lstrip(b"+") != b"1":
+            self.in_step = False
             raise InstrumentError(f"{self.identity.model}: {command} did not report that it was complete")
 
     def array(self, command: str, binary: bool, count: int | None = None) -> Real:
@@ -224,6 +252,125 @@ class Session:
             raise InstrumentError(f"{self.identity.model}: {command} gave points that were not measured")
         return values.astype(float)
 
+    @contextlib.contextmanager
+    def batched(self) -> Iterator[None]:
+        """Within a `with` block, send each command with the next query, and look for errors only at the end.
+
+        A command is then carried out although an earlier one was refused. `wait` checks before and after.
+
+        Yields
+        ------
+        None
+        """
+        if self._batching or not self.compound:
+            yield
+            return
+        self._batching = True
+        try:
+            yield
+        except InstrumentError:
+            # An error in the queue is the cause of whatever went wrong after it.
+            if self.in_step:
+                self._check()
+            raise
+        except BaseException:
+            with contextlib.suppress(InstrumentError):
+                self._check()
+            raise
+        else:
+            self._check()
+        finally:
+            self._batching = False
+
+    @contextlib.contextmanager
+    def step_by_step(self) -> Iterator[None]:
+        """Interrupt a batch for a `with` block, whose commands may be refused or must not follow a refusal.
+
+        Yields
+        ------
+        None
+        """
+        self._check()
+        batching, self._batching = self._batching, False
+        try:
+            yield
+        finally:
+            self._batching = batching
+
+    @contextlib.contextmanager
+    def read_ahead(self, *queries: str) -> Iterator[None]:
+        """Ask in one round trip what a `with` block is going to ask one by one.
+
+        Parameters
+        ----------
+        *queries : str
+            For settings, none of which depends on what the block writes to another.
+
+        Yields
+        ------
+        None
+        """
+        fresh = [query for query in dict.fromkeys(queries) if query not in self._ahead]
+        try:
+            if self.compound and len(fresh) > 1:
+                self._ahead |= self.query_all(fresh)
+            yield
+        finally:
+            for query in fresh:
+                self._ahead.pop(query, None)
+
+    def query_all(self, queries: Iterable[str]) -> dict[str, str]:
+        """Ask for several settings, in one round trip if the analyzer allows.
+
+        Parameters
+        ----------
+        queries : iterable of str
+            None may be answered by a block.
+
+        Returns
+        -------
+        dict of str to str
+            The reply to each.
+        """
+        queries = list(queries)
+        if self.compound and (replies := self._ask_together(queries)):
+            return replies
+        # One by one, a refusal names its query. If there is none, it was the joining that the analyzer did not take.
+        with self.step_by_step():
+            replies = {query: self.query(query) for query in queries}
+        self.compound = False
+        return replies
+
+    def still_gives(self, replies: Mapping[str, str]) -> bool:
+        """Tell in one round trip whether some settings are as they were.
+
+        Parameters
+        ----------
+        replies : dict of str to str
+            As `query_all` returned them.
+
+        Returns
+        -------
+        bool
+            False also if one of them can no longer be asked for.
+        """
+        return self.compound and self._ask_together(list(replies)) == replies
+
+    @contextlib.contextmanager
+    def noting(self) -> Iterator[list[str]]:
+        """List the queries for text that are answered within a `with` block.
+
+        Yields
+        ------
+        list of str
+            It grows as the block runs.
+        """
+        self._noted = []
+        try:
+            yield self._noted
+        finally:
+            self._noted = None
+
     def close(self, farewell: str | None = None) -> None:
         """Disconnect. This never fails.
 
@@ -232,126 +379,126 @@ class Session:
         farewell : str, optional
             A last command, which is not checked.
         """
-        if farewell and self._in_step and not self._closed:
+        if farewell and self.in_step and not self._closed:
             with contextlib.suppress(InstrumentError):
-                self._send(farewell.encode())
+                self._wire.send([farewell.encode()], self.timeout)
         self._closed = True
-        self.link.close()
-        # Each line was flushed, so a failure here has been reported already.
-        with contextlib.suppress(OSError):
-            self._files.close()
+        self._wire.close()
+
+    def _ask_together(self, queries: list[str]) -> dict[str, str] | None:
+        """Return the replies to one message of several queries, or None if they do not all come."""
+        # A colon leads back to the root. Those that never leave it go first and need none, as some are not SCPI.
+        at_root = [query for query in queries if ":" not in query]
+        others = [query for query in queries if ":" in query]
+        message = ";".join([*at_root, *(f":{query.lstrip(':')}" for query in others)])
+        name = _named(queries)
+        try:
+            with self._exchange(name):
+                fields = _FIELD.findall(self._reply_to(_encoded(message), self.timeout).decode("latin-1") + ";")
+                if len(fields) != len(queries):
+                    self._raise(name, self._reconnect())
+                    return None
+        except RefusedError:
+            return None
+        # Each was answered, so none was refused.
+        replies = dict(zip([*at_root, *others], fields, strict=True))
+        self.seen |= replies
+        self.on_traffic()
+        return replies
 
     def _ask(self, command: str, timeout: float | None = None) -> bytes:
         message = _encoded(command)
         with self._exchange(command):
-            self._send(message)
-            reply = self._reply(timeout or self.timeout)
-            errors = self._errors()
-        self._raise(command, errors)
+            reply = self._reply_to(message, timeout or self.timeout)
+        if self._batching:
+            self._unchecked.append(command)
+        else:
+            self._check(command)
         return reply
 
+    def _reply_to(self, message: bytes, patience: float) -> bytes:
+        self._send(message)
+        return self._wire.reply(patience, self.timeout)
+
+    def _send(self, query: bytes) -> None:
+        """Send a query behind the commands that are waiting."""
+        self.on_traffic()
+        messages, self._unsent = [*self._unsent, query], []
+        self._wire.send(messages, self.timeout)
+
+    def _check(self, command: str = "") -> None:
+        """Look at the error queue, for this command and those of a batch. Without any, do nothing."""
+        if command or self._unchecked:
+            with self._exchange(command or _named(self._unchecked)):
+                self._send(NEXT_ERROR.encode())
+                errors = self._wire.errors(self.timeout, asked=True)
+            self._raise(command, errors)
+
     def _raise(self, command: str, errors: list[str]) -> None:
+        earlier, self._unchecked = self._unchecked, []
         if errors:
-            raise RefusedError(f"{self.identity.model} reports an error after {command[:120]}: {'; '.join(errors[:5])}")
+            name = _named(list(filter(None, [*earlier, command])))
+            message = f"{self.identity.model} reports an error after {name}: {'; '.join(errors[:5])}"
+            # Whoever allows for the refusal of one command must not swallow that of another.
+            if earlier:
+                raise InstrumentError(message)
+            raise RefusedError(message)
 
     @contextlib.contextmanager
     def _exchange(self, command: str) -> Iterator[None]:
+        model = self.identity.model
+        try:
+            self._require_link(command)
+            self.in_step = False
+            try:
+                yield
+            except LinkError as error:
+                self._wire.note("#", str(error).encode())
+                # A query that the analyzer refuses gets no reply at all; the reason is then in the queue.
+                with contextlib.suppress(LinkError):
+                    self._raise(command, self._reconnect())
+                outlook = ". It answers again, so this can be repeated" if self.in_step else ""
+                raise LinkError(f"{model}, {command[:120]}: {error}{outlook}") from None
+            self.in_step = True
+        except BaseException:
+            # The rest of a batch that has failed must not go out with some later command.
+            self._unsent, self._unchecked = [], []
+            raise
+
+    def _require_link(self, command: str) -> None:
+        model = self.identity.model
         if self._closed:
-            raise InstrumentError(f"the connection to the {self.identity.model} is closed")
-        if not self._in_step:
+            raise InstrumentError(f"the connection to the {model} is closed")
+        if not self.in_step:
             try:
                 self._reconnect()
             except LinkError as error:
-                raise LinkError(f"{self.identity.model} cannot be reached again for {command[:120]}: {error}") from None
-        self._in_step = False
-        try:
-            yield
-        except LinkError as error:
-            self._note("#", str(error).encode())
-            # A query that the analyzer refuses gets no reply at all; the reason is then in the queue.
-            with contextlib.suppress(LinkError):
-                self._raise(command, self._reconnect())
-            raise LinkError(f"{self.identity.model}, {command[:120]}: {error}") from None
-        self._in_step = True
+                raise LinkError(f"{model} cannot be reached again for {command[:120]}: {error}") from None
 
     def _reconnect(self) -> list[str]:
-        """Drop the connection with any late reply, prove that the new one is in step, and empty the queue."""
-        self.link.close()
-        self._note("#", b"reconnecting")
         # After Ctrl-C the analyzer may answer only when its sweep is over.
         patience = self.timeout + max(self._busy_until - time.monotonic(), 0)
-        if not self.link.identify(patience).same_unit(self.identity):
-            raise LinkError("another instrument answers at this address")
-        errors = self._errors()
-        self._in_step = True
+        errors = self._wire.reconnect(self.identity, patience, self.timeout)
+        self.in_step = True
         return errors
 
-    def _send(self, *messages: bytes) -> None:
-        for message in messages:
-            self._note(">", message)
-        # On a socket, a second small write would wait for the first one's acknowledgement.
-        if self.link.stream:
-            messages = (b"\n".join(messages),)
-        for part in messages:
-            self.link.send(part + b"\n", self.timeout)
 
-    def _reply(self, timeout: float) -> bytes:
-        link = self.link
-        start = link.read_exactly(1, timeout)
-        if start == b"#":
-            start += link.read_exactly(1, timeout)
-        # A block begins with #, the number of digits in its length, and that length.
-        if re.fullmatch(rb"#[1-9]", start):
-            length = link.read_exactly(int(start[1:]), timeout)
-            if not length.isdigit() or int(length) > MAX_REPLY_BYTES:
-                raise LinkError(
-                    f"the block header {start + length!r} is malformed or above {MAX_REPLY_BYTES >> 20} MiB"
-                )
-            reply = link.read_exactly(int(length), max(timeout, self.timeout))
-            if link.read_line(self.timeout).strip():
-                raise LinkError("a block is longer than its header says")
-        else:
-            reply = link.read_line(timeout, start)
-        self._note("<", reply)
-        return reply
+def _named(commands: list[str]) -> str:
+    """Name some commands in a message, by the first and the last."""
+    return " ... ".join(command[:120] for command in dict.fromkeys([commands[0], commands[-1]]))
 
-    def _errors(self, asked: bool = False) -> list[str]:
-        errors: list[str] = []
-        for _ in range(_QUEUE_LENGTH):
-            if errors or not asked:
-                self._send(_NEXT_ERROR.encode())
-            reply = self.link.read_line(self.timeout)
-            # R&S echoes the offending command, line feed and all, within the quotes.
-            while reply.count(b'"') % 2 and len(reply) < 10_000:
-                reply += self.link.read_line(self.timeout)
-            self._note("<", reply)
-            text = " ".join(reply[:300].decode("latin-1").split())
-            if _NO_ERROR.fullmatch(text):
-                return errors
-            reads_like_an_error = text.isprintable() and re.search(r"[A-Za-z]{3}", text)
-            if not reads_like_an_error:
-                raise LinkError(f"the error queue gave {reply[:40]!r}, which answers something else")
-            errors.append(text)
-        raise LinkError(f"the error queue does not empty: {errors[-1]}")
 
-    def _note(self, mark: str, content: bytes) -> None:
-        if self._log is not None:
-            # The repr of bytes is printable. Its b and its quotes are cut off.
-            text = repr(content[:_LOGGED_BYTES].rstrip(b"\n"))[2:-1]
-            if len(content) > _LOGGED_BYTES:
-                text += f"... ({len(content)} bytes)"
-            try:
-                print(datetime.now().strftime("%H:%M:%S.%f")[:-3], mark, text, file=self._log, flush=True)
-            # A user's stream may raise anything. That must cost neither the sweep nor the analyzer's state.
-            except Exception as error:
-                self._log = None
-                warn(f"the log cannot be written, and ends here: {error}", DataWarning)
+def is_command(command: object) -> bool:
+    """Whether some text can be sent. A name that the analyzer gave us goes back with the bytes that it came in."""
+    if not isinstance(command, str) or not command.strip():
+        return False
+    return max(command) <= "\xff" and not CONTROL_CODE.search(command)
 
 
 def _encoded(command: str) -> bytes:
-    if not (isinstance(command, str) and command.strip() and command.isascii() and command.isprintable()):
+    if not is_command(command):
         raise InputError(f"a command must be one line of ASCII text, not {command!r:.80}")
-    return command.encode()
+    return command.encode("latin-1")
 
 
 def as_text(values: Complex) -> bytes:

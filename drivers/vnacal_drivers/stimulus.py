@@ -39,6 +39,13 @@ class Stimulus:
     cw_switch: str | None = None
     power_coupling: str | None = None
 
+    @property
+    def queries(self) -> list[str]:
+        """All that `read` may ask, apart from the frequencies of a segmented sweep."""
+        headers = [self.sweep_type, self.cw_switch, "FREQ:STAR", "FREQ:STOP", "SWE:POIN", "BAND"]
+        headers += [self.averaging, "AVER:COUN"]
+        return [f"{self.sense}:{header}?" for header in headers if header] + [f"{power}?" for power in self.powers]
+
     def spacing(self, session: Session) -> str:
         """Read the kind of sweep.
 
@@ -93,14 +100,15 @@ class Stimulus:
         """
         sense = self.sense
         try:
-            grid = self._read_grid(session, axis)
-            averaged = session.flag(f"{sense}:{self.averaging}?")
-            return replace(
-                grid,
-                if_bandwidth=session.number(f"{sense}:BAND?"),
-                power=self.read_power(session),
-                averages=round(session.number(f"{sense}:AVER:COUN?")) if averaged else 1,
-            )
+            with session.read_ahead(*self.queries):
+                grid = self._read_grid(session, axis)
+                averaged = session.flag(f"{sense}:{self.averaging}?")
+                return replace(
+                    grid,
+                    if_bandwidth=session.number(f"{sense}:BAND?"),
+                    power=self.read_power(session),
+                    averages=round(session.number(f"{sense}:AVER:COUN?")) if averaged else 1,
+                )
         except InputError as error:
             raise InstrumentError(f"the sweep of the {session.identity.model} cannot be used: {error}") from None
 

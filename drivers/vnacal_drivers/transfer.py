@@ -20,8 +20,10 @@ from vnacal.core.instrument import for_ports
 from vnacal.core.terms import ErrorTerms, Layout
 from vnacal.errors import InputError, InstrumentError, InstrumentWarning, UnsupportedError, warn
 from vnacal.files.text import PathLike, path_text
+from vnacal_drivers.changes import Step
 from vnacal_drivers.dialect import Dialect
 from vnacal_drivers.proof import prove
+from vnacal_drivers.repair import UPLOAD
 
 
 def download(driver: Dialect, ports: tuple[int, ...]) -> Calibration:
@@ -63,21 +65,24 @@ def upload(driver: Dialect, calibration: Calibration, name: str | None, backup_f
     driver.passing.undo()
     driver.lasting.undo()
     changes, terms = driver.lasting, dict(calibration.terms.items())
+    kept = None
     try:
+        changes.on_undo(Step(UPLOAD, ()))
         kept = driver.preserve_calibration(changes, name, backup_folder)
+        if kept:
+            # Said now, as this process may not live to say it afterwards.
+            warn(f"the calibration that is active on the {driver.identity.model} is kept {kept}", InstrumentWarning)
         prepare(driver, calibration)
         driver.set_receivers(changes)
         with driver.operation():
             driver.write_terms(changes, calibration.ports, terms, name or f"vnacal_{calibration.id}")
         prove(driver, as_applied)
     except BaseException as error:
-        outcome = _take_back(driver)
+        outcome = _take_back(driver, kept)
         if isinstance(error, InstrumentError):
             raise InstrumentError(f"{error}. The upload {outcome}") from None
         raise
     changes.keep()
-    if kept:
-        warn(f"the calibration that was active on the {driver.identity.model} is kept {kept}", InstrumentWarning)
 
 
 def _require_uploadable(driver: Dialect, calibration: Calibration, name: str | None) -> None:
@@ -116,10 +121,13 @@ def _with_a_sweep(driver: Dialect, calibration: Calibration) -> Calibration:
     return replace(calibration, provenance=replace(calibration.provenance, sweep=sweep))
 
 
-def _take_back(driver: Dialect) -> str:
+def _take_back(driver: Dialect, kept: str | None) -> str:
     """Undo a failed upload, and say how that went."""
     with contextlib.suppress(InstrumentError):
         driver.passing.undo()
-        driver.lasting.undo()
-        return "was taken back"
-    return "could not be taken back; check the analyzer's calibration"
+        if driver.lasting.undo():
+            return "was taken back"
+    outcome = "could not be taken back; check the analyzer's calibration"
+    if kept:
+        outcome += f". The earlier one is kept {kept}"
+    return outcome

@@ -23,17 +23,16 @@ class VectorStar(Anritsu):
         return self.session.number(f"{self.sense}:SWE:TIM?")
 
     def set_format(self) -> None:
-        self.passing.set("FORM:DATA", "REAL")
-        self.passing.set("FORM:BORD", "SWAP")
-        # In header mode 2 a block has no length to read it by.
-        if self.session.text("FDHX?").endswith("2"):
-            self.passing.on_undo("FDH2")
-            self.session.write("FDH1")
+        with self.session.read_ahead("FORM:DATA?", "FORM:BORD?", "FDHX?"):
+            self.passing.set_all({"FORM:DATA": "REAL", "FORM:BORD": "SWAP"})
+            # In header mode 2 a block has no length to read it by.
+            if self.session.text("FDHX?").endswith("2"):
+                self.passing.on_undo("FDH2")
+                self.session.write("FDH1")
 
     def set_receivers(self, changes: Changes) -> None:
         if self.receiver_ratios:
-            changes.set("FRCVCALON", "0")
-            changes.set("FRFCALON", "0")
+            changes.set_all({"FRCVCALON": "0", "FRFCALON": "0"})
 
     def fetch(self, trace: str, points: int, corrected: bool) -> Complex:
         self.session.write(f"{trace}:SEL")

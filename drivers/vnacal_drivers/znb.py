@@ -20,15 +20,17 @@ class Znb(RohdeSchwarz):
         if corrected:
             super().bypass(ports, corrected)
 
-    def acquire(self, traces: list[str], sweep: Sweep, seconds: float, corrected: bool) -> list[Complex]:
-        """Average here: the early taps may not be averaged, and the analyzer's mean may not be a vector's."""
+    def set_trigger(self, traces: list[str], averages: int) -> None:
         self.passing.set(f"{self.sense}:AVER:STAT", "0")
         self.arm(1)
+
+    def acquire(self, traces: list[str], sweep: Sweep, seconds: float, corrected: bool) -> list[Complex]:
+        """Average here: the early taps may not be averaged, and the analyzer's mean may not be a vector's."""
         averages = sweep.averages or 1
         totals = np.zeros((len(traces), sweep.points), complex)
         for _ in range(averages):
             self.session.wait(f"INIT{self.channel}:IMM", seconds)
-            totals += [self.fetch(trace, sweep.points, corrected) for trace in traces]
+            totals += self.fetch_fresh(traces, sweep.points, corrected)
         return list(totals / averages)
 
     def fetch(self, trace: str, points: int, corrected: bool) -> Complex:

@@ -24,9 +24,10 @@ class Served:
 
 
 class TestDialects(AnalyzerContract):
-    @pytest.fixture(params=MODELS)
+    @pytest.fixture(params=[f"{model}-{transport}" for model in MODELS for transport in ("socket", "vxi11")])
     def bench(self, request):
-        with serve(request.param, noise=0, leakage=0) as sim:
+        model, transport = request.param.split("-")
+        with serve(model, transport=transport, noise=0, leakage=0) as sim:
             yield Served(sim)
 
     def test_sweeps_are_uncorrected(self, bench, analyzer):

@@ -14,7 +14,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::vnacal.InstrumentWarning")
 
 KIT = vnacal.load_kit("85052D", sex="male")
 SWEEP = vnacal.Sweep(start=100e6, stop=17.123456789e9, points=51)
-LINKS = [(model, "socket") for model in MODELS] + [(m, "hislip") for m, (_, unit) in MODELS.items() if unit.hislip]
+LINKS = [(model, transport) for model in MODELS for transport in ("socket", "vxi11")]
+LINKS += [(model, "hislip") for model, (_, unit) in MODELS.items() if unit.hislip]
 every_link = pytest.mark.parametrize(("model", "transport"), LINKS)
 every_model = pytest.mark.parametrize("model", MODELS)
 

@@ -2,7 +2,7 @@
 
 from vnacal.analyzer.base import BaseAnalyzer
 from vnacal.analyzer.connection import connect
-from vnacal.analyzer.measuring import measure
+from vnacal.analyzer.measuring import holding, measure
 from vnacal.analyzer.protocol import Analyzer
 
-__all__ = ["Analyzer", "BaseAnalyzer", "connect", "measure"]
+__all__ = ["Analyzer", "BaseAnalyzer", "connect", "holding", "measure"]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from types import TracebackType
@@ -13,6 +14,7 @@ import numpy as np
 
 from vnacal.analyzer.connection import Options
 from vnacal.analyzer.protocol import Analyzer
+from vnacal.analyzer.termination import TERMINATION
 from vnacal.calibration import Calibration
 from vnacal.core import source_power
 from vnacal.core.arrays import Complex, Real, to_matrix
@@ -178,6 +180,41 @@ class BaseAnalyzer(Analyzer):
             Seconds, or 0 where it has no figure of its own.
         """
         return 0.0
+
+    @contextlib.contextmanager
+    def stay_set_up(self) -> Iterator[None]:
+        """Keep the traces, trigger and corrections of a measurement for the next, to the end of a `with` block.
+
+        This makes a series of devices quicker. Every sweep is checked as usual, and a touched front panel is noticed.
+        With a driver that has nothing to keep, it does nothing.
+
+        Yields
+        ------
+        None
+        """
+        yield
+
+    def repair(self, *, force: bool = False) -> bool:
+        """Restore the settings that a killed program has left changed. `connect` does so by itself where it is safe.
+
+        Warnings tell what was done and what was not. The power is never raised.
+
+        Parameters
+        ----------
+        force : bool
+            Also if the analyzer has been set up anew since, or the changes are old.
+
+        Returns
+        -------
+        bool
+            Whether nothing is known to be left changed.
+
+        Raises
+        ------
+        InstrumentError
+            If the analyzer cannot be reached, or its driver keeps no list of changes.
+        """
+        self._refuse("repair")
 
     def measure_switch_terms(self, ports: Sequence[int] = (1, 2)) -> tuple[Network, Network]:
         self._refuse("switch terms")
@@ -388,9 +425,13 @@ class BaseAnalyzer(Analyzer):
         return network
 
     def __enter__(self) -> Self:
+        TERMINATION.protect(self)
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
-        self.close()
+        try:
+            self.close()
+        finally:
+            TERMINATION.release(self)

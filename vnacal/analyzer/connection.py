@@ -10,7 +10,7 @@ from importlib.metadata import entry_points
 from numbers import Real
 from typing import Any, TextIO
 
-from vnacal.analyzer.link import Link, LinkError, VisaLink
+from vnacal.analyzer.link import Link, LinkError, VisaLink, backend_name
 from vnacal.analyzer.protocol import Analyzer
 from vnacal.core.instrument import Identity
 from vnacal.errors import InputError, InstrumentError, InstrumentWarning, warn
@@ -59,7 +59,7 @@ def is_simulated(address: str) -> bool:
 
 def warn_of_unused_backend(address: str, backend: str) -> None:
     """This is for an address that is not opened through VISA."""
-    if backend != _USUAL_BACKEND:
+    if backend_name(backend) != _USUAL_BACKEND:
         warn(f"the backend {backend} has no effect: {address} is not opened through VISA", InstrumentWarning)
 
 
@@ -76,6 +76,9 @@ def connect(
 ) -> Analyzer:
     """Connect to an analyzer. Use the result in a `with` block.
 
+    If a program was killed before it could give this analyzer back, the user's settings are restored first, with a
+    warning.
+
     Parameters
     ----------
     address : str
@@ -88,7 +91,7 @@ def connect(
     timeout : float
         Seconds for one reply. A sweep's own time is added.
     backend : str
-        `@py` for pyvisa-py, or `@ivi` for an installed vendor VISA.
+        `py` for pyvisa-py, or `ivi` for an installed vendor VISA. An `@` may stand before either.
     log : str, Path or text stream, optional
         Where to record the traffic. A file is appended to.
     kit : Kit, str, Path, or a pair of them, optional
@@ -175,6 +178,11 @@ def open_driver(link: Link, options: Options, adapt: Callable[[Any], Any] = lamb
         link.close()
         if isinstance(error, LinkError):
             raise InstrumentError(f"cannot reach an analyzer at {link.address}: {error}") from None
+        raise
+    try:
+        getattr(analyzer, "after_connecting", lambda: None)()
+    except BaseException:
+        analyzer.close()
         raise
     return analyzer
 

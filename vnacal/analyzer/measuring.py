@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -92,6 +93,22 @@ def _warn_if_lower(actual: Sweep, ports: tuple[int, ...], highest: HighestPower)
             "a higher power, set that on the analyzer first",
             CalibrationWarning,
         )
+
+
+def holding(analyzer: Analyzer) -> AbstractContextManager[None]:
+    """Leave an analyzer set up between the sweeps of a `with` block, as for a series of devices.
+
+    Parameters
+    ----------
+    analyzer : Analyzer
+        Any. For one without `BaseAnalyzer.stay_set_up`, this does nothing.
+
+    Returns
+    -------
+    context manager
+    """
+    require_analyzer(analyzer)
+    return getattr(analyzer, "stay_set_up", nullcontext)()
 
 
 def measure_raw(analyzer: Analyzer, calibration: Calibration, port: int | None = None) -> Network:

@@ -17,6 +17,7 @@ class RecordingLink(Link):
 
     def __init__(self, link: Link) -> None:
         self.link, self.address, self.stream = link, link.address, link.stream
+        self.outlives_us = link.outlives_us
         self.events: list[list[str]] = []
 
     def send(self, message: bytes, timeout: float) -> None:

@@ -13,7 +13,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from vnacal.cli import analyzer, calibrate, correct, demo, files, fit, kit, quality, solve
+from vnacal.cli import analyzer, calibrate, correct, demo, files, fit, kit, quality, repair, solve
 from vnacal.cli.advice import fitted
 from vnacal.cli.console import complain, say
 from vnacal.errors import Error, Notice, diverted
@@ -47,6 +47,7 @@ app = _group(
     convert=files.convert,
     upload=analyzer.upload,
     download=analyzer.download,
+    repair=repair.repair,
     selftest=analyzer.selftest,
     sim=analyzer.sim,
 )
