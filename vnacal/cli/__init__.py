@@ -13,7 +13,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from vnacal.cli import analyzer, calibrate, correct, demo, files, fit, kit, measure, quality, solve
+from vnacal.cli import analyzer, calibrate, correct, demo, files, fit, kit, measure, quality, repair, solve
 from vnacal.cli.advice import fitted
 from vnacal.cli.console import complain, say
 from vnacal.cli.spellings import Command
@@ -53,6 +53,7 @@ app = _group(
     convert=files.convert,
     upload=analyzer.upload,
     download=analyzer.download,
+    repair=repair.repair,
     selftest=analyzer.selftest,
     sim=analyzer.sim,
 )

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import fail_if, say, say_facts, say_files, say_json
+from vnacal.cli.console import fail_if, say, say_each, say_facts, say_files, say_json
 from vnacal.units import parse_frequency
 
 Connector = Annotated[str | None, Option("--connector", help="Of a kit that has several.")]
@@ -110,13 +110,6 @@ def schema() -> None:
     from vnacal.kit.entries import json_schema
 
     say_json(json_schema())
-
-
-def say_line(text: str) -> None:
-    """Print a result that has users' text in it as one line."""
-    from vnacal.files.text import one_line
-
-    say(one_line(text))
 
 
 def _hertz(text: str | None) -> float | None:
