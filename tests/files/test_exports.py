@@ -388,7 +388,7 @@ def test_an_impedance_in_a_column(tmp_path, headings, cells):
     [
         (fieldfox(("S11", "! DATA UNIT s", DB)), "delay"),
         (hfss("dB(S(1,1)) [] - L='1mm'", "ang_deg(S(1,1)) [deg] - L='2mm'"), "2 variations"),
-        (hfss("ang_deg(S(1,1)) [mdeg]", rows=DEGREES), "mdeg"),
+        (hfss("ang_deg(S(1,1)) [mdeg]", rows=DEGREES), "phase alone"),
         ("Freq(Hz),S11 re,S11 im,Z0\n3e9,0,0,400\n5e9,0,0,390\n", "not one real number"),
     ],
 )
@@ -396,3 +396,9 @@ def test_what_no_option_makes_an_s_parameter(tmp_path, text, cause):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(vnacal.FileError, match=cause):
         vnacal.read(tmp_path / "a.csv", format="db", zero_phase=True)
+
+
+def test_millidegrees_are_no_degrees(tmp_path):
+    (tmp_path / "a.csv").write_text(hfss("dB(S(1,1)) []", "ang_deg(S(1,1)) [mdeg]"))
+    with pytest.raises(vnacal.FileError, match="no phase"):
+        vnacal.read(tmp_path / "a.csv")
