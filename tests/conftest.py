@@ -38,7 +38,10 @@ def cli(capsys):
 
 
 @pytest.fixture(autouse=True)
-def private_home(tmp_path_factory, monkeypatch):
-    """Keep an upload's backups out of the real home folder."""
-    home = tmp_path_factory.getbasetemp() / "home"
-    monkeypatch.setattr(Path, "home", lambda: home)
+def home(tmp_path_factory, monkeypatch):
+    """Keep backups and undo lists out of the real home folder, and from other tests: simulators share a serial."""
+    folder = tmp_path_factory.mktemp("home")
+    monkeypatch.setattr(Path, "home", lambda: folder)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(folder))
+    return folder

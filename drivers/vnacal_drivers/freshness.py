@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +9,8 @@ import numpy as np
 from vnacal.core.arrays import Complex
 from vnacal.errors import InstrumentError
 from vnacal_drivers.parameters import Ratio
-from vnacal_drivers.session import RefusedError, Session
+from vnacal_drivers.session import Session
 
-# The serial numbers of vnacal's simulator. R&S ends those of its simulated firmware in the same way.
-_SIMULATED = re.compile(r"SIMULATED|\d{10}999999")
 # A trigger that takes a single point leaves the others as they were. Chance never repeats this share of a trace.
 _STALE_SHARE = 0.5
 
@@ -27,14 +24,12 @@ class Freshness:
 
     def require(self, ratio: Ratio, values: Complex, *, corrected: bool) -> None:
         """Raise an InstrumentError if a trace repeats the last one."""
-        if self._noise_free:
-            return
         last, self._last[ratio, corrected] = self._last.get((ratio, corrected)), values.copy()
         if last is None or last.shape != values.shape:
             return
         # An analyzer may give exact zeros for a wave that it cannot see.
         repeated = np.count_nonzero((values == last) & (values != 0))
-        if repeated >= _STALE_SHARE * len(values):
+        if repeated >= _STALE_SHARE * len(values) and not self._noise_free:
             raise InstrumentError(
                 f"{ratio.s_name} of the {self._session.identity.model} repeats the last sweep to the last digit, so "
                 "it is stale: the trigger did not start a new sweep. Check the trigger settings"
@@ -42,13 +37,5 @@ class Freshness:
 
     @cached_property
     def _noise_free(self) -> bool:
-        """A simulator, and never an instrument, is asked for its noise. One that cannot say is taken to have none."""
-        if not _SIMULATED.fullmatch(self._session.identity.serial):
-            return False
-        with self._session.step_by_step():
-            try:
-                # *IDN? brings a reply even if the first query is refused, which saves waiting for a timeout.
-                self._session.query("SIM:NOIS?;*IDN?")
-            except RefusedError:
-                return True
-        return self._session.number("SIM:NOIS?") == 0
+        """A simulator without noise repeats itself rightly. It says so among its options, as no instrument does."""
+        return "NO NOISE" in self._session.query("*OPT?")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -35,12 +35,6 @@ class Operator:
     """Spans a sweep of about so many seconds."""
     turn_device: Callable[[], None]
     """Returns when the device has been turned round."""
-
-
-@contextmanager
-def holding(analyzer: Analyzer) -> Iterator[None]:
-    """Span the sweeps of a series."""
-    yield
 
 
 class Job(ABC):

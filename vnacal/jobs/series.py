@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vnacal.analyzer import Analyzer
+from vnacal.analyzer.measuring import holding
 from vnacal.bench.panel import set_back
 from vnacal.core.data import SParameters
 from vnacal.errors import FileError, InstrumentError, UnsupportedError
 from vnacal.files.output import folded
 from vnacal.jobs.correcting import with_ending
-from vnacal.jobs.measuring import Job, Operator, holding
+from vnacal.jobs.measuring import Job, Operator
 
 # So many digits keep a day's files in order when they are sorted by name.
 _DIGITS = 3

@@ -73,6 +73,9 @@ class Simulator:
     def __init__(self, model: str, kit: Kits | None, noise: float, leakage: float, seed: int) -> None:
         dialect, hardware = find(model)
         self._instrument = dialect(hardware, TestSet(kit, hardware.ports, noise, leakage, seed))
+        if not noise:
+            # Its sweeps repeat to the last digit, which a client could otherwise take for stale data.
+            self._instrument.on("*OPT?", lambda: '"NO NOISE"')
         # Each connection has a thread, and the operator is in yet another.
         self._lock = threading.Lock()
         self._link_faults: list[tuple[str, float]] = []
