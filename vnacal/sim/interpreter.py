@@ -48,6 +48,8 @@ class Interpreter:
         """What checks a value, for each setting that a command simply stores."""
         self.status = status.Status()
         self._addressed: Channel | None = None
+        self.options = "0"
+        """The reply to *OPT?. This is the standard's for no options."""
         self._routes: list[_Route] = []
         self._replies: list[bytes] = []
         self._add_status_commands()
@@ -194,7 +196,7 @@ class Interpreter:
         self.setting("*SRE", "service enable", lambda bits: int(mask(bits)) & ~status.MASTER_SUMMARY, default=0)
         self.on("*STB?", self._status_byte)
         self.on("*TST?", lambda: 0)
-        self.on("*OPT?", lambda: 0)  # the standard's reply for no options
+        self.on("*OPT?", lambda: self.options)
         # Every command is complete before the next one is read, so there is never anything to wait for.
         self.on("*OPC", self._complete)
         self.on("*OPC?", lambda: 1)

@@ -75,7 +75,7 @@ class Simulator:
         self._instrument = dialect(hardware, TestSet(kit, hardware.ports, noise, leakage, seed))
         if not noise:
             # Its sweeps repeat to the last digit, which a client could otherwise take for stale data.
-            self._instrument.on("*OPT?", lambda: '"NO NOISE"')
+            self._instrument.options = '"NO NOISE"'
         # Each connection has a thread, and the operator is in yet another.
         self._lock = threading.Lock()
         self._link_faults: list[tuple[str, float]] = []
