@@ -128,3 +128,12 @@ def test_terms_serve_as_they_are(files):
     cal = vnacal.load_calibration("c.vcal")
     again = vnacal.Calibration.from_terms(cal.frequencies, cal.terms.renumbered((3, 4)))
     assert (again.id, again.ports) == (cal.id, (3, 4))
+
+
+@pytest.mark.parametrize("name", ["dut.s2p", "c.vcal", "data.csv"])
+def test_a_log_is_never_added_to_data(files, cli, tmp_path, name):
+    (tmp_path / "data.csv").write_text("1e9,0.1,0\n2e9,0.1,0\n")
+    before = (tmp_path / name).read_bytes()
+    assert "is no log" in cli("measure", "sim", "-o", "x", "--log", name)[2]
+    assert (tmp_path / name).read_bytes() == before
+    assert [cli("measure", "sim", "-o", stem, "--log", "log.txt")[0] for stem in "yz"] == [0, 0]

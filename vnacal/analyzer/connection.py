@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 from collections.abc import Callable, Iterator
@@ -13,12 +14,17 @@ from typing import Any, TextIO
 from vnacal.analyzer.link import Link, LinkError, VisaLink
 from vnacal.analyzer.protocol import Analyzer
 from vnacal.core.instrument import Identity
-from vnacal.errors import InputError, InstrumentError, InstrumentWarning, warn
+from vnacal.errors import Error, FileError, InputError, InstrumentError, InstrumentWarning, diverted, warn
+from vnacal.files.assemble import ReadOptions
+from vnacal.files.read import is_data_name, read_data
 from vnacal.files.text import PathLike
+from vnacal.files.touchstone import named_ports
 from vnacal.kit.load import Kits
 
 _GROUP = "vnacal.drivers"
 _USUAL_BACKEND = "@py"
+
+_NEVER_A_LOG = (".vcal", ".toml", ".xkt", ".calkit", ".cal", "run.json")
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,8 @@ class Options:
             raise InputError(f"the driver must be given by its name, not as {type(self.driver).__name__}")
         if not isinstance(self.log, str | os.PathLike | None) and not hasattr(self.log, "write"):
             raise InputError(f"the log must be a path or a text stream, not {type(self.log).__name__}")
+        if isinstance(self.log, str | os.PathLike) and _holds_data(self.log):
+            raise FileError(self.log, "is no log, and traffic added to it would spoil it; name a file such as scpi.log")
 
 
 def is_simulated(address: str) -> bool:
@@ -61,6 +69,15 @@ def warn_of_unused_backend(address: str, backend: str) -> None:
     """This is for an address that is not opened through VISA."""
     if backend != _USUAL_BACKEND:
         warn(f"the backend {backend} has no effect: {address} is not opened through VISA", InstrumentWarning)
+
+
+def _holds_data(path: PathLike) -> bool:
+    """Whether a file is a sweep, a calibration or a kit, or is named as one. A `.txt` or `.csv` may be anything."""
+    if named_ports(os.fspath(path)) or os.fspath(path).lower().endswith(_NEVER_A_LOG):
+        return True
+    with contextlib.suppress(Error), diverted(lambda notice: None):
+        return is_data_name(path) and bool(read_data(path, ReadOptions("ri", "hz", zero_phase=True)))
+    return False
 
 
 def connect(
