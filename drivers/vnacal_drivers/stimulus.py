@@ -30,6 +30,9 @@ class Stimulus:
         The header below `sense`, where CW is no sweep type but a switch of its own.
     power_coupling : str, optional
         The switch that makes all ports follow one power, where there is one.
+    conditions : tuple of (str, str)
+        The name and the header of each other setting that error terms depend on, for `Sweep.conditions`. A number
+        is taken as dB. The name of a port's own setting ends as in "source attenuator of port 1".
     """
 
     sense: str
@@ -38,13 +41,15 @@ class Stimulus:
     averaging: str = "AVER"
     cw_switch: str | None = None
     power_coupling: str | None = None
+    conditions: tuple[tuple[str, str], ...] = ()
 
     @property
     def queries(self) -> list[str]:
         """All that `read` may ask, apart from the frequencies of a segmented sweep."""
         headers = [self.sweep_type, self.cw_switch, "FREQ:STAR", "FREQ:STOP", "SWE:POIN", "BAND"]
         headers += [self.averaging, "AVER:COUN"]
-        return [f"{self.sense}:{header}?" for header in headers if header] + [f"{power}?" for power in self.powers]
+        others = [*self.powers, *(header for _, header in self.conditions)]
+        return [f"{self.sense}:{header}?" for header in headers if header] + [f"{header}?" for header in others]
 
     def spacing(self, session: Session) -> str:
         """Read the kind of sweep.
@@ -108,6 +113,7 @@ class Stimulus:
                     if_bandwidth=session.number(f"{sense}:BAND?"),
                     power=self.read_power(session),
                     averages=round(session.number(f"{sense}:AVER:COUN?")) if averaged else 1,
+                    conditions=tuple((name, _in_words(session.text(f"{header}?"))) for name, header in self.conditions),
                 )
         except InputError as error:
             raise InstrumentError(f"the sweep of the {session.identity.model} cannot be used: {error}") from None
@@ -187,3 +193,10 @@ class Stimulus:
         """One end may drag the other along or be held back by it, so the start is sent twice."""
         ends = (("STAR", start), ("STOP", stop), ("STAR", start))
         return [f"{self.sense}:FREQ:{end} {hertz!r}" for end, hertz in ends]
+
+
+def _in_words(reply: str) -> str:
+    try:
+        return f"{float(reply):g} dB"
+    except ValueError:
+        return reply.lower()

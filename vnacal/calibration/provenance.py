@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import multimode
 
+from vnacal.core import conditions
 from vnacal.core.instrument import Identity, Sweep
 from vnacal.core.record import CorrectionState, SweepRecord
 from vnacal.core.source_power import HighestPower, PortPowers
@@ -71,6 +72,8 @@ def provenance_of(records: Sequence[SweepRecord], driven: Sequence[int], sources
         return made
     # More averaging on the isolation step is common; the others set the conditions.
     usual = max(settings, key=settings.count)
+    if used := {port for record in records for port in record.ports or ()}:
+        usual = replace(usual, conditions=conditions.of_ports(usual.conditions, used))
     return replace(made, instrument=records[0].instrument, sweep=replace(usual, power=_power(records, driven)))
 
 

@@ -98,6 +98,8 @@ def _version_for(cal: CalibrationState) -> int:
     standards = [standard for kit in (*cal.kits, cal.thru_kit) if kit for standard in kit.standards.values()]
     if made.parameter or any(standard.data_delay is not None for standard in standards):
         return 3
+    if made.sweep and made.sweep.conditions:
+        return 3
     power = made.sweep.power if made.sweep else None
     knows_each_power = power is not None and not isinstance(power, HighestPower)
     if cal.verifications or knows_each_power or made.ports_recorded or made.ports_adopted or made.correction:

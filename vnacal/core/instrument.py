@@ -10,8 +10,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from vnacal.core import source_power
+from vnacal.core import conditions, source_power
 from vnacal.core.arrays import Complex, Real
+from vnacal.core.conditions import Conditions
 from vnacal.core.grid import MAX_POINTS, grid_fault
 from vnacal.errors import InputError
 from vnacal.units import format_frequency, format_range, parse_frequency, real_number
@@ -80,6 +81,9 @@ class Sweep:
         Take sweeps at the level of the switch terms, below any factory correction. Unknown thru needs this.
     segment_frequencies : tuple of float, optional
         Every frequency of a segmented sweep, in Hz.
+    conditions : tuple of (str, str), optional
+        Other settings that the error terms depend on, as a driver reads them: step attenuators, or a ShockLine's
+        `("power level", "low")`. They are recorded and compared. Of them, only that low level is ever sent.
 
     Raises
     ------
@@ -96,6 +100,7 @@ class Sweep:
     averages: int | None = None
     receiver_ratios: bool = False
     segment_frequencies: tuple[float, ...] | None = field(default=None, repr=False)
+    conditions: Conditions | None = None
 
     def __post_init__(self) -> None:
         for name in FIELDS:
@@ -189,12 +194,14 @@ class Sweep:
             parts.append(f"{self.averages} averages")
         if self.receiver_ratios:
             parts.append("receiver ratios")
+        # An attenuator that is out of the path is not worth a word.
+        parts += [f"{name} {value}" for name, value in self.conditions or () if value != "0 dB"]
         return ", ".join(parts)
 
 
 FIELDS = tuple(item.name for item in fields(Sweep))
 REQUIRED = ("start", "stop", "points")
-USER_FIELDS = tuple(name for name in FIELDS if name not in ("receiver_ratios", "segment_frequencies"))
+USER_FIELDS = tuple(name for name in FIELDS if name not in ("receiver_ratios", "segment_frequencies", "conditions"))
 """Those that a set-up file or a command can give."""
 _GRID_FIELDS = (*REQUIRED, "segment_frequencies")
 
@@ -209,13 +216,19 @@ def checked_setting(name: str, value: Any) -> Any:
         return _checked_count(name, value)
     if name == "power":
         return source_power.checked_power(value)
+    if name == "conditions":
+        return conditions.checked_conditions(value)
     if name == "segment_frequencies":
-        if isinstance(value, str) or not isinstance(value, Iterable):
-            raise InputError("segment_frequencies must be a list of frequencies in Hz")
-        return tuple(real_number(hertz, "a segment's frequency") for hertz in value)
+        return _checked_segments(value)
     if name == "spacing" and value not in ("linear", "log", "segmented"):
         raise InputError(f"spacing must be 'linear' or 'log', not {value!r}")
     return value
+
+
+def _checked_segments(value: object) -> tuple[float, ...]:
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        raise InputError("segment_frequencies must be a list of frequencies in Hz")
+    return tuple(real_number(hertz, "a segment's frequency") for hertz in value)
 
 
 def _checked_frequency(name: str, value: str | float) -> float:
@@ -242,6 +255,8 @@ def differing_settings(wanted: Sweep, actual: Sweep) -> dict[str, str]:
             continue
         if name == "power" and got is not None:
             text = _power_difference(asked, got)
+        elif name == "conditions":
+            text = conditions.difference(asked, got)
         else:
             text = _difference(name, asked, got)
         if text:
@@ -280,10 +295,11 @@ def _power_difference(asked: float, got: float) -> str:
 
 
 def for_ports(sweep: Sweep, ports: tuple[int, ...]) -> Sweep:
-    """Leave out the power of all other ports, which has no bearing on what these ports measure."""
-    if not isinstance(sweep.power, source_power.PortPowers):
+    """Leave out the power and the conditions of all other ports, which have no bearing on what these measure."""
+    if not isinstance(sweep.power, source_power.PortPowers) and not sweep.conditions:
         return sweep
-    return replace(sweep, power=source_power.of_ports(sweep.power, ports))
+    power = source_power.of_ports(sweep.power, ports)
+    return replace(sweep, power=power, conditions=conditions.of_ports(sweep.conditions, ports))
 
 
 def on_part_of_its_grid(sweep: Sweep, frequencies: Real) -> Sweep:
@@ -311,6 +327,9 @@ def as_one_point(sweep: Sweep, axis: Real, traces: Sequence[Complex]) -> tuple[S
 def sweep_to_json(sweep: Sweep, *, version: int = 2, with_grid: bool = True) -> dict[str, Any]:
     """Return a sweep as files hold it. Beside data, which has frequencies of its own, it goes without the grid."""
     stored = {name: getattr(sweep, name) for name in FIELDS if with_grid or name not in _GRID_FIELDS}
+    del stored["conditions"]
+    if sweep.conditions:
+        stored["conditions"] = dict(sweep.conditions)
     if version > 1:
         stored["power"] = source_power.power_to_json(sweep.power)
     return stored

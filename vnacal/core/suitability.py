@@ -17,8 +17,8 @@ _QUANTITIES = {"S": "an S-parameter sweep", "switch term": "a switch term", "oth
 _CORRECTIONS = {"raw": "uncorrected", "analyzer": "corrected by the analyzer", "vnacal": "corrected by vnacal"}
 # The isolation is often measured with a narrower bandwidth and more averages, so among standards those may differ.
 _SETTINGS_THAT_MATTER = {
-    "standard": ("power", "receiver_ratios"),
-    "device": ("if_bandwidth", "power", "averages", "receiver_ratios"),
+    "standard": ("power", "receiver_ratios", "conditions"),
+    "device": ("if_bandwidth", "power", "averages", "receiver_ratios", "conditions"),
 }
 _OVERRIDE = (
     "Only if you know that the port numbers are wrong and the sweep fits as it lies, "
@@ -174,9 +174,11 @@ def _differences(ours: SweepRecord, theirs: SweepRecord, use: Use) -> dict[str, 
     if "power" in found:
         # Only a port that drove in both can have made a difference.
         shared = tuple(port for port in use.driven if port in (theirs.driven or use.driven))
-        found = differing_settings(for_ports(theirs.settings, shared), for_ports(ours.settings, shared))
-        if not shared:
-            found.pop("power", None)
+        on_shared = differing_settings(for_ports(theirs.settings, shared), for_ports(ours.settings, shared))
+        if shared and "power" in on_shared:
+            found["power"] = on_shared["power"]
+        else:
+            del found["power"]
     return {name: text for name, text in found.items() if name in _SETTINGS_THAT_MATTER[use.role]}
 
 

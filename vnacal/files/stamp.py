@@ -23,7 +23,8 @@ ENHANCED_RESPONSE_MARK = "enhanced response:"
 VERDICT_MARK = "WARNING: "
 """Begins each comment that tells of a finding or a failed verification."""
 _MARK = "vnacal sweep"
-_VERSION = 2
+_VERSION = 3
+_VERSION_WITHOUT_CONDITIONS = 2
 # Version 1 has only instrument and settings as JSON, and the rest in this sentence.
 _SENTENCE = re.compile(r"\s*Uncorrected (?:sweep of port (\d)(?: and (\d))?|(\w+ switch term)), measured by vnacal")
 _PORT_NAME = "analyzer port "
@@ -79,7 +80,10 @@ def with_port_lines_read(data: SParameters) -> SParameters:
 def record_comment(data: SParameters, record: SweepRecord) -> str:
     """Return the comment line for a sweep's record."""
     stored = record_to_json(replace(record, impedances=_impedances(data), parameter=None))
-    return json_comment(_MARK, _VERSION, stored | {"samples": take_samples(data)})
+    version = _VERSION_WITHOUT_CONDITIONS
+    if record.settings and record.settings.conditions:
+        version = _VERSION
+    return json_comment(_MARK, version, stored | {"samples": take_samples(data)})
 
 
 def record_to_json(record: SweepRecord) -> dict[str, Any]:

@@ -1,0 +1,41 @@
+"""Settings that error terms depend on, and that only some analyzers have: step attenuators, a high or a low power.
+
+Each is a name and a value in words, such as ("source attenuator of port 1", "10 dB").
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+
+from vnacal.errors import InputError
+
+Conditions = tuple[tuple[str, str], ...]
+_OF_A_PORT = re.compile(r" of port (\d{1,3})$")
+
+
+def checked_conditions(value: object) -> Conditions | None:
+    """Validate a dict of text, or its items. None stands for none at all."""
+    if isinstance(value, Mapping):
+        value = tuple(value.items())
+    if not isinstance(value, list | tuple) or not all(map(_is_pair, value)):
+        raise InputError(f"conditions must be names with values, both as one line of text, not {value!r:.60}")
+    return tuple(sorted(dict(value).items())) or None
+
+
+def _is_pair(pair: object) -> bool:
+    is_two = isinstance(pair, list | tuple) and len(pair) == 2
+    return is_two and all(isinstance(text, str) and text.isprintable() for text in pair)  # type: ignore[attr-defined]
+
+
+def of_ports(conditions: Conditions | None, ports: Iterable[int]) -> Conditions | None:
+    """Leave out those of all other ports."""
+    wanted = {str(port) for port in ports}
+    kept = [pair for pair in conditions or () if not (port := _OF_A_PORT.search(pair[0])) or port[1] in wanted]
+    return tuple(kept) or None
+
+
+def difference(wanted: Conditions, actual: Conditions | None) -> str:
+    """Say which of them differ. One that only one side records is no difference."""
+    now = dict(actual or ())
+    return "; ".join(f"{name} is {now[name]}, not {value}" for name, value in wanted if now.get(name, value) != value)
