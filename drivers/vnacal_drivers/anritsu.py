@@ -3,30 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import ClassVar
 
 from vnacal.core.arrays import Complex, Real
-from vnacal.errors import InstrumentError, InstrumentWarning, warn
-from vnacal_drivers.changes import Changes
+from vnacal.errors import InstrumentError
+from vnacal_drivers.changes import SET, Changes, Step
 from vnacal_drivers.driver import Driver
-from vnacal_drivers.evidence import FIELD, Evidence
+from vnacal_drivers.evidence import Evidence
 from vnacal_drivers.parameters import Ratio, Term
-from vnacal_drivers.session import as_block, as_doubles, as_text
+from vnacal_drivers.session import RefusedError, as_block, as_text
 from vnacal_drivers.stimulus import Stimulus
 
-EVIDENCE = {
-    "configure": FIELD,
-    "measure": Evidence(
-        "assumption",
-        "added traces are taken to leave the user's alone, and port extensions to be writable as they are read",
-    ),
-    "switch terms": Evidence("assumption", "the ratio follows from the syntax for single waves"),
+ADDED_TRACES = "added traces are taken to leave the user's alone"
+TERM_EVIDENCE = {
     "upload": Evidence(
         "assumption", "the terms' roles are read from their names, and no upload on hardware is on record"
     ),
-    "download": Evidence(
-        "assumption", "the terms' roles are read from their names, and the query's spelling is inferred"
-    ),
+    "download": Evidence("assumption", "the terms' roles are read from their names"),
 }
+EXTENSION_PARTS = ("TIM", "LOSS", "PHA")
+"""Delay, loss and phase. An extension has no switch, so only zero turns it off."""
 _NAMES = {
     "directivity": "ED{source}",
     "source_match": "EP{source}S",
@@ -36,22 +32,42 @@ _NAMES = {
     "isolation": "EX{receiver}{source}",
 }
 _MOST_TRACES = 16
-
-
-def _quantity(ratio: Ratio) -> str:
-    if ratio.switch_term:
-        return f"USR,A{ratio.receiver},B{ratio.receiver},PORT{ratio.source}"
-    return ratio.s_name
+_FULL = {"FULL1": 1, "FULL2": 2}
+"""The types of calibration that a download holds whole, with their numbers of ports."""
 
 
 class Anritsu(Driver):
     """Traces are numbered. Ours go after the user's, where they have no math or gating."""
 
     compound = True
+    farewell = "RTL"
+    takes_terms_of_ratios = False
+    internal_triggers: ClassVar[tuple[str, str]]
+    """The family's word for the internal trigger, and then the other family's, which later software may have."""
+
+    def count_ports(self) -> int:
+        return round(self.session.number("SYST:PORT:COUN?"))
+
+    def power_headers(self, channel: int) -> tuple[str, ...]:
+        """Spell the power of each port, in dBm."""
+        return tuple(f"SOUR{channel}:POW:PORT{port + 1}" for port in range(self.port_count))
 
     def stimulus_headers(self) -> Stimulus:
-        powers = tuple(f"SOUR{self.channel}:POW:PORT{port + 1}" for port in range(self.port_count))
-        return Stimulus(self.sense, powers, sweep_type="SWE:TYP", cw_switch="SWE:CW")
+        return Stimulus(self.sense, self.power_headers(self.channel), sweep_type="SWE:TYP", cw_switch="SWE:CW")
+
+    def set_format(self) -> None:
+        with self.session.read_ahead("FORM:DATA?", "FORM:BORD?", "FDHX?"):
+            self.passing.set_all({"FORM:DATA": "REAL", "FORM:BORD": "SWAP"})
+            # In header mode 2 a block has no length to read it by.
+            if self.session.text("FDHX?").endswith("2"):
+                self.passing.on_undo("FDH2")
+                self.session.write("FDH1")
+
+    def quantity(self, ratio: Ratio) -> str:
+        """Spell what a trace measures. A ratio of the user's has its numerator, denominator and driving port."""
+        if ratio.switch_term:
+            return f"USR,A{ratio.receiver},B{ratio.receiver},PORT{ratio.source}"
+        return ratio.s_name
 
     def define(self, ratios: Sequence[Ratio]) -> list[str]:
         session, parameter = self.session, f"{self.calc}:PAR"
@@ -63,11 +79,17 @@ class Anritsu(Driver):
             self.passing.on_undo(f"{parameter}{round(session.number(f'{parameter}:SEL?'))}:SEL")
             self.passing.set(f"{parameter}:COUN", str(count + len(ratios)))
         traces = [f"{parameter}{count + 1 + number}" for number in range(len(ratios))]
-        self.passing.set_all({f"{trace}:DEF": _quantity(ratio) for trace, ratio in zip(traces, ratios, strict=True)})
-        self._zero([f"{trace}:REF:EXT:TIM" for trace in traces])
+        with session.read_ahead(*(f"{trace}:DEF?" for trace in traces)):
+            for trace, ratio in zip(traces, ratios, strict=True):
+                # The reply has a slash between numerator and denominator, where the command has a comma.
+                before = session.text(f"{trace}:DEF?").replace("/", ",")
+                if before.upper() != self.quantity(ratio):
+                    self.passing.on_undo(Step(SET, (f"{trace}:DEF", before)))
+                    session.write(f"{trace}:DEF {self.quantity(ratio)}")
         return traces
 
-    def _zero(self, headers: list[str]) -> None:
+    def zero(self, headers: list[str]) -> None:
+        """Set numbers to zero for this operation."""
         with self.session.read_ahead(*(f"{header}?" for header in headers)):
             for header in headers:
                 if self.session.number(f"{header}?"):
@@ -77,49 +99,98 @@ class Anritsu(Driver):
         return self.session.array(f"{self.sense}:FREQ:DATA?", self.binary)
 
     def bypass(self, ports: Sequence[int], corrected: bool) -> None:
-        self._zero([f"{self.sense}:CORR:EXT:PORT{port}" for port in ports])
-        # The VectorStar programming manual has this count. No command is known that turns the networks off.
-        if count := round(self.session.number(f"{self.calc}:FSIM:NETW:COUN?")):
-            warn(
-                f"the {self.identity.model} has {count} embedding network(s) on this channel, which we cannot bypass; "
-                "make sure that embedding is off",
-                InstrumentWarning,
-            )
+        extensions = [f"{self.calc}:REF:EXT:PORT{port}:{part}" for port in ports for part in EXTENSION_PARTS]
+        switches = [f"{self.calc}:FSIM:NETW", f"{self.calc}:IMP:TRAN"]
+        with self.session.read_ahead(*(f"{header}?" for header in (*extensions, *switches))):
+            self.zero(extensions)
+            self.passing.set_all(dict.fromkeys(switches, "0"))
 
     def set_trigger(self, traces: list[str], averages: int) -> None:
-        self.passing.set_all({f"{self.sense}:HOLD:FUNC": "HOLD", "TRIG:SOUR": "AUTO"})
+        hold = f"{self.sense}:HOLD:FUNC"
+        with self.session.read_ahead(f"{hold}?", "TRIG:SOUR?", "DISP:COUN?"):
+            self.passing.set(hold, "HOLD")
+            self._others = [n for n in range(1, round(self.session.number("DISP:COUN?")) + 1) if n != self.channel]
+            self._tame_other_channels()
+            if self.session.text("TRIG:SOUR?").upper() not in self.internal_triggers:
+                self._trigger_internally()
         if averages > 1:
             # One trigger is one sweep, so only point averaging is known to be complete after it.
             self.passing.set(f"{self.sense}:AVER:TYP", "POIN")
 
-    def trigger(self, averages: int, seconds: float) -> None:
-        self.session.wait("TRIG:SING", seconds)
+    def _trigger_internally(self) -> None:
+        usual, other = self.internal_triggers
+        with self.session.step_by_step():
+            try:
+                self.passing.set("TRIG:SOUR", usual)
+            except RefusedError:
+                self.passing.set("TRIG:SOUR", other)
 
-    def calibrated_port_count(self) -> int:
-        if (kind := self.session.text(f"{self.sense}:CORR:COLL:TYP?").upper()) not in ("FULL1", "FULL2"):
-            raise InstrumentError(
-                f"the {self.identity.model} has a {kind} calibration, not a full one of one or two ports"
-            )
-        return int(kind[-1])
+    def _tame_other_channels(self) -> None:
+        """The trigger names no channel, so it may sweep them all, even in hold. None may have more power than ours."""
+        self._seconds_of_others = 0.0
+        if not self._others:
+            return
+        self.passing.set_all({f"SENS{other}:HOLD:FUNC": "HOLD" for other in self._others})
+        for other in self._others:
+            self.limit_power(other)
+            headers = Stimulus(f"SENS{other}", (), sweep_type="SWE:TYP")
+            self._seconds_of_others += self.duration(headers.read_timing(self.session), self.port_count)
+
+    def limit_power(self, channel: int) -> None:
+        """Lower another channel's power to ours, for this operation."""
+        for ours, theirs in zip(self.power_headers(self.channel), self.power_headers(channel), strict=True):
+            level = self.session.number(f"{ours}?")
+            if self.session.number(f"{theirs}?") > level:
+                self.passing.set(theirs, repr(level))
+
+    def trigger(self, averages: int, seconds: float) -> None:
+        self.session.wait("TRIG:SING", seconds + self._seconds_of_others)
+
+    def fetch(self, trace: str, points: int, corrected: bool) -> Complex:
+        # The query with a trace's number is missing on older software, or gives the selected trace instead.
+        self.session.write(f"{trace}:SEL")
+        return self.complex_array(f"{self.calc}:DATA:SDAT?", points)
+
+    def _types(self) -> list[str]:
+        """There is one for each calibration in the channel, without its ports."""
+        return [word.strip() for word in self.session.text(f"{self.sense}:CORR:COLL:TYP?").upper().split(",")]
+
+    def calibrated_ports(self) -> tuple[int, ...]:
+        types = self._types()
+        if len(types) > 1 or types[0] not in _FULL:
+            raise InstrumentError(f"its type is {','.join(types)}, not one full calibration of one or two ports")
+        ports = super().calibrated_ports()
+        # Setting up another calibration changes the type before anything is measured.
+        if len(ports) != _FULL[types[0]]:
+            raise InstrumentError(f"its type is {types[0]}, but it has terms for {len(ports)} port(s)")
+        return ports
 
     def calibration_axis(self) -> Real:
-        self.calibrated_port_count()  # refuses any other type
+        types = self._types()
+        if not set(types) & set(_FULL):
+            raise InstrumentError(
+                f"the {self.identity.model} has a {','.join(types)} calibration, not a full one of one or two ports"
+            )
         return self.read_axis()
+
+    @property
+    def isolation_switch(self) -> str:
+        return f"{self.sense}:CORR:ISOL:STAT"
 
     def write_terms(self, changes: Changes, ports: Sequence[int], terms: Mapping[Term, Complex], name: str) -> None:
         coefficient = f"{self.sense}:CORR:COEF"
+        # The manual asks for text in a block in one place, and lets the terms follow the format in another.
+        self.passing.set("FORM:DATA", "ASC")
         self.session.write(f"{coefficient}:PORT{''.join(map(str, sorted(ports)))}:FULL{len(ports)}")
         for term, values in terms.items():
-            block = as_doubles(values) if self.binary else as_block(as_text(values))
-            self.session.write(f"{coefficient} {self._name(term)},", block)
+            self.session.write(f"{coefficient} {_name(term)},", as_block(as_text(values)))
+        has_isolation = any(values.any() for term, values in terms.items() if term.kind == "isolation")
+        changes.set(self.isolation_switch, str(int(has_isolation)))
         self.session.write(f"{self.sense}:CORR:STAT 1")
 
-    def _name(self, term: Term) -> str:
-        if max(term.receiver, term.source) > 2:
-            raise InstrumentError(
-                f"the error terms of the {self.identity.model} are known by name only for ports 1 and 2"
-            )
-        return _NAMES[term.kind].format(receiver=term.receiver, source=term.source)
-
     def term_query(self, term: Term) -> str:
-        return f"{self.sense}:CORR:COEF? {self._name(term)}"
+        return f"{self.sense}:CORR:COEF? {_name(term)}"
+
+
+def _name(term: Term) -> str:
+    return _NAMES[term.kind].format(receiver=term.receiver, source=term.source)

@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import os
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from vnacal.calibration import Calibration
 from vnacal.core.terms import Term
 from vnacal.errors import Error, FileError, InputError, InstrumentError
 from vnacal.files.output import safe_name
 from vnacal.files.text import PathLike
 from vnacal.loading import load_calibration
 from vnacal_drivers.changes import Changes, Step
-from vnacal_drivers.dialect import Dialect
 from vnacal_drivers.session import RefusedError
-from vnacal_drivers.transfer import download
+from vnacal_drivers.transfer import download, read_terms
 
-# How long to wait for a term that may not exist.
-_PROBE_SECONDS = 1.0
+if TYPE_CHECKING:
+    from vnacal_drivers.driver import Driver
+
 WRITE_TERMS = "write terms"
 """The action of the step that brings a backup back."""
+# An analyzer may keep its terms in single precision.
+_READS_BACK_WITHIN = 1e-6
 
 
-def back_up(driver: Dialect, changes: Changes, name: str | None, folder: PathLike | None) -> str | None:
+def back_up(driver: Driver, changes: Changes, name: str | None, folder: PathLike | None) -> str | None:
     """Save a channel's only calibration to a file, from which `vnacal upload` can bring it back."""
     model = driver.identity.model
     header = f"{driver.sense}:{driver.correction}"
@@ -35,30 +41,49 @@ def back_up(driver: Dialect, changes: Changes, name: str | None, folder: PathLik
     if not was_on and not _can_be_turned_on(driver, header):
         return None
     try:
-        old = download(driver, _calibrated_ports(driver))
+        with driver.operation():
+            ports = driver.calibrated_ports()
+        as_applied = whole = download(driver, ports)
+        if switch := driver.isolation_switch:
+            changes.on_undo(f"{switch} {int(driver.session.flag(f'{switch}?'))}")
+            whole = download(driver, ports, idle_terms=True)
     except Error as error:
         raise InstrumentError(
             f"channel {driver.channel} of the {model} has a calibration that cannot be saved first ({error}). "
             "Clear it on the front panel, or use another channel"
         ) from None
+    path = _save(driver, as_applied, folder)
+    kept = f"in {path}"
+    if whole.id != as_applied.id:
+        path = _save(driver, whole, folder)
+        kept += f", and with its isolation terms, which were switched off, in {path}"
+    changes.on_undo(Step(WRITE_TERMS, (str(path.absolute()),)))
+    return kept
+
+
+def _save(driver: Driver, old: Calibration, folder: PathLike | None) -> Path:
     home = Path.home() / "vnacal-backups" if folder is None else Path(folder)
-    stem = safe_name(f"{model}_{driver.identity.serial}_{datetime.now(UTC):%Y%m%d-%H%M%S}")
+    stem = safe_name(f"{driver.identity.model}_{driver.identity.serial}_{datetime.now(UTC):%Y%m%d-%H%M%S}")
     paths = (home / f"{stem}_{number}.vcal" for number in itertools.count(1))
     path = old.save(next(path for path in paths if not os.path.lexists(path)))
     if load_calibration(path).id != old.id:
         raise FileError(path, "does not read back as it was written, so the analyzer's calibration is not replaced")
-    changes.on_undo(Step(WRITE_TERMS, (str(path.absolute()),)))
-    return f"in {path}"
+    return path
 
 
-def bring_back(driver: Dialect, path: str) -> None:
-    """Write the terms of a backup, on the sweep that the analyzer has again."""
+def bring_back(driver: Driver, path: str) -> None:
+    """Write the terms of a backup, on the sweep that the analyzer has again, and make sure that they are there."""
     old = load_calibration(path)
     with driver.operation():
         driver.write_terms(Changes(driver.session), old.ports, dict(old.terms.items()), "")
+    with driver.operation():
+        now = read_terms(driver, old.ports, len(old.frequencies))
+    for name, values in old.terms.as_dict().items():
+        if not np.allclose(now[name], values, rtol=_READS_BACK_WITHIN, atol=_READS_BACK_WITHIN):
+            raise InstrumentError(f"{name} does not read back as it is in {path}")
 
 
-def _can_be_turned_on(driver: Dialect, header: str) -> bool:
+def _can_be_turned_on(driver: Driver, header: str) -> bool:
     """Only a channel with a calibration lets its correction be turned on."""
     try:
         driver.session.write(f"{header} 1")
@@ -67,7 +92,7 @@ def _can_be_turned_on(driver: Dialect, header: str) -> bool:
     return driver.session.flag(f"{header}?")
 
 
-def warn_of_unused_folder(driver: Dialect, folder: PathLike | None) -> None:
+def warn_of_unused_folder(driver: Driver, folder: PathLike | None) -> None:
     """This is for an analyzer that keeps a displaced calibration itself."""
     if folder is not None:
         driver.warn(
@@ -75,25 +100,27 @@ def warn_of_unused_folder(driver: Dialect, folder: PathLike | None) -> None:
         )
 
 
-def _calibrated_ports(driver: Dialect) -> tuple[int, ...]:
-    """No query lists them, so each port's directivity is asked for. A refused query only shows by its silence."""
-    ports, unknown = [], []
-    with driver.operation():
-        count = driver.calibrated_port_count()
-        for port in range(1, driver.port_count + 1):
-            try:
-                query = driver.term_query(Term("directivity", port, port))
-            except InstrumentError:
-                unknown.append(port)
-                continue
-            with contextlib.suppress(RefusedError):
-                driver.session.query(query, min(driver.session.timeout, _PROBE_SECONDS))
-                ports.append(port)
-    # Part of a calibration would pass for a whole one of fewer ports.
-    if count not in (None, len(ports)):
-        raise InstrumentError(f"it covers {count} port(s), and the terms of {len(ports)} can be read")
-    if count is None and unknown:
-        raise InstrumentError(f"it may cover port {unknown[0]}, whose terms cannot be read")
+def ports_with_terms(driver: Driver) -> tuple[int, ...]:
+    """Find a calibration's ports by asking for terms. Refuse one that has more than a download would hold."""
+    every = range(1, driver.port_count + 1)
+    ports = tuple(port for port in every if _has(driver, Term("directivity", port, port)))
     if len(ports) not in (1, 2):
         raise InstrumentError(f"it has full terms for {len(ports)} ports")
-    return tuple(ports)
+    if len(ports) == 1:
+        _refuse_transmission(driver, ports[0], [port for port in every if port not in ports])
+    return ports
+
+
+def _refuse_transmission(driver: Driver, source: int, others: Sequence[int]) -> None:
+    """A one-path calibration has the reflection terms of one port too."""
+    for receiver in others:
+        if _has(driver, Term("transmission_tracking", receiver, source)):
+            raise InstrumentError(f"it corrects one path, from port {source} to port {receiver}")
+
+
+def _has(driver: Driver, term: Term) -> bool:
+    try:
+        query = driver.term_query(term)
+    except InstrumentError:
+        raise InstrumentError(f"it may cover port {term.receiver}, whose terms cannot be read") from None
+    return driver.session.answers(query)

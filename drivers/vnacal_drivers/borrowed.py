@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
+import os
+import weakref
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -20,6 +23,9 @@ from vnacal_drivers.power import COUPLE_PORTS, LOWER_POWER, couple_ports, lower_
 from vnacal_drivers.repair import UPLOAD, Repair
 from vnacal_drivers.session import QUOTED, Session
 
+SAY = "say"
+"""The action of a step that only tells what is left as it is."""
+
 
 class BorrowedAnalyzer(BaseAnalyzer):
     """The session, and the changes made through it. A method without a docstring is described in `BaseAnalyzer`."""
@@ -36,6 +42,7 @@ class BorrowedAnalyzer(BaseAnalyzer):
         unit = Unit.of(self.session, self.channel)
         self._journal = Journal(unit)
         self._repair = Repair(unit, self.lasting, self._preserve_as_it_is)
+        self._at_exit = partial(_close_at_exit, weakref.ref(self), os.getpid())
         if link.outlives_us:
             self.session.on_traffic = self._save_the_way_back
 
@@ -74,6 +81,7 @@ class BorrowedAnalyzer(BaseAnalyzer):
             LOWER_POWER: partial(lower_power, self.session),
             COUPLE_PORTS: partial(couple_ports, self.session),
             UPLOAD: lambda: None,
+            SAY: self.warn,
         }
 
     def write(self, command: str) -> None:
@@ -103,6 +111,8 @@ class BorrowedAnalyzer(BaseAnalyzer):
         """Guard against termination, and repair what a killed program has left. `connect` calls this."""
         if self.session.link.outlives_us:
             TERMINATION.protect(self)
+            # Registered after PyVISA's own, so it runs before that closes the link.
+            atexit.register(self._at_exit)
             self._repair.run(asked=False)
 
     def repair(self, *, force: bool = False) -> bool:
@@ -137,7 +147,14 @@ class BorrowedAnalyzer(BaseAnalyzer):
             self.passing.keep()
             self.lasting.keep()
             TERMINATION.release(self)
+            atexit.unregister(self._at_exit)
             self.session.close(self.farewell)
+
+
+def _close_at_exit(reference: weakref.ref[BorrowedAnalyzer], process: int) -> None:
+    """For a script that ends without closing. A forked child must leave its parent's analyzer alone."""
+    if (analyzer := reference()) and process == os.getpid():
+        analyzer.close()
 
 
 def _require_ascii(command: str) -> None:

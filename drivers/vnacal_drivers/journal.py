@@ -9,12 +9,12 @@ from __future__ import annotations
 import contextlib
 import json
 import os
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import BinaryIO
+
+import filelock
 
 from vnacal.errors import FileError, InstrumentWarning, warn
 from vnacal.files.output import safe_name
@@ -111,32 +111,19 @@ class Claim:
 
     def __init__(self, path: Path) -> None:
         self._path = path.with_suffix(".lock")
-        self._file = self._path.open("ab")
+        self._lock = filelock.FileLock(self._path, timeout=0, thread_local=False)
         try:
-            _lock(self._file)
-        except OSError:
-            self._file.close()
-            raise
+            self._lock.acquire()
+        except filelock.Timeout:
+            raise BlockingIOError from None
 
     def release(self) -> None:
         """Give the lock up. This never fails."""
+        # Windows refuses to delete it while it is held, and there `release` does.
         with contextlib.suppress(OSError):
-            self._file.close()
             self._path.unlink()
-
-
-def _lock(file: BinaryIO) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        try:
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        except PermissionError:
-            raise BlockingIOError from None
-    else:
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        with contextlib.suppress(OSError):
+            self._lock.release()
 
 
 class Journal:

@@ -9,7 +9,7 @@ from vnacal.core.correct import Readings, correct
 from vnacal.core.terms import ErrorTerms
 from vnacal.errors import InstrumentError, InstrumentWarning, warn
 from vnacal.units import format_frequency
-from vnacal_drivers.dialect import Dialect
+from vnacal_drivers.dialect import Dialect, Reading
 from vnacal_drivers.parameters import Ratio
 
 # Allowed between the analyzer's corrected sweep and ours, on top of what two sweeps differ by.
@@ -24,18 +24,21 @@ _LEAST_TRANSMISSION = 0.01
 _LEAST_REFLECTION = 0.1
 
 
-def prove(driver: Dialect, terms: ErrorTerms) -> None:
-    """Raise unless the analyzer applies these terms. Warn where the device cannot show all of them."""
+def prove(driver: Dialect, terms: ErrorTerms, raw: Reading) -> None:
+    """Raise unless the analyzer applies these terms. Warn where the device cannot show all of them.
+
+    `raw` is a sweep that was taken just before they were written.
+    """
     ports = terms.layout.ports
     ratios = [Ratio(receiver, source) for source in ports for receiver in ports]
 
-    def corrected_here() -> Complex:
-        return np.array(correct(terms, Readings.complete(terms.layout, driver.take_sweep(ports, ports).values)))
+    def corrected_here(reading: Reading) -> Complex:
+        return np.array(correct(terms, Readings.complete(terms.layout, reading.values)))
 
     # A raw sweep before and after the corrected one shows how much of a difference is noise and drift.
-    before = corrected_here()
+    before = corrected_here(raw)
     _, axis, theirs = driver.sweep(ratios, corrected=True)
-    after = corrected_here()
+    after = corrected_here(driver.take_sweep(ports, ports))
     ours = (before + after) / 2
     sizes = np.abs(ours).max(axis=1)
     miss = np.abs(np.array(theirs) - ours)

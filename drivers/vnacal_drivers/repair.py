@@ -13,7 +13,7 @@ from vnacal.errors import Error, FileError, InstrumentWarning, warn
 from vnacal_drivers import journal
 from vnacal_drivers.changes import FUNCTION, SET, Changes, Step
 from vnacal_drivers.journal import Claim, UndoList, Unit
-from vnacal_drivers.session import GRID_QUERY, RefusedError
+from vnacal_drivers.session import GRID_QUERY
 
 UPLOAD = "upload"
 """The action of a step that does nothing. It marks a list whose other steps bring back an earlier calibration."""
@@ -21,8 +21,6 @@ UPLOAD = "upload"
 _OLDEST = timedelta(days=4)
 # If more of the changed settings than this have other values again, the analyzer has been preset or set up anew.
 _MOST_TOUCHED = 0.5
-# How long to wait for a setting that may no longer exist. A refused query only shows by its silence.
-_PROBE_SECONDS = 2.0
 
 
 class Repair:
@@ -114,11 +112,8 @@ class Repair:
         """Return the queries that no longer give what they gave when the list was written."""
         touched = set()
         for query, reply in content.left.items():
-            try:
-                if self._session.query(query, min(self._session.timeout, _PROBE_SECONDS)) != reply:
-                    touched.add(query)
-            # Its trace is gone.
-            except RefusedError:
+            # Without an answer, its trace is gone.
+            if not self._session.answers(query) or self._session.seen[query] != reply:
                 touched.add(query)
         return touched
 

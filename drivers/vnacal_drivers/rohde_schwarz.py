@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from datetime import UTC, datetime
+from functools import partial
 from uuid import uuid4
 
 from vnacal.core.arrays import Complex, Real
+from vnacal.core.ports import describe_ports
 from vnacal.errors import InstrumentError
 from vnacal.files.text import PathLike
+from vnacal_drivers import rs_ports
 from vnacal_drivers.backup import warn_of_unused_folder
-from vnacal_drivers.changes import Changes
+from vnacal_drivers.changes import Changes, Step
 from vnacal_drivers.driver import Driver
 from vnacal_drivers.evidence import FIELD, Evidence
 from vnacal_drivers.parameters import Ratio, Term
@@ -24,9 +28,7 @@ EVIDENCE = {
     "switch terms": Evidence(
         "assumption", "sweeps are built from wave ratios, taken to be below the factory correction"
     ),
-    "upload": Evidence(
-        "assumption", "the two-port sequence follows a one-port script; what the terms act on is not stated"
-    ),
+    "upload": Evidence("assumption", "each step is known from field reports, but no whole upload on hardware"),
     "download": FIELD,
 }
 _NAMES = {
@@ -65,6 +67,7 @@ class RohdeSchwarz(Driver):
     evidence = EVIDENCE
     has_isolation = False
     compound = True
+    takes_terms_of_ratios = False
 
     def count_ports(self) -> int:
         if (language := self.session.text("SYST:LANG?")).upper() != "SCPI":
@@ -83,7 +86,20 @@ class RohdeSchwarz(Driver):
     def set_format(self) -> None:
         self.passing.set_all({"FORM": "REAL,64", "FORM:BORD": "SWAP"})
 
+    def undo_actions(self) -> dict[str, Callable[..., None]]:
+        return super().undo_actions() | {rs_ports.ENABLE_PORTS: partial(rs_ports.enable, self.session)}
+
+    def operation(self, ratios: Sequence[Ratio] = ()) -> AbstractContextManager[list[str]]:  # type: ignore[override]
+        """Where any trace will do, it is of the first port that the channel has left as it is."""
+        if not ratios:
+            plain = (n for n in range(1, self.port_count + 1) if rs_ports.is_plain(self.session, self.channel, n))
+            port = next(plain, 1)
+            ratios = [Ratio(port, port)]
+        return super().operation(ratios)
+
     def define(self, ratios: Sequence[Ratio]) -> list[str]:
+        ports = {port for ratio in ratios for port in (ratio.receiver, ratio.source)}
+        rs_ports.require_plain(self.session, self.channel, sorted(ports))
         selection, parameters = f"{self.calc}:PAR:SEL", f"{self.calc}:PAR:CAT?"
         with self.session.read_ahead(f"{selection}?", "CONF:TRAC:CAT?", parameters):
             if selected := self.session.text(f"{selection}?"):
@@ -121,12 +137,16 @@ class RohdeSchwarz(Driver):
         self.passing.set_all(dict.fromkeys(stages, "0"))
 
     def arm(self, sweeps: int) -> None:
-        """Make one INIT run a number of sweeps."""
-        self.require_output()
-        channel = self.channel
-        self.passing.set_all(
-            {f"INIT{channel}:CONT": "0", f"TRIG{channel}:SOUR": "IMM", f"{self.sense}:SWE:COUN": str(sweeps)}
-        )
+        """Make one INIT run a number of sweeps, of this channel alone."""
+        session, channel = self.session, self.channel
+        with session.read_ahead("OUTP?", "CONF:CHAN:CAT?"):
+            self.require_output()
+            # The catalogue has each channel's number and then its name.
+            channels = [number for number in session.text("CONF:CHAN:CAT?").split(",")[::2] if number.isdigit()]
+        # The others would take turns with ours, each at its own power.
+        settings = {f"INIT{number}:CONT": "0" for number in (channel, *channels)}
+        settings |= {f"INIT{channel}:IMM:SCOP": "SING", f"TRIG{channel}:SOUR": "IMM"}
+        self.passing.set_all(settings | {f"{self.sense}:SWE:COUN": str(sweeps)})
 
     def set_trigger(self, traces: list[str], averages: int) -> None:
         self.arm(averages)
@@ -135,25 +155,46 @@ class RohdeSchwarz(Driver):
         self.session.write(f"{self.sense}:AVER:CLE")
         self.session.wait(f"INIT{self.channel}:IMM", seconds)
 
-    def _calibrated(self) -> bool:
-        return bool(self.session.text(f"{self.sense}:CORR:SST?"))
+    def _calibrations(self) -> int:
+        """Count those of the channel. CORR:SST? would not do: it is the label of whichever trace is active."""
+        return round(self.session.number(f"{self.sense}:CORR:DATA:PAR:COUN?"))
+
+    def _pool_link(self) -> str:
+        """Name the file of the cal pool that the channel is tied to, if any."""
+        return self.session.text(f"MMEM:LOAD:CORR? {self.channel}")
 
     def preserve_calibration(self, changes: Changes, name: str | None, folder: PathLike | None) -> str | None:
         warn_of_unused_folder(self, folder)
-        header, calibrated = f"{self.sense}:CORR:STAT", self._calibrated()
+        channel, header, calibrated = self.channel, f"{self.sense}:CORR:STAT", self._calibrations() > 0
+        self._ports = rs_ports.assignments(self.session, channel, range(1, self.port_count + 1))
         was_on = calibrated and self.session.flag(f"{header}?")
-        changes.on_undo(f"{header} {int(was_on)}")
+        changes.on_undo(f"{header} {int(was_on)}", Step(rs_ports.ENABLE_PORTS, (self._ports,)))
         if not calibrated:
             return None
+        link = self._pool_link()
         file = f"before_vnacal_{datetime.now(UTC):%Y%m%d_%H%M%S}_{uuid4().hex[:6]}.cal"
-        self.session.write(f"MMEM:STOR:CORR {self.channel},'{file}'")
-        changes.on_undo(f"MMEM:LOAD:CORR {self.channel},'{file}'")
+        self.session.write(f"MMEM:STOR:CORR {channel},'{file}'")
+        # Loading a file ties the channel to it.
+        if link:
+            changes.on_undo(f"MMEM:LOAD:CORR {channel},{quoted(link)}")
+        else:
+            changes.on_undo(f"MMEM:LOAD:CORR {channel},'{file}'", f"MMEM:LOAD:CORR:RES {channel}")
         return f"on the analyzer as {file}"
+
+    def _untie(self) -> None:
+        """New terms in a tied channel would overwrite the pool's file, for every channel and set-up that uses it."""
+        if self._pool_link():
+            self.session.write(f"MMEM:LOAD:CORR:RES {self.channel}")
+            if link := self._pool_link():
+                raise InstrumentError(f"channel {self.channel} stays tied to {link!r} in the cal pool")
 
     def write_terms(self, changes: Changes, ports: Sequence[int], terms: Mapping[Term, Complex], name: str) -> None:
         correction, method = f"{self.sense}:CORR", _METHODS[len(ports)]
+        self._untie()
         self.session.write(f"{correction}:COLL:METH:DEF '{name}',{method},{','.join(map(str, sorted(ports)))}")
         self.session.write(f"{correction}:COLL:SAVE:SEL:DEF")
+        # On a ZNB, a new calibration disables the ports that it does not cover.
+        rs_ports.enable(self.session, self._ports)
         # Terms are taken only in hold after a sweep. Text is safer than a block on a link without EOI.
         self.arm(1)
         self.trigger(1, 2 * self.measurement_time(ports))
@@ -164,11 +205,24 @@ class RohdeSchwarz(Driver):
         self.session.write(f"{correction}:STAT 1")
 
     def calibration_axis(self) -> Real:
-        if not self._calibrated():
+        if not self._calibrations():
             raise InstrumentError(
                 f"the {self.identity.model} has no user calibration; it would return its factory terms"
             )
         return self.session.array(f"{self.sense}:CORR:STIM?", self.binary)
+
+    def require_calibrated(self, ports: Sequence[int]) -> None:
+        held = []
+        for number in range(1, self._calibrations() + 1):
+            query = f"{self.sense}:CORR:DATA:PAR{number}?"
+            method, its_ports = self.session.text(f"{query} TYPE"), self.session.text(f"{query} PORT").split(",")
+            one_path = method.upper().startswith("OPTP")
+            if not one_path and set(map(str, ports)) <= set(map(str.strip, its_ports)):
+                return
+            held.append(f"{method} of port {' and '.join(its_ports)}")
+        raise InstrumentError(
+            f"the {self.identity.model} has no full calibration of {describe_ports(ports)}, but {', '.join(held)}"
+        )
 
     def term_query(self, term: Term) -> str:
         return f"{self.sense}:CORR:CDAT? {_address(term)}"

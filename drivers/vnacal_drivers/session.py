@@ -23,6 +23,7 @@ GRID_QUERY = re.compile(r".*:(FREQ:STAR|FREQ:STOP|SWE:POIN|SWE:TYPE?)\?")
 """The settings that make the frequencies of a sweep."""
 # One reply of several: it ends at a semicolon that is not within quotes.
 _FIELD = re.compile(rf"((?:{QUOTED.pattern}|[^;])*+);")
+_PROBE_SECONDS = 1.0
 
 
 class RefusedError(InstrumentError):
@@ -132,6 +133,32 @@ class Session:
         if self._noted is not None:
             self._noted.append(command)
         return reply
+
+    def answers(self, command: str) -> bool:
+        """Find out whether a query is taken. One that is refused only shows by its silence, so this may take a second.
+
+        Parameters
+        ----------
+        command : str
+            The query. Its reply goes into `seen`.
+
+        Returns
+        -------
+        bool
+        """
+        with self.step_by_step():
+            # A slow reply is not a refusal, which leaves an error in the queue. It gets the whole timeout next.
+            for patience in (min(self.timeout, _PROBE_SECONDS), self.timeout):
+                try:
+                    self.query(command, patience)
+                except RefusedError:
+                    return False
+                except LinkError:
+                    if patience == self.timeout:
+                        raise
+                else:
+                    break
+        return True
 
     def number(self, command: str) -> float:
         """Ask for a number.
@@ -382,6 +409,7 @@ class Session:
         if farewell and self.in_step and not self._closed:
             with contextlib.suppress(InstrumentError):
                 self._wire.send([farewell.encode()], self.timeout)
+                self.link.finish()
         self._closed = True
         self._wire.close()
 

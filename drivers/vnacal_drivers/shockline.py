@@ -2,49 +2,78 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar
 
-from vnacal.core.arrays import Complex
-from vnacal_drivers.anritsu import EVIDENCE, Anritsu
-from vnacal_drivers.evidence import Evidence
+from vnacal.core.instrument import Sweep
+from vnacal_drivers.anritsu import ADDED_TRACES, TERM_EVIDENCE, Anritsu
+from vnacal_drivers.borrowed import SAY
+from vnacal_drivers.changes import Step
+from vnacal_drivers.evidence import MANUAL, Evidence
 from vnacal_drivers.parameters import Ratio
 from vnacal_drivers.stimulus import Stimulus
 
-_AS_VECTORSTAR = "no ShockLine manual was at hand, so some commands are taken to be as on VectorStar"
+_LEVEL = "power level"
+_NO_REFERENCE = Evidence("unsupported", "the idle port's reference receiver may be missing")
 
 
 class ShockLine(Anritsu):
-    """Text transfer, as binary has not been seen in use. Its blocks have line feeds inside."""
+    """Its factory correction has no switch, so the sweeps that go with switch terms are ratios of waves."""
 
     models = r"MS46[135]\d\d.*"
-    binary = False
+    internal_triggers = ("INT", "AUTO")
     evidence: ClassVar = {
-        operation: Evidence("assumption", "; ".join(filter(None, (_AS_VECTORSTAR, evidence.note))))
-        for operation, evidence in EVIDENCE.items()
+        "configure": MANUAL,
+        "measure": Evidence("assumption", f"{ADDED_TRACES}, and channels to be counted as on VectorStar"),
+        "switch terms": Evidence(
+            "assumption", "sweeps are built from wave ratios, taken to be below the factory correction"
+        ),
+        **TERM_EVIDENCE,
     }
 
     @property
     def _economy(self) -> bool:
-        """Whether it is an MS461xx or MS463xx."""
+        """Whether it is an MS461xx or MS463xx, which have no power in dBm."""
         return self.identity.model[4:5] in ("1", "3")
 
-    def count_ports(self) -> int:
-        """The model number ends in it."""
-        return {"1": 1, "4": 4}.get(self.identity.model[6:7], 2)
+    @property
+    def _has_two_levels(self) -> bool:
+        """The MS46121 has no power command at all, and none is known for the MS46131."""
+        return self._economy and self.port_count > 1
+
+    def announce(self, operation: str, evidence: Evidence | None = None) -> None:
+        if operation == "switch terms" and self._economy:
+            evidence = _NO_REFERENCE
+        super().announce(operation, evidence)
+
+    def power_headers(self, channel: int) -> tuple[str, ...]:
+        if self._economy:
+            return ()
+        return super().power_headers(channel)
 
     def stimulus_headers(self) -> Stimulus:
         headers = super().stimulus_headers()
-        return replace(headers, powers=()) if self._economy else headers
+        if self._has_two_levels:
+            return replace(headers, conditions=((_LEVEL, f"SOUR{self.channel}:POW"),))
+        return headers
 
-    def set_format(self) -> None:
-        self.passing.set("FORM:DATA", "ASC")
+    def _is_low(self, channel: int) -> bool:
+        return self.session.text(f"SOUR{channel}:POW?").upper() == "LOW"
 
-    def define(self, ratios: Sequence[Ratio]) -> list[str]:
-        if self._economy and any(ratio.switch_term for ratio in ratios):
-            self.announce("switch terms", Evidence("unsupported", "the idle port's reference receiver may be missing"))
-        return super().define(ratios)
+    def set_sweep(self, sweep: Sweep) -> None:
+        self.passing.undo()
+        # As with a power in dBm, it is not raised back: the device may still be connected.
+        if (_LEVEL, "low") in (sweep.conditions or ()) and self._has_two_levels and not self._is_low(self.channel):
+            self.session.write(f"SOUR{self.channel}:POW LOW")
+            self.lasting.on_undo(Step(SAY, ("the power is left low, not raised back to high",)))
+        super().set_sweep(sweep)
 
-    def fetch(self, trace: str, points: int, corrected: bool) -> Complex:
-        return self.complex_array(f"{trace}:DATA:SDAT?", points)
+    def limit_power(self, channel: int) -> None:
+        super().limit_power(channel)
+        if self._has_two_levels and self._is_low(self.channel):
+            self.passing.set(f"SOUR{channel}:POW", "LOW")
+
+    def quantity(self, ratio: Ratio) -> str:
+        if ratio.from_waves:
+            return f"USR,B{ratio.receiver},A{ratio.source},PORT{ratio.source}"
+        return super().quantity(ratio)

@@ -32,7 +32,8 @@ class Stimulus:
         The switch that makes all ports follow one power, where there is one.
     conditions : tuple of (str, str)
         The name and the header of each other setting that error terms depend on, for `Sweep.conditions`. A number
-        is taken as dB. The name of a port's own setting ends as in "source attenuator of port 1".
+        is taken as dB. The name of a port's own setting ends as in "attenuator of port 1", and that of a switch in
+        "correction".
     """
 
     sense: str
@@ -113,10 +114,30 @@ class Stimulus:
                     if_bandwidth=session.number(f"{sense}:BAND?"),
                     power=self.read_power(session),
                     averages=round(session.number(f"{sense}:AVER:COUN?")) if averaged else 1,
-                    conditions=tuple((name, _in_words(session.text(f"{header}?"))) for name, header in self.conditions),
+                    conditions=tuple((name, _in_words(session, name, header)) for name, header in self.conditions),
                 )
         except InputError as error:
             raise InstrumentError(f"the sweep of the {session.identity.model} cannot be used: {error}") from None
+
+    def read_timing(self, session: Session) -> Sweep:
+        """Read only what decides how long a sweep of any kind takes.
+
+        Parameters
+        ----------
+        session : Session
+            The connection.
+
+        Returns
+        -------
+        Sweep
+            With its points, bandwidth and averages, at zero span.
+        """
+        points, bandwidth, switch, count = (
+            f"{self.sense}:{header}?" for header in ("SWE:POIN", "BAND", self.averaging, "AVER:COUN")
+        )
+        with session.read_ahead(points, bandwidth, switch, count):
+            averages = round(session.number(count)) if session.flag(switch) else 1
+            return Sweep(0, 0, round(session.number(points)), if_bandwidth=session.number(bandwidth), averages=averages)
 
     def _read_grid(self, session: Session, axis: Callable[[], Real]) -> Sweep:
         kind = self.spacing(session)
@@ -195,7 +216,10 @@ class Stimulus:
         return [f"{self.sense}:FREQ:{end} {hertz!r}" for end, hertz in ends]
 
 
-def _in_words(reply: str) -> str:
+def _in_words(session: Session, name: str, header: str) -> str:
+    if name.endswith("correction"):
+        return "on" if session.flag(f"{header}?") else "off"
+    reply = session.text(f"{header}?")
     try:
         return f"{float(reply):g} dB"
     except ValueError:

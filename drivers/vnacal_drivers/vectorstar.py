@@ -2,38 +2,52 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import ClassVar
 
-from vnacal.core.arrays import Complex
-from vnacal_drivers.anritsu import EVIDENCE, Anritsu
+from vnacal_drivers.anritsu import ADDED_TRACES, EXTENSION_PARTS, TERM_EVIDENCE, Anritsu
 from vnacal_drivers.changes import Changes
+from vnacal_drivers.evidence import FIELD, Evidence
+from vnacal_drivers.parameters import Ratio
+from vnacal_drivers.stimulus import Stimulus
+
+# They act on every channel, so they are off only for the length of a sweep.
+_FACTORY_CORRECTIONS = {"factory receiver correction": "FRCVCALON", "factory RF correction": "FRFCALON"}
 
 
 class VectorStar(Anritsu):
-    """Binary transfer, from the selected trace."""
+    """It also has an extension for each trace, step attenuators, and switches for its factory correction."""
 
     models = r"MS464\d.*"
-    evidence: ClassVar = EVIDENCE
-    farewell = "RTL"
+    internal_triggers = ("AUTO", "INT")
+    evidence: ClassVar = {
+        "configure": FIELD,
+        "measure": Evidence(
+            "assumption",
+            f"{ADDED_TRACES}, and extensions, embedding and impedance transformation to be spelled as on ShockLine",
+        ),
+        "switch terms": FIELD,
+        **TERM_EVIDENCE,
+    }
 
-    def count_ports(self) -> int:
-        return round(self.session.number("SYST:PORT:COUN?"))
+    def stimulus_headers(self) -> Stimulus:
+        headers = super().stimulus_headers()
+        conditions = list(_FACTORY_CORRECTIONS.items())
+        attenuators = [(f"attenuator of port {port}", f"{power}:ATT") for port, power in enumerate(headers.powers, 1)]
+        # They are an option, and without it the query may be refused.
+        if self.session.answers(f"{attenuators[-1][1]}?"):
+            conditions += attenuators
+        return replace(headers, conditions=tuple(conditions))
 
     def sweep_time(self) -> float:
         return self.session.number(f"{self.sense}:SWE:TIM?")
 
-    def set_format(self) -> None:
-        with self.session.read_ahead("FORM:DATA?", "FORM:BORD?", "FDHX?"):
-            self.passing.set_all({"FORM:DATA": "REAL", "FORM:BORD": "SWAP"})
-            # In header mode 2 a block has no length to read it by.
-            if self.session.text("FDHX?").endswith("2"):
-                self.passing.on_undo("FDH2")
-                self.session.write("FDH1")
+    def define(self, ratios: Sequence[Ratio]) -> list[str]:
+        traces = super().define(ratios)
+        self.zero([f"{trace}:REF:EXT:{part}" for trace in traces for part in EXTENSION_PARTS])
+        return traces
 
     def set_receivers(self, changes: Changes) -> None:
         if self.receiver_ratios:
-            changes.set_all({"FRCVCALON": "0", "FRFCALON": "0"})
-
-    def fetch(self, trace: str, points: int, corrected: bool) -> Complex:
-        self.session.write(f"{trace}:SEL")
-        return self.complex_array(f"{self.calc}:DATA:SDAT?", points)
+            changes.set_all(dict.fromkeys(_FACTORY_CORRECTIONS.values(), "0"))

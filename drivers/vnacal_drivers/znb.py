@@ -15,6 +15,8 @@ class Znb(RohdeSchwarz):
     """Uncorrected data is read ahead of offsets, embedding and renormalisation, so those are left alone."""
 
     models = r"ZN(BT?|A)\d.*"
+    # It is in the ZNB's own list of commands, and stands for the bus message "go to local".
+    farewell = "@LOC"
 
     def bypass(self, ports: Sequence[int], corrected: bool) -> None:
         if corrected:

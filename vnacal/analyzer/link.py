@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
-from vnacal.analyzer.tcp import hung_up, receive_within, send_within, socket_of
+from vnacal.analyzer.tcp import hang_up_gently, hung_up, receive_within, send_within, socket_of
 from vnacal.core.instrument import Identity
 from vnacal.errors import InputError, InstrumentError
 
@@ -20,6 +20,7 @@ _CHUNK = 2**16
 _IDENTITY_FIELDS = 4
 _MARKER = re.compile(rb"(?P<ones>(?:\+?1;)+)[^;,]+,[^;,]+,[^;,]*,[^;]*$")
 _MARKER_BYTES = 300
+_LAST_MESSAGE_SECONDS = 0.5
 # The extra of vnacal that installs each package.
 _EXTRAS = {"PyUSB": "usb", "PySerial": "serial"}
 
@@ -52,6 +53,9 @@ class Link(ABC):
     @abstractmethod
     def close(self) -> None:
         """Disconnect. This never fails."""
+
+    def finish(self) -> None:  # noqa: B027
+        """Give a last message, which has no reply, the time to arrive before `close`. This never fails."""
 
     def read_line(self, timeout: float, start: bytes = b"") -> bytes:
         """Read to the end of a line, of which `start` has been read already."""
@@ -236,6 +240,10 @@ class VisaLink(Link):
             raise LinkError("the connection or the reply ended before the reply was complete")
         self._has_replied = True
         return content
+
+    def finish(self) -> None:
+        if self._resource is not None:
+            hang_up_gently(self._resource, _LAST_MESSAGE_SECONDS)
 
     def close(self) -> None:
         resource, connection = self._resource, self._socket

@@ -22,6 +22,17 @@ def socket_of(resource: Any) -> socket.socket | None:
     return None
 
 
+def hang_up_gently(resource: Any, timeout: float) -> None:
+    """End a raw or a HiSLIP connection's sending, and wait until the other end has read all and closes too."""
+    session = getattr(resource.visalib, "sessions", {}).get(resource.session)
+    interface = getattr(session, "interface", None)
+    connection = getattr(interface, "_sync", interface)
+    if isinstance(connection, socket.socket):
+        with contextlib.suppress(OSError):
+            connection.shutdown(socket.SHUT_WR)
+            select.select([connection], [], [], timeout)
+
+
 def hung_up(connection: socket.socket) -> bool:
     """Tell, without waiting, whether the other end has closed the connection."""
     try:

@@ -131,9 +131,9 @@ class Station:
             return "a one-path calibration needs the device turned round"
         if getattr(type(self.analyzer), "upload", BaseAnalyzer.upload) is BaseAnalyzer.upload:
             return f"the driver of the {model} sends no error terms"
-        evidence = getattr(self.analyzer, "evidence", {}).get("upload")
-        if evidence and evidence.level == "unsupported":
-            return f"the {model} takes no error terms, as {evidence.note}"
+        ask_driver = getattr(self.analyzer, "upload_obstacle", None)
+        if ask_driver and (obstacle := ask_driver(receiver_ratios=self.sweep.receiver_ratios)):
+            return str(obstacle)
         if self.sweep.zero_span and self.sweep.points > 1:
             return f"the calibration has one point, and the {model} sweeps {self.sweep.points} at that frequency"
         return None

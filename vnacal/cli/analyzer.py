@@ -97,11 +97,14 @@ def selftest(
 
 
 def sim(
-    model: Annotated[str, Argument(metavar="MODEL", help="pna, e5080, ena, znb, zva, vectorstar or shockline.")],
+    model: Annotated[
+        str,
+        Argument(metavar="MODEL", help="pna, e5080, ena, znb, zva, vectorstar, shockline, or a model such as N5232B."),
+    ],
     kit: o.Kits = None,
     sex: o.Sexes = None,
     port: Annotated[int, Option(help="The TCP port, on 127.0.0.1. Default: any free one.")] = 0,
-    transport: Annotated[str, Option(help="socket or hislip.")] = "socket",
+    transport: Annotated[str, Option(help="socket, vxi11 or hislip.")] = "socket",
     noise: Annotated[float | None, Option(help="Of each reading. Default: 1e-4.")] = None,
     seed: Annotated[int, Option(min=0, help="Decides the errors and the noise.")] = 0,
 ) -> None:

@@ -39,7 +39,7 @@ class Connection(Group):
     timeout: Annotated[
         float | None, Option("--timeout", help="Seconds for one reply, on top of the sweep time. Default: 10.")
     ] = None
-    backend: Annotated[str | None, Option("--backend", help="@ivi for an installed vendor VISA. Default: @py.")] = None
+    backend: Annotated[str | None, Option("--backend", help="ivi for an installed vendor VISA. Default: py.")] = None
     log: Annotated[Path | None, Option("--log", help="Append the SCPI traffic to this file.")] = None
 
     def connect(self, address: str) -> Analyzer:

@@ -194,8 +194,8 @@ class Sweep:
             parts.append(f"{self.averages} averages")
         if self.receiver_ratios:
             parts.append("receiver ratios")
-        # An attenuator that is out of the path is not worth a word.
-        parts += [f"{name} {value}" for name, value in self.conditions or () if value != "0 dB"]
+        # What is as the analyzer comes from the factory is not worth a word.
+        parts += [f"{name} {value}" for name, value in self.conditions or () if value not in ("0 dB", "on")]
         return ", ".join(parts)
 
 
@@ -337,7 +337,7 @@ def sweep_to_json(sweep: Sweep, *, version: int = 2, with_grid: bool = True) -> 
 
 def sweep_from_json(stored: dict[str, Any], version: int, grid: Real | None = None) -> Sweep:
     """The inverse of `sweep_to_json`."""
-    values = stored | {"power": source_power.power_from_json(stored.get("power"), version)}
+    values: dict[str, Any] = stored | {"power": source_power.power_from_json(stored.get("power"), version)}
     if grid is not None:
         values |= {"start": float(grid[0]), "stop": float(grid[-1]), "points": len(grid)}
         if values.get("spacing") == "segmented":

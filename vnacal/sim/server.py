@@ -113,7 +113,7 @@ def _talk_vxi11(simulator: Simulator, connection: socket.socket, stopping: threa
             reply = simulator.answer(message)
             yield vxi11.Output(reply.content, time.monotonic() + reply.delay, reply.hang_up)
 
-    device = vxi11.Device(answer, stopping.wait, most=MAX_REPLY_BYTES)
+    device = vxi11.Device(answer, stopping.wait, most=MAX_REPLY_BYTES, go_to_local=simulator.go_to_local)
     # A client that sends garbage is hung up on.
     with connection.makefile("rb") as stream, contextlib.suppress(struct.error):
         while call := vxi11.read(stream):
@@ -138,7 +138,7 @@ def serve(
     Parameters
     ----------
     model : str
-        pna, e5080, ena, znb, zva, vectorstar or shockline.
+        pna, e5080, ena, znb, zva, vectorstar or shockline, or a model number as for `Simulator`.
     kit : Kit, str, path, or a pair of them, optional
         Has the standards that can be attached; by default ideal ones. Of a pair, the first serves the odd ports and
         the second the even ones.

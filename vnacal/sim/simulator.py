@@ -188,6 +188,11 @@ class Simulator:
         with self._lock:
             panel.set_panel(self._instrument, settings, channel)
 
+    def go_to_local(self) -> None:
+        """Unlock the front panel, as its Local key or the bus message does."""
+        with self._lock:
+            self._instrument.go_to_local()
+
     def add_channel(self, number: int = 2) -> None:
         """Open another channel as an operator would. It has channel 1's range, shows S21 and sweeps continuously.
 

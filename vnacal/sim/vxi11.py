@@ -72,7 +72,6 @@ _FIXED_RESULTS: dict[int, bytes] = {
     Procedure.CREATE_LINK: _words(_NO_ERROR, _LINK, 0, _MAX_WRITE),
     Procedure.READ_STATUS_BYTE: _words(_NO_ERROR, 0),
     Procedure.REMOTE: _words(_NO_ERROR),
-    Procedure.LOCAL: _words(_NO_ERROR),
     Procedure.LOCK: _words(_NO_ERROR),
     Procedure.UNLOCK: _words(_NO_ERROR),
     Procedure.DESTROY_LINK: _words(_NO_ERROR),
@@ -104,9 +103,14 @@ class Device:
     """One link's input and output. As IEEE 488.2 has it, a new message discards a reply that was not read."""
 
     def __init__(
-        self, answer: Callable[[bytearray], Iterator[Output]], sleep: Callable[[float], object], most: int
+        self,
+        answer: Callable[[bytearray], Iterator[Output]],
+        sleep: Callable[[float], object],
+        most: int,
+        go_to_local: Callable[[], None],
     ) -> None:
         self._answer, self._sleep, self._most = answer, sleep, most
+        self._go_to_local = go_to_local
         self._input, self._output = bytearray(), Output()
 
     def respond(self, call: Call) -> bytes:
@@ -126,6 +130,9 @@ class Device:
             return self._read(call.arguments)
         if call.procedure == Procedure.CLEAR:
             self._input, self._output = bytearray(), Output()
+            return _words(_NO_ERROR)
+        if call.procedure == Procedure.LOCAL:
+            self._go_to_local()
             return _words(_NO_ERROR)
         return _FIXED_RESULTS.get(call.procedure, _words(_NOT_SUPPORTED))
 
