@@ -43,6 +43,8 @@ def back_up(driver: Driver, changes: Changes, name: str | None, folder: PathLike
     try:
         with driver.operation():
             ports = driver.calibrated_ports()
+        if not ports:
+            return None
         as_applied = whole = download(driver, ports)
         if switch := driver.isolation_switch:
             changes.on_undo(f"{switch} {int(driver.session.flag(f'{switch}?'))}")

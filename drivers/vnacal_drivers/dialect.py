@@ -9,7 +9,7 @@ from __future__ import annotations
 import contextlib
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
@@ -38,8 +38,6 @@ if TYPE_CHECKING:
 _NOT_SWEPT = 1e-9
 # The timeout of a sweep is this many times its estimated duration.
 _PATIENCE = 2
-WITH_A_TRACE = "send with a trace"
-"""The action of a step whose commands need a selected trace."""
 
 
 class Reading(NamedTuple):
@@ -222,28 +220,23 @@ class Dialect(BorrowedAnalyzer):
             The number that the analyzer is set to.
         """
 
-    def calibrated_port_count(self) -> int | None:
-        """Ask how many ports the active calibration covers, so that a backup of fewer is not taken for whole.
+    def before_another_sweep(self) -> None:
+        """Note in `lasting` how to undo what the analyzer will do by itself when its sweep is changed."""
+
+    def as_measured(self, sweep: Sweep) -> Sweep:
+        """Turn the settings of the front panel into those with which we measure.
+
+        Parameters
+        ----------
+        sweep : Sweep
+            As just read.
 
         Returns
         -------
-        int or None
-            None if the analyzer cannot tell.
-
-        Raises
-        ------
-        InstrumentError
-            If the calibration is of a kind that a download would not hold whole.
+        Sweep
+            By default the same.
         """
-        return None
-
-    def undo_actions(self) -> dict[str, Callable[..., None]]:
-        return super().undo_actions() | {WITH_A_TRACE: self._send_with_a_trace}
-
-    def _send_with_a_trace(self, *commands: str) -> None:
-        with self.operation():
-            for command in commands:
-                self.session.write(command)
+        return sweep
 
     def factory_corrected(self) -> bool:
         """Tell whether uncorrected sweeps may carry a factory correction that the switch terms lack.
@@ -415,6 +408,8 @@ class Dialect(BorrowedAnalyzer):
                 self.lasting.undo()
             if self.present_sweep().spacing != "segmented":
                 raise InstrumentError(f"segments cannot be sent: set them on the front panel ({sweep})")
+        self.stimulus.require_usable(self.session)
+        self.before_another_sweep()
         self.stimulus.write(self.lasting, sweep)
 
     def adopt(self, *, receiver_ratios: bool = False) -> Sweep:
@@ -429,7 +424,8 @@ class Dialect(BorrowedAnalyzer):
 
     def _users_sweep(self) -> Sweep:
         self.passing.undo()
-        return replace(self.stimulus.read(self.session, self._read_frequencies), receiver_ratios=self.receiver_ratios)
+        sweep = self.stimulus.read(self.session, self._read_frequencies)
+        return self.as_measured(replace(sweep, receiver_ratios=self.receiver_ratios))
 
     def present_power(self) -> float | None:
         return self.stimulus.read_power(self.session)
@@ -505,10 +501,9 @@ class Dialect(BorrowedAnalyzer):
             self.passing.set(correction, str(int(corrected)))
             of_the_data = list(asked)
             self.set_trigger(traces, sweep.averages or 1)
+            # The user's own traces and the analyzer's correction may drive any port, whichever ones we ask for.
+            seconds = _PATIENCE * self.duration(sweep, self.port_count)
         self._ratio_of = dict(zip(traces, ratios, strict=True))
-        # A two-port correction sweeps both ways, whatever is displayed.
-        directions = max(len(sources), 2) if corrected else len(sources)
-        seconds = _PATIENCE * self.duration(sweep, directions)
         set_up = SetUp(ratios, corrected, f"{correction}?", sweep, traces, seconds, self.passing.undo_count)
         set_up.note_settings(session, panel, of_the_data, asked)
         return set_up

@@ -77,6 +77,7 @@ class Driver(Dialect):
         Returns
         -------
         tuple of int
+            Empty if there is none, although the correction can be turned on.
 
         Raises
         ------

@@ -2,98 +2,100 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import ClassVar
 
-from vnacal.core.arrays import Complex, Real
-from vnacal_drivers.changes import Changes
-from vnacal_drivers.driver import Driver
-from vnacal_drivers.evidence import FIELD, Evidence
-from vnacal_drivers.parameters import Ratio, Term
-from vnacal_drivers.session import as_text
-from vnacal_drivers.stimulus import Stimulus
+from vnacal.core.arrays import Real
+from vnacal_drivers.ena_terms import EnaTerms
+from vnacal_drivers.evidence import Evidence
+from vnacal_drivers.stimulus import Requirement, Stimulus
 
-_CODES = {
-    "directivity": "ED",
-    "source_match": "ES",
-    "reflection_tracking": "ER",
-    "load_match": "EL",
-    "transmission_tracking": "ET",
-    "isolation": "EX",
-}
-_SECOND_HAND = "the queries for the active trace and the number of ports are known at second hand"
+_SECOND_HAND = "the queries for the numbers of ports, channels and traces are known at second hand"
+_SLOPE = "its power slope is on, so the ports do not put out the power that would be recorded. Turn it off"
 
 
-class Ena(Driver):
-    """Traces are numbered and few, so the user's are borrowed. Their math and smoothing come after the data we read."""
+class Ena(EnaTerms):
+    """The source and the trigger. Its bases have the traces and the error terms."""
 
     models = r"E506[123].*|E507[01].*"
-    compound = True
     evidence: ClassVar = {
-        "configure": FIELD,
-        "measure": Evidence("assumption", f"{_SECOND_HAND}, as are the switches for port extension and fixturing"),
-        "switch terms": Evidence("unsupported", "no syntax for receiver ratios is known"),
+        "configure": Evidence("assumption", "which power the ports put out when uncoupled is known at second hand"),
+        "measure": Evidence("assumption", f"{_SECOND_HAND}, as is the switch for port extension"),
+        "switch terms": Evidence("unsupported", "its receivers are not corrected as its raw S-parameters are"),
         "upload": Evidence("assumption", "the spelling of COEF:METH:SOLT2, and which SAVE applies, are unconfirmed"),
-        "download": Evidence("assumption", _SECOND_HAND),
+        "download": Evidence("assumption", f"{_SECOND_HAND}, as are the names of the calibration types"),
     }
 
     def count_ports(self) -> int:
         return round(self.session.number("SERV:PORT:COUN?"))
 
+    def stimulus_of(self, channel: int) -> Stimulus:
+        sense, power = f"SENS{channel}", f"SOUR{channel}:POW"
+        coupling = f"{power}:PORT:COUP"
+        if not self.probe.has(f"{coupling}?"):
+            return Stimulus(sense, (power,))
+        powers = tuple(f"{power}:PORT{port + 1}" for port in range(self.port_count))
+        return Stimulus(sense, powers, power_coupling=coupling, coupled_power=power)
+
     def stimulus_headers(self) -> Stimulus:
-        return Stimulus(self.sense, (f"SOUR{self.channel}:POW",))
+        stimulus = self.stimulus_of(self.channel)
+        attenuator, slope = f"SOUR{self.channel}:POW:ATT", f"SOUR{self.channel}:POW:SLOP:STAT?"
+        if self.probe.has(f"{attenuator}?"):
+            stimulus = replace(stimulus, conditions=(("source attenuator", attenuator),))
+        # A slope may be negative, so turning it off could raise the power.
+        if self.probe.has(slope):
+            stimulus = replace(stimulus, requirements=(Requirement(slope, ("0", "OFF"), _SLOPE),))
+        return stimulus
 
     def set_format(self) -> None:
         self.passing.set_all({"FORM:DATA": "REAL", "FORM:BORD": "SWAP"})
-
-    def define(self, ratios: Sequence[Ratio]) -> list[str]:
-        active, count = f"SERV:CHAN{self.channel}:TRAC:ACT?", f"{self.calc}:PAR:COUN"
-        with self.session.read_ahead(active, f"{count}?"):
-            self.passing.on_undo(f"{self.calc}:PAR{round(self.session.number(active))}:SEL")
-            if self.session.number(f"{count}?") < len(ratios):
-                self.passing.set(count, str(len(ratios)))
-        traces = [f"{self.calc}:PAR{number + 1}" for number in range(len(ratios))]
-        self.passing.set_all({f"{trace}:DEF": ratio.s_name for trace, ratio in zip(traces, ratios, strict=True)})
-        return traces
 
     def read_axis(self) -> Real:
         return self.session.array(f"{self.sense}:FREQ:DATA?", self.binary)
 
     def bypass(self, ports: Sequence[int], corrected: bool) -> None:
-        self.passing.set(f"{self.sense}:CORR:EXT", "0")
-        if self.identity.model.upper().startswith("E507"):
-            self.passing.set(f"{self.calc}:FSIM:STAT", "0")
+        switches, fixturing = [f"{self.sense}:CORR:EXT"], f"{self.calc}:FSIM:STAT"
+        if self.is_model(r"E507.*") or self.probe.has(f"{fixturing}?"):
+            switches.append(fixturing)
+        self.passing.set_all(dict.fromkeys(switches, "0"))
+
+    @cached_property
+    def _other_channels(self) -> dict[int, str]:
+        """The switch that keeps each of them armed. A channel that is not displayed is swept too."""
+        numbers = range(1, round(self.session.number("SERV:CHAN:COUN?")) + 1)
+        return {number: f"INIT{number}:CONT" for number in numbers if number != self.channel}
+
+    def other_running_channels(self) -> list[int]:
+        session, switches = self.session, self._other_channels
+        with session.read_ahead("TRIG:SOUR?", *(f"{switch}?" for switch in switches.values())):
+            if not session.text("TRIG:SOUR?").upper().startswith("INT"):
+                return []
+            running = [number for number, switch in switches.items() if session.flag(f"{switch}?")]
+        if running and self.probe.has("TRIG:SCOP?") and session.text("TRIG:SCOP?").upper().startswith("ACT"):
+            return [number for number in running if number == session.number("SERV:CHAN:ACT?")]
+        return running
 
     def set_trigger(self, traces: list[str], averages: int) -> None:
         self.require_output()
-        self.passing.set_all({"TRIG:SOUR": "BUS", f"INIT{self.channel}:CONT": "0"})
+        # One trigger sweeps every armed channel into the device, each at its own power.
+        settings = dict.fromkeys(self._other_channels.values(), "0") | {"TRIG:SOUR": "BUS"}
+        # A trigger for one point, or for the active channel alone, would leave the old sweep in place.
+        optional = {"TRIG:POIN": "0", "TRIG:SCOP": "ALL", "TRIG:AVER": str(int(averages > 1))}
+        fitted = self.probe.among(*(f"{header}?" for header in optional))
+        settings |= {header: value for header, value in optional.items() if f"{header}?" in fitted}
+        self.passing.set_all(settings)
+        self._one_trigger_averages = "TRIG:AVER" in settings
         # A failure between INIT and the trigger would leave the channel armed.
         self.passing.on_undo("ABOR")
 
     def trigger(self, averages: int, seconds: float) -> None:
         self.session.write("ABOR")
         self.session.write(f"{self.sense}:AVER:CLE")
+        if self._one_trigger_averages:
+            averages = 1
         for _ in range(averages):
             self.session.write(f"INIT{self.channel}")
-            # Of the trigger commands only this one holds *OPC?. With the averaging trigger on it runs a whole average.
+            # Of the trigger commands only this one holds *OPC?.
             self.session.wait("TRIG:SING", seconds)
-
-    def fetch(self, trace: str, points: int, corrected: bool) -> Complex:
-        self.session.write(f"{trace}:SEL")
-        return self.complex_array(f"{self.calc}:DATA:SDAT?", points)
-
-    def write_terms(self, changes: Changes, ports: Sequence[int], terms: Mapping[Term, Complex], name: str) -> None:
-        coefficient = f"{self.sense}:CORR:COEF"
-        # Binary writes are not confirmed, and no other command may come between the type and SAVE.
-        self.passing.set("FORM:DATA", "ASC")
-        self.session.write_all(
-            [
-                (f"{coefficient}:METH:SOLT{len(ports)} {','.join(map(str, sorted(ports)))}", b""),
-                *((f"{coefficient} {_CODES[t.kind]},{t.receiver},{t.source},", as_text(v)) for t, v in terms.items()),
-                (f"{coefficient}:SAVE", b""),
-            ]
-        )
-        self.session.write(f"{self.sense}:CORR:STAT 1")
-
-    def term_query(self, term: Term) -> str:
-        return f"{self.sense}:CORR:COEF? {_CODES[term.kind]},{term.receiver},{term.source}"

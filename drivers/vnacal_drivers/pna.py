@@ -1,43 +1,32 @@
-"""Keysight PNA dialect: PNA, PNA-L, PNA-X, E5080, and the P50xx, P93xx and M9xxx modules."""
+"""Keysight PNA dialect: PNA, PNA-L, PNA-X, E5080, E5081, and the P50xx, P93xx and M9xxx modules."""
 
 from __future__ import annotations
 
-import itertools
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import ClassVar
 
-from vnacal.core.arrays import Complex, Real
+from vnacal.core.instrument import Sweep
 from vnacal.errors import InstrumentError
-from vnacal.files.text import PathLike
-from vnacal_drivers.backup import warn_of_unused_folder
-from vnacal_drivers.changes import Changes, Step
-from vnacal_drivers.dialect import WITH_A_TRACE
-from vnacal_drivers.driver import Driver
+from vnacal_drivers import pna_models
+from vnacal_drivers.changes import Changes
 from vnacal_drivers.evidence import FIELD, MANUAL, Evidence
-from vnacal_drivers.parameters import Ratio, Term
-from vnacal_drivers.session import RefusedError, as_doubles, quoted
-from vnacal_drivers.stimulus import Stimulus
+from vnacal_drivers.pna_cal_sets import PnaCalSets
+from vnacal_drivers.stimulus import Requirement, Stimulus, query_of
 
-_CODES = {
-    "directivity": "EDIR",
-    "source_match": "ESRM",
-    "reflection_tracking": "ERFT",
-    "load_match": "ELDM",
-    "transmission_tracking": "ETRT",
-    "isolation": "EXTLK",
-}
-_GAIN_RANGING = r"E5080B|P50\d\d.*|M980\d.*"
-_FACTORY_CORRECTION = rf"{_GAIN_RANGING}|E5080A|M9485A"
-_UNDISPLAYED = Evidence("assumption", "window 1 has no room, and a trace that is not displayed is taken to be swept")
+_RECEIVERS = ("AREC", "BREC", "CREC", "DREC")
+"""The test receivers of ports 1 to 4."""
+_FACTORY_CORRECTION = "factory correction"
+_SEGMENT_POWER = Evidence("assumption", "power per segment is taken to be off; if it is on, the ports' power is unused")
+_OTHER_CLASS = "its measurement class is {reply}, not Standard. Use another channel"
+_FREQUENCY_OFFSET = "its frequency offset is on, so the receivers are not on the source's frequency. Turn it off"
 
 
-class Pna(Driver):
-    """Traces have names, and calibrations are named cal sets."""
+class Pna(PnaCalSets):
+    """The source, the receivers and the trigger. Its bases have the traces and the cal sets."""
 
-    models = r"N52\d\d.*|E83\d\d.*|E5080.*|P50\d\d.*|P93\d\d.*|M98\d\d.*|M937\d.*|M9485.*"
-    correction = "CORR"
-    compound = True
+    models = pna_models.ALL
     evidence: ClassVar = {
         "configure": MANUAL,
         "measure": MANUAL,
@@ -46,94 +35,172 @@ class Pna(Driver):
         "download": MANUAL,
     }
 
-    def _is(self, models: str) -> bool:
-        return re.fullmatch(models, self.identity.model, re.IGNORECASE) is not None
+    def announce(self, operation: str, evidence: Evidence | None = None) -> None:
+        if operation == "switch terms":
+            evidence = evidence or self._evidence_for_switch_terms()
+        super().announce(operation, evidence)
+
+    def _evidence_for_switch_terms(self) -> Evidence | None:
+        """Return what they rest on, where this model differs from the table."""
+        shares_by_size = self.is_model(pna_models.ONE_REFERENCE_IF_FOUR_PORTS) and self.port_count > 2
+        if shares_by_size or self.is_model(pna_models.ONE_REFERENCE):
+            return Evidence("unsupported", "it cannot read two reference receivers at once")
+        if not self._factory_switch and not self.is_model(pna_models.WITHOUT_FACTORY_CORRECTION):
+            version = pna_models.FACTORY_CORRECTION_SWITCH
+            return Evidence("unsupported", f"its factory correction cannot be turned off before firmware {version}")
+        if not self.is_model(pna_models.EXTERNAL_8_TERMS):
+            return Evidence("assumption", "this model is taken to need the same receiver settings as the E5080B")
+        if self._has_external_ports:
+            return Evidence("assumption", "some port pairs of an external test set share a reference receiver")
+        return None
+
+    @cached_property
+    def _has_external_ports(self) -> bool:
+        if not self.since(pna_models.CAPABILITIES):
+            return False
+        return self.session.number("SYST:CAP:HARD:PORT:INT:COUN?") < self.port_count
 
     def count_ports(self) -> int:
-        if self._is(r"E83\d\d.*"):
+        if self.since(pna_models.CAPABILITIES):
+            return round(self.session.number("SYST:CAP:HARD:PORT:COUN?"))
+        if self.is_model(pna_models.TWO_PORTS):
             return 2
-        return round(self.session.number("SYST:CAP:HARD:PORT:COUN?"))
+        # Old firmware cannot tell, but each port has a power.
+        return 2 + len(self.probe.among(*(f"SOUR{self.channel}:POW{port}?" for port in (3, 4))))
+
+    # The sweep, and what else the error terms depend on
+
+    def stimulus_of(self, channel: int) -> Stimulus:
+        power = f"SOUR{channel}:POW"
+        powers = tuple(f"{power}{port + 1}" for port in range(self.port_count))
+        return Stimulus(f"SENS{channel}", powers, power_coupling=f"{power}:COUP")
 
     def stimulus_headers(self) -> Stimulus:
-        power = f"SOUR{self.channel}:POW"
-        powers = tuple(f"{power}{port + 1}" for port in range(self.port_count))
-        return Stimulus(self.sense, powers, power_coupling=f"{power}:COUP")
+        return replace(self.stimulus_of(self.channel), conditions=self._conditions(), requirements=self._requirements())
 
-    def sweep_time(self) -> float:
-        return self.session.number(f"{self.sense}:SWE:TIME?")
+    def _conditions(self) -> tuple[tuple[str, str], ...]:
+        attenuators = {}
+        for port, receiver in enumerate(_RECEIVERS[: self.port_count], 1):
+            attenuators[f"source attenuator of port {port}"] = f"SOUR{self.channel}:POW{port}:ATT"
+            attenuators[f"receiver attenuator of port {port}"] = f"{self.sense}:POW:ATT {receiver}"
+        # They are options.
+        fitted = self.probe.among(*map(query_of, attenuators.values()))
+        conditions = [(name, header) for name, header in attenuators.items() if query_of(header) in fitted]
+        if self._factory_switch:
+            conditions.append((_FACTORY_CORRECTION, self._factory_switch))
+        return tuple(conditions)
+
+    def _requirements(self) -> tuple[Requirement, ...]:
+        requirements = []
+        if self.since(pna_models.MEASUREMENT_CLASS):
+            requirements.append(Requirement(f"{self.sense}:CLAS:NAME?", ("STANDARD",), _OTHER_CLASS))
+        if self.probe.has(offset := f"{self.sense}:FOM?"):
+            requirements.append(Requirement(offset, ("0", "OFF"), _FREQUENCY_OFFSET))
+        return tuple(requirements)
+
+    def as_measured(self, sweep: Sweep) -> Sweep:
+        if sweep.spacing == "segmented":
+            self.announce("power of segments", _SEGMENT_POWER)
+        if self.receiver_ratios:
+            # We turn it off for each sweep, so the user's setting has no bearing.
+            others = tuple(pair for pair in sweep.conditions or () if pair[0] != _FACTORY_CORRECTION)
+            return replace(sweep, conditions=others)
+        return sweep
+
+    # The receivers
+
+    @property
+    def _factory_switch(self) -> str | None:
+        if self.since(pna_models.FACTORY_CORRECTION_SWITCH):
+            return f"SYST:FCOR:CHAN{self.channel}:COUP"
+        return None
+
+    def factory_corrected(self) -> bool:
+        if self.receiver_ratios or not self._factory_switch:
+            return False
+        return self.session.flag(f"{self._factory_switch}?")
+
+    def set_receivers(self, changes: Changes) -> None:
+        settings = {}
+        for_switch_terms = self.receiver_ratios and self.is_model(pna_models.RANGING_SWITCH_FOR_SWITCH_TERMS)
+        if for_switch_terms or self.is_model(pna_models.RANGING_SWITCH):
+            settings[f"SYST:FCOR:CHAN{self.channel}:RFR"] = "0"
+        if self.receiver_ratios and self._factory_switch:
+            settings[self._factory_switch] = "OFF"
+        changes.set_all(settings)
+        if self.is_model(pna_models.FIXED_GAIN):
+            self._fix_the_gain(changes)
+
+    def _fix_the_gain(self, changes: Changes) -> None:
+        """It is always the low one, so that it is the same in calibration and use, and compresses least."""
+        header = f"{self.sense}:SOUR:REC:GAIN:ALL"
+        if self.session.text(f"{header}?").upper() == "MIXED":
+            raise InstrumentError(
+                f"the receivers of the {self.identity.model} are set to different gains, which we could not give "
+                "back. Set them all alike, or use another channel"
+            )
+        changes.set(header, '"Low"')
+
+    # A measurement
 
     def set_format(self) -> None:
         self.passing.set_all({"FORM": "REAL,64", "FORM:BORD": "SWAP"})
 
-    def define(self, ratios: Sequence[Ratio]) -> list[str]:
-        session, calc = self.session, self.calc
-        self._numbers: dict[str, int] = {}
-        with session.read_ahead(f"{calc}:PAR:SEL?", f"{calc}:PAR:CAT:EXT?"):
-            if selected := session.text(f"{calc}:PAR:SEL?"):
-                self.passing.on_undo(f"{calc}:PAR:SEL {quoted(selected)}")
-            # The catalogue lists each trace's name and then its parameter.
-            taken = session.text(f"{calc}:PAR:CAT:EXT?").split(",")[::2]
-        names = (name for n in itertools.count(1) if (name := f"vnacal_{self.channel}_{n}") not in taken)
-        traces = list(itertools.islice(names, len(ratios)))
-        for name, ratio in zip(traces, ratios, strict=True):
-            quantity = ratio.s_name
-            if ratio.switch_term:
-                quantity = f"a{ratio.receiver}/b{ratio.receiver},{ratio.source}"
-            self.passing.on_undo(f"{calc}:PAR:DEL '{name}'")
-            session.write(f"{calc}:PAR:DEF:EXT '{name}','{quantity}'")
-        self._select(traces[0])
-        return traces
-
-    def _select(self, trace: str) -> None:
-        self.session.write(f"{self.calc}:PAR:SEL '{trace}'")
-        self._trace = trace
-
-    def _display(self, traces: list[str]) -> None:
-        try:
-            with self.session.step_by_step():
-                shown = self.session.text("DISP:WIND1:CAT?").split(",")
-                free = (number for number in itertools.count(1) if str(number) not in shown)
-                feeds = [f"DISP:WIND1:TRAC{number}:FEED '{name}'" for name, number in zip(traces, free, strict=False)]
-                self.session.write_all([(feed, b"") for feed in feeds])
-        except RefusedError:
-            self.announce("measure without display", _UNDISPLAYED)
-
-    def _selected(self, newer: str, older: str) -> str:
-        """The newer models list only the queries that go by measurement number, and old firmware lacks those."""
-        if not self._is(_FACTORY_CORRECTION):
-            return older
-        if self._trace not in self._numbers:
-            self._numbers[self._trace] = round(self.session.number(f"{self.calc}:PAR:MNUM?"))
-        return f"{self.calc}:MEAS{self._numbers[self._trace]}:{newer}"
-
-    def read_axis(self) -> Real:
-        return self.session.array(self._selected("X?", f"{self.sense}:X?"), self.binary)
-
-    def set_receivers(self, changes: Changes) -> None:
-        if self._is(_GAIN_RANGING):
-            changes.set(f"SYST:FCOR:CHAN{self.channel}:RFR", "0")
-        if self.receiver_ratios and self._is(_FACTORY_CORRECTION):
-            changes.set(f"SYST:FCOR:CHAN{self.channel}:COUP", "OFF")
-
-    def factory_corrected(self) -> bool:
-        return self._is(_FACTORY_CORRECTION) and not self.receiver_ratios
-
     def bypass(self, ports: Sequence[int], corrected: bool) -> None:
-        self.passing.set_all({f"{self.sense}:CORR:EXT": "0", f"{self.calc}:FSIM:STAT": "0"})
+        extension, fixturing = f"{self.sense}:CORR:EXT", f"{self.calc}:FSIM:STAT"
+        if not self.since(pna_models.FIXTURE_SECTIONS):
+            self.passing.set_all({extension: "0", fixturing: "0"})
+            return
+        section = f"{self.calc}:FSIM:SECT:EXT:ENAB?"
+        with self.session.read_ahead(section, f"{fixturing}?"):
+            extended = self.session.flag(section)
+            self.passing.set(fixturing, "0")
+        # A fixture from the new dialog may refuse the old switch, and the new one would apply the user's draft too.
+        # Then the extension stays on: with fixturing off, it comes after the data that we read.
+        if extended and self.probe.ask(f"{extension}?") is not None:
+            self.passing.set(extension, "0")
+
+    def _other_channels(self) -> dict[int, str]:
+        """Return the header of the sweep mode of each."""
+        return {number: f"SENS{number}:SWE:MODE" for number in self.listed("SYST:CHAN:CAT?") if number != self.channel}
+
+    def other_running_channels(self) -> list[int]:
+        session, modes = self.session, self._other_channels()
+        if not modes:
+            return []
+        with session.read_ahead("TRIG:SOUR?", "TRIG:SCOP?", "SYST:ACT:CHAN?", *(f"{mode}?" for mode in modes.values())):
+            if not session.text("TRIG:SOUR?").upper().startswith("IMM"):
+                return []
+            running = [number for number, mode in modes.items() if session.text(f"{mode}?").upper().startswith("CONT")]
+            if self._active_channel_only():
+                return [number for number in running if number == session.number("SYST:ACT:CHAN?")]
+        return running
+
+    def _active_channel_only(self) -> bool:
+        return self.session.text("TRIG:SCOP?").upper().startswith("ACT")
 
     def set_trigger(self, traces: list[str], averages: int) -> None:
-        session, mode = self.session, f"{self.sense}:SWE:MODE"
-        self._display(traces)
-        with session.read_ahead("OUTP?", f"{mode}?", "TRIG:SOUR?"):
+        session = self.session
+        with session.read_ahead("OUTP?", "DISP:CAT?", "SYST:CHAN:CAT?", "TRIG:SCOP?", "TRIG:SOUR?"):
             self.require_output()
-            self.passing.set(mode, "HOLD")
-            self.passing.on_undo(f"{mode} HOLD")
+            self.display(traces, self.listed("DISP:CAT?"))
+            # The trigger source is that of all channels, and each would sweep into the device at its own power.
+            self.passing.set_all(dict.fromkeys(self._other_channels().values(), "HOLD"))
+            # The scope ALL would serve too, but setting it clears the point trigger of every channel.
+            if self._active_channel_only():
+                self.passing.set("TRIG:SCOP", "CURR")
             # With any other source the sweep never starts, yet *OPC? returns.
             self.passing.set("TRIG:SOUR", "IMM")
-        # Point averaging is complete after one sweep.
-        self._group = averages > 1 and session.text(f"{self.sense}:AVER:MODE?").upper().startswith("SWE")
+            self.passing.on_undo(f"{self.sense}:SWE:MODE HOLD")
+        self._group = averages > 1 and not self._averages_by_point()
         if self._group:
             self.passing.set(f"{self.sense}:SWE:GRO:COUN", str(averages))
+
+    def _averages_by_point(self) -> bool:
+        """Such an average is complete after one sweep."""
+        if not self.since(pna_models.AVERAGING_MODE):
+            return False
+        return self.session.text(f"{self.sense}:AVER:MODE?").upper().startswith("POIN")
 
     def trigger(self, averages: int, seconds: float) -> None:
         session, mode = self.session, f"{self.sense}:SWE:MODE"
@@ -141,41 +208,3 @@ class Pna(Driver):
         session.wait(f"{mode} {'GRO' if self._group else 'SING'}", seconds)
         if session.text(f"{mode}?").upper() != "HOLD":
             raise InstrumentError(f"the {self.identity.model} did not finish its sweep")
-
-    def fetch(self, trace: str, points: int, corrected: bool) -> Complex:
-        self._select(trace)
-        return self.complex_array(self._selected("DATA:SDATA?", f"{self.calc}:DATA? SDATA"), points)
-
-    def _cal_sets(self) -> list[str]:
-        return self.session.text(f"{self.sense}:CORR:CSET:CAT? NAME").lower().split(",")
-
-    def preserve_calibration(self, changes: Changes, name: str | None, folder: PathLike | None) -> str | None:
-        warn_of_unused_folder(self, folder)
-        if name and name.lower() in self._cal_sets():
-            raise InstrumentError(f"the {self.identity.model} already has a cal set {name!r}; choose another name")
-        active = self.session.text(f"{self.sense}:CORR:CSET:ACT? NAME")
-        if active.lower() == "no calset selected":
-            return None
-        with self.operation():
-            state = int(self.session.flag(f"{self.sense}:CORR?"))
-        activate = f"{self.sense}:CORR:CSET:ACT {quoted(active)},0"
-        changes.on_undo(Step(WITH_A_TRACE, (activate, f"{self.sense}:CORR {state}")))
-        return f"on the analyzer as the cal set {active!r}"
-
-    def write_terms(self, changes: Changes, ports: Sequence[int], terms: Mapping[Term, Complex], name: str) -> None:
-        cal_set, taken = f"{self.sense}:CORR:CSET", self._cal_sets()
-        numbered = (f"{name}_{number}" for number in itertools.count(2))
-        name = next(each for each in itertools.chain([name], numbered) if each.lower() not in taken)
-        self.session.write(f"{cal_set}:CRE '{name}'")
-        changes.on_undo(f'CSET:DEL "{name}"')
-        for term, values in terms.items():
-            self.session.write(f"{cal_set}:DATA {_CODES[term.kind]},{term.receiver},{term.source},", as_doubles(values))
-        self.session.write(f"{cal_set}:SAVE")
-        self.session.write(f"{cal_set}:ACT '{name}',1")
-        self.session.write(f"{self.sense}:CORR 1")
-
-    def calibration_axis(self) -> Real:
-        return self.session.array(f"{self.sense}:CORR:CSET:STIM?", self.binary)
-
-    def term_query(self, term: Term) -> str:
-        return f"{self.sense}:CORR:CSET:DATA? {_CODES[term.kind]},{term.receiver},{term.source}"

@@ -13,15 +13,25 @@ LOWER_POWER, COUPLE_PORTS = "lower power", "couple ports"
 
 
 class PowerChange:
-    """From the levels that an analyzer has to those that are wanted."""
+    """From the levels that an analyzer has to those that are wanted.
 
-    def __init__(self, changes: Changes, headers: Sequence[str], coupling: str | None, power: float | None) -> None:
+    `shared` is the header of the level of all coupled ports, where that is a setting apart from their own.
+    """
+
+    def __init__(
+        self, changes: Changes, headers: Sequence[str], coupling: str | None, power: float | None, shared: str | None
+    ) -> None:
         self._changes, self._session = changes, changes.session
         self._headers, self._coupling = headers, coupling
         if power is not None and not headers:
             raise InstrumentError(f"the power of the {self._session.identity.model} cannot be set in dBm; leave it out")
         self._wanted = _levels(headers, power)
-        self._before = _read(self._session, list(self._wanted))
+        self._shared = None
+        if shared and self._wanted and self._session.flag(f"{coupling}?"):
+            self._shared = shared
+            self._before = dict.fromkeys(self._wanted, self._session.number(f"{shared}?"))
+        else:
+            self._before = _read(self._session, list(self._wanted))
 
     def go_down(self) -> None:
         """Set the ports that go down."""
@@ -30,6 +40,9 @@ class PowerChange:
         others_would_follow = some_go_up and len(self._wanted) < len(self._headers)
         if self._coupling and (ports_differ or others_would_follow):
             self._uncouple(self._coupling)
+        elif self._shared:
+            self._before = {self._shared: min(self._before.values())}
+            self._wanted = {self._shared: min(self._wanted.values())}
         self._set({header: old for header, old in self._before.items() if old > self._wanted[header]})
 
     def go_up(self) -> None:
@@ -38,9 +51,16 @@ class PowerChange:
 
     def _uncouple(self, coupling: str) -> None:
         """Coupled ports all follow the last level that is sent, which would raise the lower ones."""
-        if self._session.flag(f"{coupling}?"):
-            self._changes.on_undo(Step(COUPLE_PORTS, (coupling, list(self._headers))))
-            self._session.write(f"{coupling} 0")
+        if not self._session.flag(f"{coupling}?"):
+            return
+        levels = list(self._headers)
+        if self._shared:
+            # Each port would go to the level that it had when it was last uncoupled.
+            for header in self._headers:
+                self._session.write(f"{header} {min(self._before.values())!r}")
+            levels.append(self._shared)
+        self._changes.on_undo(Step(COUPLE_PORTS, (coupling, levels)))
+        self._session.write(f"{coupling} 0")
 
     def _set(self, before: Mapping[str, float]) -> None:
         if before:

@@ -14,7 +14,8 @@ from vnacal_drivers.parameters import Ratio
 from vnacal_drivers.session import Session
 
 # Reading the traces selects each in turn, so which one is selected says nothing of the user.
-_OF_THE_SELECTION = re.compile(r".*:(PAR:SEL|PAR:MNUM|TRAC:ACT)\?")
+# Nor does a message of several queries, which tries whether the analyzer has them.
+_NOT_WATCHED = re.compile(r".*:(PAR:SEL|PAR:MNUM|TRAC:ACT|ACT:CHAN|ACT:MEAS)\?|.*;.*")
 
 
 @dataclass
@@ -40,7 +41,7 @@ class SetUp:
     ) -> None:
         """Read back all that was `asked`. `panel` has the replies from which the sweep was read."""
         if session.compound:
-            queries = [query for query in dict.fromkeys([*panel, *asked]) if not _OF_THE_SELECTION.fullmatch(query)]
+            queries = [query for query in dict.fromkeys([*panel, *asked]) if not _NOT_WATCHED.fullmatch(query)]
             self.replies = session.query_all(queries)
             self._steady = {query: self.replies[query] for query in queries if query in panel or query in of_the_data}
             # What the set-up has left alone must still be as the sweep's record has it.

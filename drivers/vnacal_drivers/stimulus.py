@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from vnacal.core.arrays import Real
 from vnacal.core.instrument import Sweep
@@ -12,6 +13,22 @@ from vnacal.errors import InputError, InstrumentError
 from vnacal_drivers.changes import Changes
 from vnacal_drivers.power import PowerChange
 from vnacal_drivers.session import RefusedError, Session
+
+
+class Requirement(NamedTuple):
+    """A setting without which a channel's sweep is not what its record would say, and which we do not change."""
+
+    query: str
+    accepted: tuple[str, ...]
+    """The replies that will do, in upper case."""
+    complaint: str
+    """What is wrong, and what to do. `{reply}` stands for the analyzer's."""
+
+
+def query_of(header: str) -> str:
+    """Spell the query of a header, which may have an argument behind it."""
+    name, space, argument = header.partition(" ")
+    return f"{name}?{space}{argument}"
 
 
 @dataclass(frozen=True)
@@ -34,6 +51,10 @@ class Stimulus:
         The name and the header of each other setting that error terms depend on, for `Sweep.conditions`. A number
         is taken as dB. The name of a port's own setting ends as in "attenuator of port 1", and that of a switch in
         "correction".
+    coupled_power : str, optional
+        The header of the level that all ports put out while they are coupled, where theirs do not give it.
+    requirements : tuple of Requirement
+        Other settings that must be right. A channel is refused unless they are.
     """
 
     sense: str
@@ -43,14 +64,45 @@ class Stimulus:
     cw_switch: str | None = None
     power_coupling: str | None = None
     conditions: tuple[tuple[str, str], ...] = ()
+    coupled_power: str | None = None
+    requirements: tuple[Requirement, ...] = ()
 
     @property
     def queries(self) -> list[str]:
         """All that `read` may ask, apart from the frequencies of a segmented sweep."""
         headers = [self.sweep_type, self.cw_switch, "FREQ:STAR", "FREQ:STOP", "SWE:POIN", "BAND"]
         headers += [self.averaging, "AVER:COUN"]
-        others = [*self.powers, *(header for _, header in self.conditions)]
-        return [f"{self.sense}:{header}?" for header in headers if header] + [f"{header}?" for header in others]
+        settings = [f"{self.sense}:{header}" for header in headers if header]
+        settings += [*self._power_headers, *(header for _, header in self.conditions)]
+        return [*map(query_of, settings), *(requirement.query for requirement in self.requirements)]
+
+    @property
+    def _power_headers(self) -> list[str]:
+        if self.coupled_power and self.power_coupling:
+            return [self.power_coupling, self.coupled_power, *self.powers]
+        return list(self.powers)
+
+    def require_usable(self, session: Session) -> None:
+        """Refuse a channel that does not meet the `requirements`.
+
+        Parameters
+        ----------
+        session : Session
+            The connection.
+
+        Raises
+        ------
+        InstrumentError
+            With the first that it fails.
+        """
+        with session.read_ahead(*(requirement.query for requirement in self.requirements)):
+            for query, accepted, complaint in self.requirements:
+                reply = session.text(query)
+                if reply.upper().lstrip("+") not in accepted:
+                    model = session.identity.model
+                    raise InstrumentError(
+                        f"this channel of the {model} cannot be used: {complaint.format(reply=reply)}"
+                    )
 
     def spacing(self, session: Session) -> str:
         """Read the kind of sweep.
@@ -83,6 +135,8 @@ class Stimulus:
         float or None
             As in `Sweep.power`.
         """
+        if self.coupled_power and session.flag(f"{self.power_coupling}?"):
+            return session.number(f"{self.coupled_power}?")
         return from_levels([session.number(f"{header}?") for header in self.powers])
 
     def read(self, session: Session, axis: Callable[[], Real]) -> Sweep:
@@ -102,11 +156,12 @@ class Stimulus:
         Raises
         ------
         InstrumentError
-            If it is no sweep of frequency.
+            If it is no sweep of frequency, or a requirement is not met.
         """
         sense = self.sense
         try:
             with session.read_ahead(*self.queries):
+                self.require_usable(session)
                 grid = self._read_grid(session, axis)
                 averaged = session.flag(f"{sense}:{self.averaging}?")
                 return replace(
@@ -173,7 +228,7 @@ class Stimulus:
         InstrumentError
             If the analyzer refuses a setting.
         """
-        power = PowerChange(changes, self.powers, self.power_coupling, sweep.power)
+        power = PowerChange(changes, self.powers, self.power_coupling, sweep.power, self.coupled_power)
         power.go_down()
         if sweep.spacing != "segmented":
             self._write_grid(changes, sweep)
@@ -218,8 +273,8 @@ class Stimulus:
 
 def _in_words(session: Session, name: str, header: str) -> str:
     if name.endswith("correction"):
-        return "on" if session.flag(f"{header}?") else "off"
-    reply = session.text(f"{header}?")
+        return "on" if session.flag(query_of(header)) else "off"
+    reply = session.text(query_of(header))
     try:
         return f"{float(reply):g} dB"
     except ValueError:
