@@ -2,11 +2,9 @@
 
 from contextlib import contextmanager
 
-import numpy as np
-
 import vnacal
+from bench_helpers import sweeps
 from vnacal.errors import diverted
-from vnacal.sim import example_device
 
 SWEEP = vnacal.Sweep(0.5e9, 9e9, 11)
 """It is wider than the sweep, and so the calibration, with which the simulator is found."""
@@ -25,19 +23,11 @@ def told():
         yield messages
 
 
-def sweeps(vna, *names, **options):
-    return {name: vna.attach(name) or vna.measure(**options) for name in names}
-
-
 def calibrate(vna, sweep=SWEEP):
     vna.configure(sweep)
-    cal = vnacal.solt("ideal", sweeps(vna, "open", "short", "load", "thru", "isolation"))
+    cal = vnacal.solt("ideal", sweeps(vna, ["open", "short", "load", "thru", "isolation"]))
     vna.attach("dut")
     return cal
-
-
-def error(network):
-    return np.abs(network.s - example_device(network.f).s).max()
 
 
 def sent(vna):

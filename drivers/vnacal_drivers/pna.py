@@ -158,7 +158,8 @@ class Pna(PnaCalSets):
         # A fixture from the new dialog may refuse the old switch, and the new one would apply the user's draft too.
         # Then the extension stays on: with fixturing off, it comes after the data that we read.
         if extended and self.probe.ask(f"{extension}?") is not None:
-            self.passing.set(extension, "0")
+            self.passing.on_undo(f"{extension} 1")
+            self.session.write(f"{extension} 0")
 
     def _other_channels(self) -> dict[int, str]:
         """Return the header of the sweep mode of each."""
@@ -180,27 +181,31 @@ class Pna(PnaCalSets):
         return self.session.text("TRIG:SCOP?").upper().startswith("ACT")
 
     def set_trigger(self, traces: list[str], averages: int) -> None:
-        session = self.session
-        with session.read_ahead("OUTP?", "DISP:CAT?", "SYST:CHAN:CAT?", "TRIG:SCOP?", "TRIG:SOUR?"):
+        group, averaging_mode = f"{self.sense}:SWE:GRO:COUN", f"{self.sense}:AVER:MODE?"
+        # An average by point is complete after one sweep. Old firmware averages by sweep only.
+        may_average_by_point = averages > 1 and self.since(pna_models.AVERAGING_MODE)
+        ahead = ["OUTP?", "DISP:CAT?", "SYST:CHAN:CAT?", "TRIG:SCOP?", "TRIG:SOUR?", f"{group}?"]
+        if may_average_by_point:
+            ahead.append(averaging_mode)
+        with self.session.read_ahead(*ahead):
             self.require_output()
             self.display(traces, self.listed("DISP:CAT?"))
-            # The trigger source is that of all channels, and each would sweep into the device at its own power.
-            self.passing.set_all(dict.fromkeys(self._other_channels().values(), "HOLD"))
-            # The scope ALL would serve too, but setting it clears the point trigger of every channel.
-            if self._active_channel_only():
-                self.passing.set("TRIG:SCOP", "CURR")
-            # With any other source the sweep never starts, yet *OPC? returns.
-            self.passing.set("TRIG:SOUR", "IMM")
-            self.passing.on_undo(f"{self.sense}:SWE:MODE HOLD")
-        self._group = averages > 1 and not self._averages_by_point()
-        if self._group:
-            self.passing.set(f"{self.sense}:SWE:GRO:COUN", str(averages))
+            self._take_the_trigger()
+            by_point = may_average_by_point and self.session.text(averaging_mode).upper().startswith("POIN")
+            self._group = averages > 1 and not by_point
+            if self._group:
+                self.passing.set(group, str(averages))
 
-    def _averages_by_point(self) -> bool:
-        """Such an average is complete after one sweep."""
-        if not self.since(pna_models.AVERAGING_MODE):
-            return False
-        return self.session.text(f"{self.sense}:AVER:MODE?").upper().startswith("POIN")
+    def _take_the_trigger(self) -> None:
+        # The trigger source is that of all channels, and each would sweep into the device at its own power.
+        self.passing.set_all(dict.fromkeys(self._other_channels().values(), "HOLD"))
+        # The scope ALL would serve too, but setting it clears the point trigger of every channel.
+        if self._active_channel_only():
+            self.passing.set("TRIG:SCOP", "CURR")
+        # With any other source the sweep never starts, yet *OPC? returns.
+        self.passing.set("TRIG:SOUR", "IMM")
+        # A failure may leave the channel waiting for a trigger.
+        self.passing.on_undo(f"{self.sense}:SWE:MODE HOLD")
 
     def trigger(self, averages: int, seconds: float) -> None:
         session, mode = self.session, f"{self.sense}:SWE:MODE"

@@ -38,8 +38,12 @@ class PnaCalSets(PnaTraces):
     can_delete_terms = True
 
     def undo_actions(self) -> dict[str, Callable[..., None]]:
-        own = {_CORRECT_AGAIN: self._correct_again, _ACTIVATE: self._activate, _DELETE: self._delete}
-        return super().undo_actions() | own
+        return {
+            **super().undo_actions(),
+            _CORRECT_AGAIN: self._correct_again,
+            _ACTIVATE: self._activate,
+            _DELETE: self._delete,
+        }
 
     def _cal_sets(self) -> list[str]:
         """List their names, in lower case."""

@@ -99,10 +99,8 @@ class Stimulus:
             for query, accepted, complaint in self.requirements:
                 reply = session.text(query)
                 if reply.upper().lstrip("+") not in accepted:
-                    model = session.identity.model
-                    raise InstrumentError(
-                        f"this channel of the {model} cannot be used: {complaint.format(reply=reply)}"
-                    )
+                    cause = complaint.format(reply=reply)
+                    raise InstrumentError(f"this channel of the {session.identity.model} cannot be used: {cause}")
 
     def spacing(self, session: Session) -> str:
         """Read the kind of sweep.

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import vnacal
-from keysight_bench import SWEEP, calibrate, connect, error, told
+from bench_helpers import error
+from keysight_bench import SWEEP, calibrate, connect, told
+from round_trips import count_round_trips
 from vnacal.errors import UnsupportedError
 from vnacal.sim import serve
 from vnacal.sim.keysight import Keysight
@@ -64,6 +66,22 @@ def test_finding_out_what_a_model_lacks_costs_no_timeout(model, tmp_path):
     with serve(model) as sim, vnacal.connect(sim.address, log=tmp_path / "log") as vna:
         vna.measure()
     assert "reconnecting" not in (tmp_path / "log").read_text("utf-8")
+
+
+@pytest.mark.parametrize("model", ["N5230C-2port@A.08.20", "N5242A", "P9374B", "M9485A", "E5063A", "E5061A"])
+def test_round_trips_of_other_models(model):
+    trips = count_round_trips(model)
+    assert trips.in_a_series <= 15 and trips.repeated <= 40
+
+
+@pytest.mark.parametrize("model", ["pna", "ena"])
+def test_a_channel_that_is_set_running_during_a_series_is_held(model):
+    with connect(model) as vna, vna.stay_set_up():
+        vna.measure()
+        vna.simulator.add_channel(2)
+        vna.measure()
+        assert not any(sweep.triggered for sweep in vna.simulator.sweeps() if sweep.channel == 2)
+        assert vna.simulator.sweeps()[-1].channel == 1
 
 
 @pytest.mark.parametrize("model", BOTH)

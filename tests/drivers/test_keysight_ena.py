@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import vnacal
-from keysight_bench import SWEEP, calibrate, connect, error, sent, sweeps, told
+from bench_helpers import error, sweeps
+from keysight_bench import SWEEP, calibrate, connect, sent, told
 from vnacal.errors import UnsupportedError
 from vnacal.sim import example_device
 
@@ -114,7 +115,7 @@ def test_a_transmission_reflection_test_set_measures_forward_only():
             assert vna.simulator.state() == before
         vna.configure(SWEEP)
         assert np.abs(vna.measure(forward_only=True).s[:, 1, 0]).min() > 0
-        cal = vnacal.sol("ideal", sweeps(vna, "open", "short", "load", ports=1))
+        cal = vnacal.sol("ideal", sweeps(vna, ["open", "short", "load"], 1))
         device = example_device(cal.frequencies).s11
         vna.attach(device, 1)
         vna.simulator.set_calibration(("full", (1,)))

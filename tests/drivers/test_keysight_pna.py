@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import vnacal
-from keysight_bench import SWEEP, calibrate, connect, error, refuse, sent, told
+from bench_helpers import error
+from keysight_bench import SWEEP, calibrate, connect, refuse, sent, told
 
 pytestmark = pytest.mark.filterwarnings("ignore::vnacal.VnacalWarning")
 

@@ -27,6 +27,11 @@ def test_round_trips(model, noise):
         ("pna", b"SENS1:CORR 1"),
         ("pna", b"SENS1:CORR:EXT 1"),
         ("pna", b"TRIG:SOUR MAN"),
+        ("pna", b"CALC1:FSIM:STAT 1"),
+        ("pna", b"SENS1:SWE:MODE CONT"),
+        ("e5080", b"SYST:FCOR:CHAN1:RFR 1"),
+        ("ena", b"TRIG:POIN ON"),
+        ("ena", b"INIT1:CONT ON"),
         ("e5080", b"CALC1:PAR:DEL 'vnacal_1_2'"),
         ("ena", b"CALC1:PAR2:DEF S22"),
         ("ena", b"CALC1:PAR:COUN 1"),
@@ -64,7 +69,8 @@ def test_a_changed_sweep_or_an_overload_is_an_error_in_a_series(model):
             vna.simulator.inject("overload")
             with pytest.raises(vnacal.InstrumentError, match="overload"):
                 vna.measure()
-    assert vna.simulator.state() | {"output": True} == before
+    free = {"output": True, "remote": False}
+    assert vna.simulator.state() | free == before | free
 
 
 @every_model
@@ -90,22 +96,19 @@ def test_the_users_own_commands_meet_the_users_state():
 @pytest.mark.parametrize("averages", [1, 3])
 def test_a_sweep_that_repeats_the_last_is_stale(model, averages):
     with vnacal.connect(f"sim:{model}") as vna:
-        vna.session.identity = vnacal.Identity("", vna.identity.model, "123456")
         vna.configure(vnacal.Sweep(1e9, 9e9, 11, averages=averages))
         vna.measure()
-        vna.simulator._instrument.sweep = lambda **_: None
+        vna.simulator._instrument._sweep = lambda: None
         with pytest.raises(vnacal.InstrumentError, match=r"S11 .* repeats the last sweep"):
             vna.measure()
 
 
-@pytest.mark.parametrize("noise", ["0", "1e-4"])
-def test_a_simulator_may_repeat_itself_only_without_noise(noise):
+@pytest.mark.parametrize("options", ['"NO NOISE"', "0"])
+def test_a_simulator_may_repeat_itself_only_without_noise(options):
     with vnacal.connect("sim:znb", noise=0) as vna:
-        answer = vna.simulator.answer
-        vna.simulator._instrument.on("PRETENDED?", lambda: noise)
-        vna.simulator.answer = lambda message: answer(message.replace(b"SIM:NOIS?", b"PRETENDED?"))
+        vna.simulator._instrument.options = options
         first = vna.measure()
-        if noise == "0":
+        if "NO NOISE" in options:
             np.testing.assert_array_equal(vna.measure().s, first.s)
         else:
             with pytest.raises(vnacal.InstrumentError, match="stale"):

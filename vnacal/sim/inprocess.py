@@ -22,16 +22,20 @@ class DirectLink(Link):
         model = address.partition(":")[2] or "pna"
         self.simulator = Simulator(model, kit, DEFAULT_NOISE if noise is None else noise, DEFAULT_LEAKAGE, 0)
         self.address, self._waiting = address, bytearray()
+        self._delay = 0.0
+        """The seconds until the next reply would come. Nothing waits for them."""
 
     def send(self, message: bytes, timeout: float) -> None:
         buffer = bytearray(message)
         while (single := scpi.take_message(buffer)) is not None:
             reply = self.simulator.answer(single)
-            self._waiting += reply.content if reply.delay < timeout else b""
+            self._waiting += reply.content
+            self._delay += reply.delay
 
     def receive(self, most: int, timeout: float, line: bool) -> bytes:
-        if not self._waiting:
+        if not self._waiting or self._delay >= timeout:
             raise LinkError("no complete reply")
+        self._delay = 0.0
         end = first_part(self._waiting, most, line=line)
         content = bytes(self._waiting[:end])
         del self._waiting[:end]
@@ -39,6 +43,7 @@ class DirectLink(Link):
 
     def close(self) -> None:
         self._waiting.clear()
+        self._delay = 0.0
 
 
 class Simulated:
