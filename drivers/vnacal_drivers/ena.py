@@ -21,7 +21,7 @@ class Ena(EnaTerms):
 
     models = r"E506[123].*|E507[01].*"
     evidence: ClassVar = {
-        "configure": Evidence("assumption", "which power the ports put out when uncoupled is known at second hand"),
+        "configure": Evidence("assumption", f"{_SECOND_HAND}, as is the effect of uncoupled ports"),
         "measure": Evidence("assumption", f"{_SECOND_HAND}, as is the switch for port extension"),
         "switch terms": Evidence("unsupported", "its receivers are not corrected as its raw S-parameters are"),
         "upload": Evidence("assumption", "the spelling of COEF:METH:SOLT2, and which SAVE applies, are unconfirmed"),

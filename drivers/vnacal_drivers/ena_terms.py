@@ -12,7 +12,8 @@ from vnacal.core.arrays import Complex
 from vnacal.core.ports import join_ports
 from vnacal.errors import InstrumentError, UnsupportedError
 from vnacal.files.text import PathLike
-from vnacal_drivers.changes import Changes
+from vnacal_drivers.borrowed import SAY
+from vnacal_drivers.changes import SEND, Changes, Step
 from vnacal_drivers.ena_traces import EnaTraces
 from vnacal_drivers.evidence import Evidence
 from vnacal_drivers.parameters import Ratio, Term
@@ -45,10 +46,19 @@ class _Type(NamedTuple):
         return full and set(ports) <= set(self.ports)
 
 
+class _WayBack(NamedTuple):
+    """The steps that undo the writing of terms, and their place: below those that bring the user's sweep back."""
+
+    changes: Changes
+    place: int
+    steps: list[Step]
+
+
 class EnaTerms(EnaTraces):
     """A channel has one place for terms. Its correction switch can be on without any, so only their type tells."""
 
     can_delete_terms = True
+    _way_back: _WayBack | None = None
 
     def upload_obstacle(self, *, receiver_ratios: bool) -> str | None:
         if self.is_model(_WITHOUT_TERM_COMMANDS):
@@ -76,17 +86,28 @@ class EnaTerms(EnaTraces):
     def preserve_calibration(self, changes: Changes, name: str | None, folder: PathLike | None) -> str | None:
         kept = super().preserve_calibration(changes, name, folder)
         if kept is None:
-            changes.on_undo(f"{self.sense}:CORR:CLE")
+            self._way_back = _WayBack(changes, len(changes.steps), [Step(SEND, (f"{self.sense}:CORR:CLE",))])
             return None
-        # Terms are read as interpolated to the present sweep, and no query tells whether they are. A state file holds
-        # them as they were made. We never load it, as that would set every channel, and its power.
+        # Terms are read as interpolated to the present sweep, and no query tells whether they are. So they are
+        # written back only once they have been replaced, and a state file holds them as they were made.
+        write_back = changes.steps.pop()
+        file = self._store_state()
+        advice = f"the earlier terms are written back for the present sweep. If they were interpolated, recall {file}"
+        self._way_back = _WayBack(changes, len(changes.steps), [Step(SAY, (advice,)), write_back])
+        return f"{kept} for the present sweep, and whole in the analyzer's state file {file}"
+
+    def _store_state(self) -> str:
+        """Return the name of the file. We never load it, as that would set every channel, and its power."""
         file = f"before_vnacal_{datetime.now(UTC):%Y%m%d_%H%M%S}_{uuid4().hex[:6]}.sta"
         with self.passing.undone_afterwards():
             self.passing.set("MMEM:STOR:STYP", "CST")
             self.session.wait(f'MMEM:STOR "{file}"', self.session.timeout)
-        return f"{kept} for the present sweep, and whole in the analyzer's state file {file}"
+        return file
 
     def write_terms(self, changes: Changes, ports: Sequence[int], terms: Mapping[Term, Complex], name: str) -> None:
+        way_back, self._way_back = self._way_back, None
+        if way_back and way_back.changes is changes:
+            changes.steps[way_back.place : way_back.place] = way_back.steps
         coefficient = f"{self.sense}:CORR:COEF"
         # Binary writes are not confirmed, and no other command may come between the type and SAVE.
         self.passing.set("FORM:DATA", "ASC")

@@ -76,6 +76,7 @@ class Pna(PnaCalSets):
         return Stimulus(f"SENS{channel}", powers, power_coupling=f"{power}:COUP")
 
     def stimulus_headers(self) -> Stimulus:
+        self.session.query(f"{self.sense}:SWE:POIN?")  # a missing channel would seem to lack every option
         return replace(self.stimulus_of(self.channel), conditions=self._conditions(), requirements=self._requirements())
 
     def _conditions(self) -> tuple[tuple[str, str], ...]:

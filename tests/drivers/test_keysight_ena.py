@@ -206,3 +206,21 @@ class TestTheUsersCalibration:
             with pytest.raises(UnsupportedError, match="no full calibration of port"):
                 vna.download()
             assert vna.download(1).ports == (1,)
+
+    def test_is_not_rewritten_by_an_upload_that_fails_before_its_terms(self):
+        with connect("E5061B") as other:
+            cal = calibrate(other)
+        with connect("ena", {"stop": 2e9, "points": 3}) as vna:
+            before = vna.simulator.state()
+            with pytest.raises(vnacal.InstrumentError, match=r"was made on the .*was taken back"):
+                vna.upload(cal)
+            assert vna.simulator.state() | {"files": []} == before
+
+    def test_that_is_written_back_is_said_to_be_for_the_present_sweep(self):
+        with connect("ena") as vna:
+            cal = calibrate(vna)
+            vna.simulator.inject("exchanged terms")
+            with told() as messages, pytest.raises(vnacal.InstrumentError, match="was taken back"):
+                vna.upload(cal)
+            (file,) = vna.simulator.state()["files"]
+            assert any("were interpolated" in message and file in message for message in messages)

@@ -203,3 +203,29 @@ class TestAFailedUpload:
             message = self.fail(vna)
             assert "could not be taken back" in message and "'Users_Set'" in message
             assert not vna.simulator.state()["correction"]
+
+
+def test_a_channel_that_was_missing_at_first_is_not_taken_to_lack_its_options():
+    with connect("pna", channel=2) as vna:
+        with pytest.raises(vnacal.InstrumentError, match="channel not found"):
+            vna.measure()
+        vna.simulator.add_channel(2)
+        vna.simulator.set_panel({"frequency offset": True}, channel=2)
+        with pytest.raises(vnacal.InstrumentError, match="frequency offset"):
+            vna.measure()
+
+
+def test_an_unrelated_error_is_not_taken_for_a_missing_command():
+    with connect("pna") as vna:
+        vna.simulator.answer(b"NO:SUCH")
+        with pytest.raises(vnacal.InstrumentError, match="Undefined header"):
+            vna.probe.has("SENS1:FOM?")
+        assert vna.probe.among("SENS1:FOM?", "NO:SUCH?") == ["SENS1:FOM?"]
+
+
+def test_an_analyzer_that_takes_no_joined_queries_is_still_probed():
+    with connect("pna", {"frequency offset": True}) as vna:
+        answer = vna.simulator.answer
+        vna.simulator.answer = lambda message: answer(message.partition(b";:")[0])
+        with pytest.raises(vnacal.InstrumentError, match="frequency offset"):
+            vna.measure()

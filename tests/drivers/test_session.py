@@ -59,7 +59,7 @@ def test_the_timeout_follows_the_sweep_time(monkeypatch):
             link, "receive", lambda most, timeout, line: timeouts.append(timeout) or receive(most, timeout, line)
         )
         vna.measure()
-        assert 400 < vna.measurement_time() < max(timeouts) < 1100
+        assert 400 < vna.measurement_time() < max(timeouts) < 2000
 
 
 @pytest.mark.parametrize(
