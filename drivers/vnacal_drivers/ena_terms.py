@@ -12,6 +12,7 @@ from vnacal.core.arrays import Complex
 from vnacal.core.ports import join_ports
 from vnacal.errors import InstrumentError, UnsupportedError
 from vnacal.files.text import PathLike
+from vnacal_drivers.backup import WRITE_TERMS
 from vnacal_drivers.borrowed import SAY
 from vnacal_drivers.changes import SEND, Changes, Step
 from vnacal_drivers.ena_traces import EnaTraces
@@ -90,10 +91,11 @@ class EnaTerms(EnaTraces):
             return None
         # Terms are read as interpolated to the present sweep, and no query tells whether they are. So they are
         # written back only once they have been replaced, and a state file holds them as they were made.
-        write_back = changes.steps.pop()
+        place = [step.action for step in changes.steps].index(WRITE_TERMS)
+        write_back = changes.steps.pop(place)
         file = self._store_state()
         advice = f"the earlier terms are written back for the present sweep. If they were interpolated, recall {file}"
-        self._way_back = _WayBack(changes, len(changes.steps), [Step(SAY, (advice,)), write_back])
+        self._way_back = _WayBack(changes, place, [Step(SAY, (advice,)), write_back])
         return f"{kept} for the present sweep, and whole in the analyzer's state file {file}"
 
     def _store_state(self) -> str:
