@@ -479,7 +479,7 @@ class Dialect(BorrowedAnalyzer):
             set_up.require_undisturbed(self.session, axis)
             for ratio, trace in zip(ratios, values, strict=True):
                 self._require_swept(ratio, trace, corrected)
-        self._last_axis = set_up.sweep, axis.copy()
+        self._last_axis = set_up.sweep, without_repeats(axis).copy()
         if self._staying and self.session.compound:
             self._kept = set_up
         else:
