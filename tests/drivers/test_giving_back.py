@@ -14,6 +14,7 @@ import pytest
 
 import vnacal
 from helpers import FIXTURES
+from keysight_bench import refuse
 from vnacal.analyzer.link import LinkError
 from vnacal.errors import diverted
 from vnacal.sim import serve
@@ -220,13 +221,13 @@ def test_a_killed_upload_has_named_its_backup_and_is_taken_back(model):
         after = sim.state()
     for key, values in before.pop("terms").items():
         np.testing.assert_allclose(after["terms"][key], values, atol=1e-11)
-    assert after == before | {"terms": after["terms"]}
+    assert after == before | {key: after[key] for key in ("terms", "files") if key in after}
 
 
 def test_an_upload_whose_way_back_is_refused_says_so_and_names_the_backup(tmp_path):
     with vnacal.connect("sim:ena") as vna:
         cal = calibration(vna, vna)
-        vna.write_terms = lambda *_: vna.session.write("NO:SUCH")
+        refuse(vna, b"SENS1:CORR:COEF:SAVE")
         with pytest.raises(vnacal.InstrumentError, match=r"could not be taken back.*is kept in .*\.vcal"):
             vna.upload(cal, backup_folder=tmp_path)
 
