@@ -27,7 +27,7 @@ def network(f: Array, s: Any) -> skrf.Network:
 
 
 def turn(f: Array, delay: float) -> Array:
-    return np.exp(-2j * np.pi * f * delay)
+    return np.asarray(np.exp(-2j * np.pi * f * delay))
 
 
 def circular(random: np.random.Generator, *shape: int) -> Array:

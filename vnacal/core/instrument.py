@@ -289,7 +289,7 @@ def sweep_to_json(sweep: Sweep, *, version: int = 2, with_grid: bool = True) -> 
 
 def sweep_from_json(stored: dict[str, Any], version: int, grid: Real | None = None) -> Sweep:
     """The inverse of `sweep_to_json`."""
-    values = stored | {"power": source_power.power_from_json(stored.get("power"), version)}
+    values: dict[str, Any] = stored | {"power": source_power.power_from_json(stored.get("power"), version)}
     if grid is not None:
         values |= {"start": float(grid[0]), "stop": float(grid[-1]), "points": len(grid)}
         if values.get("spacing") == "segmented":

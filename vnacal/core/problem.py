@@ -132,7 +132,8 @@ class Problem:
         if self.z0 is None or self.z0 == ANALYZER_Z0:
             return reflection
         step = (self.z0 - ANALYZER_Z0) / (self.z0 + ANALYZER_Z0)
-        return (reflection + step) / (1 + step * reflection)
+        referred: Complex = (reflection + step) / (1 + step * reflection)
+        return referred
 
     def mismatch(self, match: Complex) -> Real:
         """Return the squared size of a port's match. A 50 ohm port is sound, though it reflects 0.85 in 600 ohm."""

@@ -14,11 +14,12 @@ from vnacal.calibration.correction import apply
 from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 from vnacal.core.grid import outside
-from vnacal.errors import DataWarning, FileError, InputError, warn
+from vnacal.errors import DataWarning, FileError, InputError, diverted, warn
 from vnacal.files.output import refuse_existing, write_together
 from vnacal.kit.circuit import USUAL_HEIGHT_WIDTH_RATIO
 from vnacal.kit.connections import require_alike, stacked
 from vnacal.kit.conventions import KEYSIGHT, SI, Offset, convention
+from vnacal.kit.dat import DAT_SUFFIXES
 from vnacal.kit.definition import deviations_of, longest_axis, read_definition
 from vnacal.kit.fit import Fit, fit_standard
 from vnacal.kit.schema import Kit, Waveguide
@@ -156,10 +157,18 @@ def _read(path: Path) -> tuple[Table, Real | None]:
     return table, deviations_of(stated, table.frequencies)
 
 
+def _states_uncertainty(path: Path) -> bool:
+    # Its warnings have been given when it was corrected.
+    with diverted(lambda notice: None):
+        return read_definition(path)[1] is not None
+
+
 def _corrected(path: Path, cal: Calibration, port: int | None) -> tuple[Table, Real | None]:
     """The standard is known no better than those of the calibration that it is measured through."""
     correction = apply(cal, path, port=port).announced()
     table = Table.of(correction.data, "the standard")
+    if path.suffix.lower() in (".csv", *DAT_SUFFIXES) and _states_uncertainty(path):
+        warn(f"the uncertainty that {path} states is of raw data, and is not used with --cal", DataWarning)
     budget = correction.budget_if_any(None)
     if budget is None or not budget.covariance.any():
         return table, None
@@ -203,6 +212,8 @@ def make_kit(
     # The kit inherits the errors of the calibration that it was measured through.
     if cal is not None:
         notes += [f"WARNING: measured with calibration {cal.id}. {objection}" for objection in cal.objections]
+        if unstated := _without_uncertainty(cal):
+            notes.append(f"The uncertainty leaves out these standards of calibration {cal.id}: {', '.join(unstated)}.")
     files = ", ".join(path.name for paths in sweeps.values() for path in paths)
     kit = Kit(
         name=name,
@@ -213,6 +224,16 @@ def make_kit(
         standards=standards,
     )
     return FittedKit(kit.select(sex), fits)
+
+
+def _without_uncertainty(cal: Calibration) -> list[str]:
+    """Name the reflection standards of a calibration whose kit states none."""
+    if cal.problem is None:
+        return []
+    sides = zip(cal.kits, cal.problem.reflects, strict=False)
+    return sorted(
+        {each.name for kit, reflects in sides for each in reflects if not kit.standards[each.name].uncertainty}
+    )
 
 
 def save_fitted(fitted: FittedKit, output: Path, units: str, *, overwrite: bool) -> list[Path]:

@@ -99,7 +99,10 @@ def export_kit(
     for name, standard in kit.standards.items():
         grid = _defined_part(kit, name, _export_grid(kit, name, start, stop, points))
         if grid.size:
-            data = SParameters(grid, kit.matrix(name, grid), kit.z0, comments=(f"Kit {kit.name}, {name}",))
+            comments = [f"Kit {kit.name}, {name}"]
+            if standard.data and standard.data.interpolates(grid):
+                comments.append(f"Interpolated: {standard.data.assumption(standard.data_delay)}")
+            data = SParameters(grid, kit.matrix(name, grid), kit.z0, comments=tuple(comments))
             files[folder / namer.name(name, f".s{data.ports}p")] = format_touchstone(data)
             if standard.uncertainty:
                 warn(

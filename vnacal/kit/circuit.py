@@ -82,7 +82,7 @@ class Circuit:
         if not self.delay:
             reflection = (voltage - self.z0 * current) / (voltage + self.z0 * current)
             if isinstance(reflection, np.ndarray):
-                return reflection
+                return np.asarray(reflection, complex)
             return constant(reflection, len(frequencies))
         port_voltage, port_current = self._through_offset(voltage, current, frequencies)
         # Γ = (V − Zref I) / (V + Zref I), in place, as new arrays take much of the time on a long sweep.

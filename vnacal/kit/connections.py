@@ -13,9 +13,13 @@ from vnacal.core.arrays import Complex, Real
 from vnacal.core.grid import grid_difference
 from vnacal.errors import DataWarning, InputError, warn
 from vnacal.files.network import Data
-from vnacal.kit.definition import deviations_of, read_definition
+from vnacal.kit.definition import deviations_of, longest_axis, read_definition
 from vnacal.kit.standard import port_count
 from vnacal.kit.table import Table
+
+# Reconnecting moves a response by thousandths, or at 100 GHz by hundredths. Two that are this far apart at half of
+# their points are not of one standard.
+_ANOTHER_STANDARD = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,30 @@ class Connections:
             # The mean of n connections has 1 / √n of the noise of one.
             return np.full(len(self.mean.frequencies), np.sqrt(len(self.departures)))
         return 1 / self.deviations
+
+    @property
+    def spread(self) -> Real | None:
+        """The standard error of the mean at each point, in its worst direction. One connection shows none."""
+        count, departures = len(self.departures), np.array(self.departures)
+        if count == 1:
+            return None
+        # The covariance of a mean of n is Σ d dᵀ / (n (n − 1)).
+        x, y = departures.real, departures.imag
+        xx, yy, xy = (product.sum(axis=0) / (count * (count - 1)) for product in (x * x, y * y, x * y))
+        largest: Real = longest_axis(xx, yy, xy).max(axis=(1, 2))
+        return largest
+
+    def stray_note(self, kind: str) -> str | None:
+        """Name the connection that is furthest from the others, if it cannot be of the same standard."""
+        departures = np.array(self.departures)
+        apart = np.array([np.median(np.abs(departures - one).max(axis=(2, 3)), axis=1) for one in departures])
+        if apart.max() < _ANOTHER_STANDARD:
+            return None
+        stray = int(apart.sum(axis=1).argmax())
+        return (
+            f"connection {stray + 1} of the {kind} differs from connection {apart[stray].argmax() + 1} by "
+            f"{apart[stray].max():.2g}, so they are not of one standard and their mean means nothing. Check the files"
+        )
 
 
 def gather(

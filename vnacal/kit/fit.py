@@ -16,7 +16,7 @@ from vnacal.kit.arguments import as_number
 from vnacal.kit.circuit import Circuit
 from vnacal.kit.connections import Connections, gather
 from vnacal.kit.definition import circular
-from vnacal.kit.fit_notes import inseparable_note, misfit_note, termination_note
+from vnacal.kit.fit_notes import inseparable_note, loss_note, misfit_note, prior_note, termination_note
 from vnacal.kit.fit_result import COMMON_COVERAGE, COVERAGE, Fit, from_measurements
 from vnacal.kit.fit_uncertainty import FitUncertainty, fit_uncertainty
 from vnacal.kit.parameters import (
@@ -128,12 +128,14 @@ def fit_standard(
     misfit, smooth_misfit = systematic(residual, tolerance)
 
     doubts = _doubts(circuit, names, turns, frequencies, spread)
-    doubts["adequate"] = doubts["adequate"] or misfit_note(type, frequencies, misfit, tolerance)
+    doubts["physical"] = data.stray_note(type) or doubts["physical"]
+    unlikely = "waveguide" not in doubts and _unlikely(regression, circuit, spread)
+    doubts["adequate"] = doubts["adequate"] or misfit_note(type, frequencies, misfit, tolerance) or unlikely or None
     common = data.deviations is not None and not independent
     try:
         standard = _standard(circuit, data, spread, smooth_misfit, common=common)
     except FieldError as error:
-        standard = from_measurements(type, data.mean, data.deviations)
+        standard = from_measurements(type, data.mean, data.deviations, data.spread, common=common)
         doubts["adequate"] = f"no {type} has the fitted values ({error}), so its data is kept in place of a model"
     # Advice on the model is of no use where the data itself is wrong.
     notes = (doubts["physical"],) if doubts["physical"] else tuple(note for note in doubts.values() if note)
@@ -156,6 +158,7 @@ def fit_standard(
         data_uncertainty=data.deviations,
         own_covariance=spread.own if common else None,
         circuit=circuit,
+        spread=data.spread,
     )
 
 
@@ -241,6 +244,17 @@ def _doubts(
         doubts["physical"] = f"there is no physical solution for the {kind}: {turns.objection}"
     doubts["adequate"] = termination_note(circuit, frequencies, fixed_delay="delay" not in names)
     return doubts
+
+
+def _unlikely(regression: Regression, circuit: Circuit, spread: FitUncertainty) -> str | None:
+    """Say so if the model fits only by values that no such standard has."""
+    if "loss" in regression.names and (note := loss_note(circuit)):
+        return note
+    letter = POLYNOMIAL_OF_TYPE.get(circuit.type)
+    if letter is None:
+        return None
+    i = spread.names.index(f"{letter}0")
+    return prior_note(circuit, *regression.prior_of(f"{letter}0"), float(np.sqrt(spread.total[i, i])))
 
 
 def _termination_names(kind: str, order: int | None) -> list[str]:

@@ -19,6 +19,12 @@ _MOST_REACTANCE = 3
 # T is 25 ps for 500 fF or 1.25 nH at 50 ohm. A fixture for low frequencies may have more, but ω T is then small.
 _LONGEST_TIME = 25e-12
 _NOTABLE_REACTANCE = 0.25
+# Published offsets lose 0.7 to 3.6 GΩ/s. Above this many Ω/s, a loss is absurd if it takes so many nepers at 1 GHz.
+_MOST_LOSS = 1e11
+_MOST_NEPERS = 0.05
+# A figure rests on its prior if the data has not halved that. It is at odds with it beyond so many deviations.
+_PRIOR_DECIDES = 0.5
+_BEYOND_THE_PRIOR = 4
 _KEEP_THE_DATA = "a data-based standard instead (--data-based, or fit.data_based)"
 
 
@@ -48,6 +54,31 @@ def misfit_note(kind: str, frequencies: Real, misfit: Real, tolerance: float) ->
         f"the model cannot describe this {kind}: it is off by {misfit.max():.2g} at "
         f"{format_frequency(frequencies[misfit.argmax()])}, beyond the tolerance of {tolerance:g}. "
         f"Use {_KEEP_THE_DATA}"
+    )
+
+
+def loss_note(circuit: Circuit) -> str | None:
+    """Say so if a coaxial offset's fitted loss stands in for something else, such as a mismatch or an attenuator."""
+    # The round trip loses A τ / Z0 nepers at 1 GHz.
+    nepers = circuit.loss * abs(circuit.delay) / circuit.offset_z0
+    if circuit.type == "load" or circuit.cutoff or circuit.loss < _MOST_LOSS or nepers < _MOST_NEPERS:
+        return None
+    return (
+        f"the model is not physical: it needs a loss of {circuit.loss / 1e9:,.0f} Gohm/s, where a coaxial "
+        f"{circuit.type} has a few. Check the file; if that is right, use {_KEEP_THE_DATA}"
+    )
+
+
+def prior_note(circuit: Circuit, expected: float, within: float, deviation: float) -> str | None:
+    """Say so if C0 or L0 rests on a prior that the data contradicts. Its true value then lies further out still."""
+    letter = POLYNOMIAL_OF_TYPE[circuit.type]
+    value, element = circuit.parameter(f"{letter}0"), ELEMENTS[letter]
+    if deviation < _PRIOR_DECIDES * within or abs(value - expected) < _BEYOND_THE_PRIOR * within:
+        return None
+    return (
+        f"the {circuit.type}'s {element.symbol}0 comes out as {value * element.usual_per_si:,.0f} {element.usual_unit} "
+        "although the fit holds it near a usual one, so neither it nor the delay is within its uncertainty. "
+        f"Check the file; if that is right, fix the delay, or use {_KEEP_THE_DATA}"
     )
 
 

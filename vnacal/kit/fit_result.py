@@ -71,6 +71,8 @@ class Fit:
         Where that is common to all frequencies: `parameter_covariance` without it.
     circuit : Circuit
         The fitted model.
+    spread : ndarray of float, shape (points,), or None
+        The standard error of the mean of repeated connections.
     """
 
     standard: Standard
@@ -89,6 +91,7 @@ class Fit:
     data_uncertainty: Real | None = None
     own_covariance: Real | None = field(default=None, repr=False)
     circuit: Circuit | None = field(default=None, repr=False)
+    spread: Real | None = field(default=None, repr=False)
 
     @property
     def uncertainties(self) -> dict[str, float]:
@@ -143,11 +146,10 @@ class Fit:
         Returns
         -------
         Standard
-            Defined by `measured`, with the uncertainty that was stated for it.
+            Defined by `measured`, with the uncertainty that was stated for it and the `spread`.
         """
-        return from_measurements(
-            self.standard.type, Table(self.frequencies, self.measured, self.z0), self.data_uncertainty
-        )
+        table, common = Table(self.frequencies, self.measured, self.z0), self.own_covariance is not None
+        return from_measurements(self.standard.type, table, self.data_uncertainty, self.spread, common=common)
 
     def effective(self, frequencies: ArrayLike | None = None, k: float = 2.0) -> tuple[Real, Real]:
         """Return C_eff(f) of an open, or L_eff(f) of a short or load, and its expanded uncertainty.
@@ -209,8 +211,11 @@ class Fit:
         return values[index], covariance[np.ix_(index, index)]
 
 
-def from_measurements(kind: str, table: Table, deviations: Real | None) -> Standard:
-    """Return a data-based standard, with the standard uncertainty of each point where one is stated."""
-    if deviations is None:
+def from_measurements(kind: str, table: Table, stated: Real | None, spread: Real | None, *, common: bool) -> Standard:
+    """Return a data-based standard, with the standard uncertainty of each point where one is known."""
+    known = [each for each in (stated, spread) if each is not None]
+    if not known:
         return Standard(type=kind, data=table)
+    # An error that is common to the connections does not show in their spread. Noise does, and must not count twice.
+    deviations = np.linalg.norm(known, axis=0) if common else np.max(known, axis=0)
     return Standard(type=kind, data=table, uncertainty=circular(table, deviations))

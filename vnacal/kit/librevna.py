@@ -77,7 +77,9 @@ def _standards(path: PathLike, entries: list[Any]) -> tuple[dict[str, Standard],
     namer = Namer()
     of_type = Counter(str(entry.get("type")).lower() for entry in entries if isinstance(entry, dict))
     for number, entry in enumerate(entries, 1):
-        # An entry may be any JSON at all, so each way of failing on it is the file's fault.
+        if not isinstance(entry, dict) or not isinstance(entry.get("params", {}), dict):
+            raise FileError(path, f"standard {number} is not an object with a type and an object of params")
+        # An entry may hold any JSON at all, so each way of failing on it is the file's fault.
         try:
             kind = str(entry["type"])
             label = str(entry["params"].get("name", ""))

@@ -93,8 +93,8 @@ class Regression:
         self.starts = self._starts()
         self.basis = self._basis()
         # `prior @ x` is how far the unknowns are from what is expected, in standard deviations.
-        self.centre, spreads = self._priors()
-        self.prior = np.vstack([np.diag(np.diag(self.basis) / spreads), *self._term_priors()])
+        self.centre, self.spreads = self._priors()
+        self.prior = np.vstack([np.diag(np.diag(self.basis) / self.spreads), *self._term_priors()])
 
     def _starts(self) -> list[Circuit]:
         circuit = self.circuit
@@ -150,6 +150,11 @@ class Regression:
             np.array([expected.get(name, 0.0) for name in self.names]),
             np.array([spreads.get(name, np.inf) for name in self.names]),
         )
+
+    def prior_of(self, name: str) -> tuple[float, float]:
+        """Return what one parameter is expected to be, and within what."""
+        i = self.names.index(name)
+        return float(self.centre[i]), float(self.spreads[i])
 
     def _usual_spread(self, letter: str) -> float:
         """Return by how much the C of opens or the L of shorts differs between kits."""

@@ -9,10 +9,13 @@ from __future__ import annotations
 import math
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from vnacal.kit.conventions import CONVENTIONS, ELEMENTS, KEYSIGHT, LOSS_FREQUENCY, SI, Convention, Offset, scaled
 from vnacal.kit.parameters import POLYNOMIAL_OF_TYPE
 from vnacal.kit.standard import Standard
-from vnacal.kit.turns import size_factor
+from vnacal.kit.turns import is_the_opposite, size_factor
+from vnacal.kit.uncertainty import StandardUncertainty
 from vnacal.units import format_frequency
 
 _Bounds: TypeAlias = tuple[float, float]
@@ -48,6 +51,13 @@ _LARGEST_CORRECTION = 2
 _PICOFARADS_AS_FEMTO = (5e-18, 3e-16)
 _HIGHEST_COAXIAL_Z0 = 100
 _FREE_SPACE = 377  # ohms
+_LINEAR = 1.0, "linear, and not in percent or dB"
+_MOST_UNCERTAINTY = {
+    "k": (20.0, "a coverage factor such as 2, and not a percentage"),
+    "reflection": _LINEAR,
+    "magnitude": _LINEAR,
+    "phase": (360.0, "in degrees"),
+}
 
 
 class Band(NamedTuple):
@@ -223,6 +233,27 @@ def doubt_of(standard: Standard, band: Band) -> str | None:
     if in_picofarads and would_matter and is_coaxial and not is_fitted:
         return f"its C0 is only {coefficients[0] * element.usual_per_si:g} fF; check that the figure is not in pF"
     return None
+
+
+def uncertainty_doubt(stated: StandardUncertainty | None) -> str | None:
+    """Say which figure of an uncertainty is probably in another unit."""
+    if stated is None:
+        return None
+    if (edges := stated.up_to or stated.at) and 0 < edges[-1] < _LOWEST_FREQUENCY:
+        return f'its uncertainty is given only up to {edges[-1]:g} Hz; write the unit, as in "{edges[-1]:g} GHz"'
+    for name, (most, meaning) in _MOST_UNCERTAINTY.items():
+        if (largest := np.max(getattr(stated, name) or 0)) > most:
+            return f"its uncertainty has {name} = {largest:g}; that is {meaning}"
+    return None
+
+
+def opposite_doubt(standard: Standard) -> str | None:
+    """Say so if the data of an open is a short's, or the reverse."""
+    table = standard.data
+    if table is None or not is_the_opposite(standard.type, table.frequencies, table.s, standard.data_delay):
+        return None
+    other = "a short" if standard.type == "open" else "an open"
+    return f"at DC its data has the phase of {other}; check that the files of open and short are not exchanged"
 
 
 def _within(value: float, bounds: _Bounds) -> bool:

@@ -65,10 +65,12 @@ class Table:
             s[~tabulated, i, j] = estimate.values
             doubtful[~tabulated] |= estimate.error > resampling.TOLERANCE
         if doubtful.any():
+            advice = "sweep on its own frequencies, or use finer data"
+            if delay is None:
+                advice += ", or give its rough one-way delay as the standard's data_delay"
             warn(
                 f"the data of standard {name!r} is too coarse to interpolate safely at "
-                f"{describe_bands(frequencies, doubtful)}, where {self.assumption(delay)}; sweep on its own "
-                "frequencies, use finer data, or give its rough one-way delay as the standard's data_delay",
+                f"{describe_bands(frequencies, doubtful)}, where {self.assumption(delay)}; {advice}",
                 CalibrationWarning,
             )
         return s

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from vnacal.kit.definition import Definition, read_definition
 from vnacal.kit.entries import VERSION, KitFile, StandardEntry, band_of, check_frequencies, to_si
 from vnacal.kit.neighbours import data_path
 from vnacal.kit.schema import Kit
-from vnacal.kit.slips import doubt_of
+from vnacal.kit.slips import doubt_of, opposite_doubt, uncertainty_doubt
 from vnacal.kit.standard import Standard
 from vnacal.kit.toml_writer import kit_texts
 
@@ -54,8 +54,9 @@ def _kit(document: dict[str, Any], definition: ReadDefinition) -> Kit:
             raise FieldError(f"standards.{name}.{error.field}", error.cause) from None
         except FileError as error:
             raise FieldError(f"standards.{name}.data", str(error)) from None
-        if file.check_units and (doubt := doubt_of(standards[name], band_of(entry, file))):
-            warn(f"kit {file.name}, {name}: {doubt}", DataWarning)
+        if file.check_units:
+            for doubt in filter(None, _doubts(standards[name], entry, file)):
+                warn(f"kit {file.name}, {name}: {doubt}", DataWarning)
         if entry.loss and entry.loss_frequency:
             warn(
                 f"kit {file.name}, {name}: Anritsu's loss is read as one-way dB/mm at loss_frequency, growing as the "
@@ -63,6 +64,15 @@ def _kit(document: dict[str, Any], definition: ReadDefinition) -> Kit:
                 DataWarning,
             )
     return Kit(**{name: getattr(file, name) for name in KitFields.model_fields}, standards=standards)
+
+
+def _doubts(standard: Standard, entry: StandardEntry, file: KitFile) -> Iterator[str | None]:
+    yield doubt_of(standard, band_of(entry, file))
+    yield uncertainty_doubt(entry.uncertainty)
+    yield opposite_doubt(standard)
+    # Keysight's own flush thrus list a loss per second, which rightly does nothing. One in dB is meant to act.
+    if entry.loss and not standard.delay and file.units == "rohde-schwarz":
+        yield "its loss has no effect without a length; give it one, or define it by data"
 
 
 def _standard(entry: StandardEntry, file: KitFile, definition: ReadDefinition) -> Standard:

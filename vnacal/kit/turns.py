@@ -19,6 +19,8 @@ from vnacal.units import format_time
 # termination bends the line.
 _LOW_PART = 1 / 3
 _FEWEST_POINTS = 8
+# A band that starts within this share of its top shows the phase at DC without a model.
+_NEAR_DC = 0.05
 # Real terminations vary with frequency. By that, the built-in kits miss the phase at DC by up to 40°.
 _DISPERSION = np.radians(60)
 # The calibration behind the data leaves a ripple of about this many radians, from reflections up to so many seconds
@@ -117,8 +119,8 @@ def _response(circuit: Circuit, s: Complex) -> Complex:
         return response
     # The phase is straight when it is referred to the offset's own impedance: Γ' = (Γ − ρ) / (1 − ρ Γ).
     step = (circuit.offset_z0 - circuit.z0) / (circuit.offset_z0 + circuit.z0)
-    response = (response - step) / (1 - step * response)
-    return -response if circuit.type == "short" else response
+    referred: Complex = (response - step) / (1 - step * response)
+    return -referred if circuit.type == "short" else referred
 
 
 def _phase_at_dc(axis: Real, response: Complex, slope: float, deviations: Real | None) -> tuple[float, float]:
@@ -137,6 +139,21 @@ def _phase_at_dc(axis: Real, response: Complex, slope: float, deviations: Real |
     # At worst the ripple is up at one end of the band and down at the other, as far as its period lets it.
     tilt = ripple * min(2 / float(np.ptp(axis)), 2 * np.pi * _RIPPLE_DELAY)
     return float(np.angle(flat.sum())), float(_NOISE_MARGIN * np.sqrt(variance) + tilt * axis.mean())
+
+
+def is_the_opposite(kind: str, frequencies: Real, s: Complex, delay: float | None) -> bool:
+    """Whether an open's data is plainly a short's, or the reverse. `delay` is its rough one-way delay, if known."""
+    if kind not in ("open", "short") or len(frequencies) < _FEWEST_POINTS:
+        return False
+    # Data from far above DC may be a waveguide's, or have a delay that its steps do not show.
+    first_step = frequencies[1] - frequencies[0]
+    near_dc = frequencies[0] <= max(_NEAR_DC * frequencies[-1], first_step) and first_step > 0
+    response = s[:, 0, 0] * (1 if kind == "open" else -1)
+    if not near_dc or np.median(np.abs(response)) < _LEAST_RESPONSE:
+        return False
+    slope = group_delay(frequencies, response, 2 * delay if delay else None)
+    at_dc, doubt = _phase_at_dc(frequencies, response, slope, None)
+    return bool(abs(at_dc) - doubt > np.pi - _DISPERSION)
 
 
 def _wrong_at_dc(kind: str, at_dc: float, also_negative: bool) -> str:

@@ -64,7 +64,7 @@ def _results(budget: Budget, parameters: Mapping[str, tuple[int, int]]) -> Itera
             may_be_zero = np.isinf(down)
             if may_be_zero:
                 phase = "undetermined"
-            yield [name, format_frequency(budget.frequencies[n]), magnitude, level, phase]
+            yield [name, format_frequency(float(budget.frequencies[n])), magnitude, level, phase]
 
 
 def _device(correction: Correction, influences: Influences | PathLike | None) -> dict[str, Any]:

@@ -87,7 +87,8 @@ def bare_port(frequencies: Real) -> Complex:
     """An open connector: a little fringing, and a little radiation."""
     fringing = turn(frequencies, 5e-12)
     radiation = 1 + (frequencies / 2e11) ** 2
-    return (fringing / radiation).reshape(-1, 1, 1)
+    reflection: Complex = fringing / radiation
+    return reflection.reshape(-1, 1, 1)
 
 
 def tabulated(table: Table) -> Response:

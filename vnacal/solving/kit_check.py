@@ -12,6 +12,7 @@ from vnacal.core.instrument import Sweep
 from vnacal.core.problem import UNKNOWNS_PER_PORT
 from vnacal.errors import CalibrationError, KitError
 from vnacal.kit.schema import Kit
+from vnacal.kit.slips import opposite_doubt
 from vnacal.quality.checks import conditioning
 from vnacal.quality.solvable import refuse_alike, separation
 from vnacal.solving.definitions import defined_reflects, usual_reflects
@@ -37,7 +38,8 @@ def check_kit(kit: Kit, low: float | None, high: float | None) -> tuple[str, lis
         high = usual_high
     frequencies = Sweep(low, high, _POINTS).frequencies()
     kit.require_range(frequencies)
-    return format_range(low, high), _gains(kit, frequencies) + _too_few_or_alike(kit, frequencies)
+    opposite = [f"{name}: {doubt}" for name, each in kit.standards.items() if (doubt := opposite_doubt(each))]
+    return format_range(low, high), opposite + _gains(kit, frequencies) + _too_few_or_alike(kit, frequencies)
 
 
 def _usual_band(kit: Kit) -> tuple[float, float]:
