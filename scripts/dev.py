@@ -5,6 +5,7 @@ python scripts/dev.py test        run the tests; further arguments go to pytest
 python scripts/dev.py lint        ruff, strict mypy and import-linter
 python scripts/dev.py wheel       install a wheel and a git clone elsewhere, and run the demo from each
 python scripts/dev.py validate    reproduce the figures in docs/validation.md
+python scripts/dev.py decisions   measure how often verification and interpolation decide wrongly
 python scripts/dev.py benchmark   time vnacal beside scikit-rf and libvna
 python scripts/dev.py faults      plant faults one by one, and see that the tests catch each
 """
@@ -92,6 +93,11 @@ def validate(*arguments: str) -> None:
     run(program(prepared()), ROOT / "scripts" / "detection.py")
 
 
+def decisions(trials: str = "500") -> None:
+    """Print the rates of verification and interpolation."""
+    run(program(prepared()), ROOT / "scripts" / "decisions.py", trials)
+
+
 def benchmark(*arguments: str) -> None:
     """Print the figures of speed."""
     run(program(prepared("benchmark")), ROOT / "scripts" / "benchmark.py", *arguments)
@@ -103,7 +109,7 @@ def faults(*arguments: str) -> None:
 
 
 TASKS: dict[str, Callable[..., None]] = {
-    task.__name__: task for task in (demo, test, lint, wheel, validate, benchmark, faults)
+    task.__name__: task for task in (demo, test, lint, wheel, validate, decisions, benchmark, faults)
 }
 
 
