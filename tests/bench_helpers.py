@@ -28,9 +28,3 @@ def calibrate(vna, ports=(1, 2)):
 
 def error(network):
     return np.abs(network.s - example_device(network.f).s).max()
-
-
-def assert_as_before(simulator, before):
-    """A backup may have joined the cal pool, and the front panel is locked for as long as one is connected."""
-    free = dict.fromkeys(("pool", "remote"))
-    assert simulator.state() | free == before | free

@@ -8,7 +8,7 @@ from typing import ClassVar
 from vnacal.core.arrays import Complex, Real
 from vnacal.errors import InstrumentError
 from vnacal_drivers.changes import SET, Changes, Step
-from vnacal_drivers.driver import Driver
+from vnacal_drivers.channels import WithChannels
 from vnacal_drivers.evidence import Evidence
 from vnacal_drivers.parameters import Ratio, Term
 from vnacal_drivers.session import RefusedError, as_block, as_text
@@ -36,7 +36,7 @@ _FULL = {"FULL1": 1, "FULL2": 2}
 """The types of calibration that a download holds whole, with their numbers of ports."""
 
 
-class Anritsu(Driver):
+class Anritsu(WithChannels):
     """Traces are numbered. Ours go after the user's, where they have no math or gating."""
 
     compound = True
@@ -53,7 +53,17 @@ class Anritsu(Driver):
         return tuple(f"SOUR{channel}:POW:PORT{port + 1}" for port in range(self.port_count))
 
     def stimulus_headers(self) -> Stimulus:
-        return Stimulus(self.sense, self.power_headers(self.channel), sweep_type="SWE:TYP", cw_switch="SWE:CW")
+        return self.stimulus_of(self.channel)
+
+    def stimulus_of(self, channel: int) -> Stimulus:
+        return Stimulus(f"SENS{channel}", self.power_headers(channel), sweep_type="SWE:TYP", cw_switch="SWE:CW")
+
+    def _other_channels(self) -> list[int]:
+        shown = range(1, round(self.session.number("DISP:COUN?")) + 1)
+        return [number for number in shown if number != self.channel]
+
+    def other_running_channels(self) -> list[int]:
+        return [n for n in self._other_channels() if self.session.text(f"SENS{n}:HOLD:FUNC?").upper() == "CONT"]
 
     def set_format(self) -> None:
         with self.session.read_ahead("FORM:DATA?", "FORM:BORD?", "FDHX?"):
@@ -109,7 +119,6 @@ class Anritsu(Driver):
         hold = f"{self.sense}:HOLD:FUNC"
         with self.session.read_ahead(f"{hold}?", "TRIG:SOUR?", "DISP:COUN?"):
             self.passing.set(hold, "HOLD")
-            self._others = [n for n in range(1, round(self.session.number("DISP:COUN?")) + 1) if n != self.channel]
             self._tame_other_channels()
             if self.session.text("TRIG:SOUR?").upper() not in self.internal_triggers:
                 self._trigger_internally()
@@ -128,13 +137,11 @@ class Anritsu(Driver):
     def _tame_other_channels(self) -> None:
         """The trigger names no channel, so it may sweep them all, even in hold. None may have more power than ours."""
         self._seconds_of_others = 0.0
-        if not self._others:
-            return
-        self.passing.set_all({f"SENS{other}:HOLD:FUNC": "HOLD" for other in self._others})
-        for other in self._others:
+        others = self._other_channels()
+        self.passing.set_all({f"SENS{other}:HOLD:FUNC": "HOLD" for other in others})
+        for other in others:
             self.limit_power(other)
-            headers = Stimulus(f"SENS{other}", (), sweep_type="SWE:TYP")
-            self._seconds_of_others += self.duration(headers.read_timing(self.session), self.port_count)
+            self._seconds_of_others += self.duration(self.stimulus_of(other).read_timing(self.session), self.port_count)
 
     def limit_power(self, channel: int) -> None:
         """Lower another channel's power to ours, for this operation."""

@@ -7,10 +7,10 @@ import os
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from vnacal.analyzer.link import LinkError
 from vnacal.calibration import Calibration
 from vnacal.core.terms import Term
 from vnacal.errors import Error, FileError, InputError, InstrumentError
@@ -18,11 +18,9 @@ from vnacal.files.output import safe_name
 from vnacal.files.text import PathLike
 from vnacal.loading import load_calibration
 from vnacal_drivers.changes import Changes, Step
+from vnacal_drivers.holds_terms import HoldsTerms
 from vnacal_drivers.session import RefusedError
 from vnacal_drivers.transfer import download, read_terms
-
-if TYPE_CHECKING:
-    from vnacal_drivers.driver import Driver
 
 WRITE_TERMS = "write terms"
 """The action of the step that brings a backup back."""
@@ -30,7 +28,7 @@ WRITE_TERMS = "write terms"
 _READS_BACK_WITHIN = 1e-6
 
 
-def back_up(driver: Driver, changes: Changes, name: str | None, folder: PathLike | None) -> str | None:
+def back_up(driver: HoldsTerms, changes: Changes, name: str | None, folder: PathLike | None) -> str | None:
     """Save a channel's only calibration to a file, from which `vnacal upload` can bring it back."""
     model = driver.identity.model
     header = f"{driver.sense}:{driver.correction}"
@@ -63,7 +61,7 @@ def back_up(driver: Driver, changes: Changes, name: str | None, folder: PathLike
     return kept
 
 
-def _save(driver: Driver, old: Calibration, folder: PathLike | None) -> Path:
+def _save(driver: HoldsTerms, old: Calibration, folder: PathLike | None) -> Path:
     home = Path.home() / "vnacal-backups" if folder is None else Path(folder)
     stem = safe_name(f"{driver.identity.model}_{driver.identity.serial}_{datetime.now(UTC):%Y%m%d-%H%M%S}")
     paths = (home / f"{stem}_{number}.vcal" for number in itertools.count(1))
@@ -73,19 +71,38 @@ def _save(driver: Driver, old: Calibration, folder: PathLike | None) -> Path:
     return path
 
 
-def bring_back(driver: Driver, path: str) -> None:
+def bring_back(driver: HoldsTerms, path: str) -> None:
     """Write the terms of a backup, on the sweep that the analyzer has again, and make sure that they are there."""
     old = load_calibration(path)
+    # A backup has the terms as the analyzer gave them for this sweep. Those that are still there may be better.
+    if _still_holds(driver, old):
+        return
     with driver.operation():
         driver.write_terms(Changes(driver.session), old.ports, dict(old.terms.items()), "")
+    if not _has_the_terms_of(driver, old):
+        raise InstrumentError(f"the terms do not read back as they are in {path}")
+
+
+def _still_holds(driver: HoldsTerms, old: Calibration) -> bool:
+    try:
+        with driver.operation():
+            ports = driver.calibrated_ports()
+        return ports == old.ports and _has_the_terms_of(driver, old)
+    except LinkError:
+        raise
+    # What a failed upload has left may be no calibration at all.
+    except InstrumentError:
+        return False
+
+
+def _has_the_terms_of(driver: HoldsTerms, old: Calibration) -> bool:
     with driver.operation():
-        now = read_terms(driver, old.ports, len(old.frequencies))
-    for name, values in old.terms.as_dict().items():
-        if not np.allclose(now[name], values, rtol=_READS_BACK_WITHIN, atol=_READS_BACK_WITHIN):
-            raise InstrumentError(f"{name} does not read back as it is in {path}")
+        now = read_terms(driver, old.ports, len(old.frequencies), idle_terms=True)
+    within = _READS_BACK_WITHIN
+    return all(np.allclose(now[name], values, within, within) for name, values in old.terms.as_dict().items())
 
 
-def _can_be_turned_on(driver: Driver, header: str) -> bool:
+def _can_be_turned_on(driver: HoldsTerms, header: str) -> bool:
     """Only a channel with a calibration lets its correction be turned on."""
     try:
         driver.session.write(f"{header} 1")
@@ -94,7 +111,7 @@ def _can_be_turned_on(driver: Driver, header: str) -> bool:
     return driver.session.flag(f"{header}?")
 
 
-def warn_of_unused_folder(driver: Driver, folder: PathLike | None) -> None:
+def warn_of_unused_folder(driver: HoldsTerms, folder: PathLike | None) -> None:
     """This is for an analyzer that keeps a displaced calibration itself."""
     if folder is not None:
         driver.warn(
@@ -102,7 +119,7 @@ def warn_of_unused_folder(driver: Driver, folder: PathLike | None) -> None:
         )
 
 
-def ports_with_terms(driver: Driver) -> tuple[int, ...]:
+def ports_with_terms(driver: HoldsTerms) -> tuple[int, ...]:
     """Find a calibration's ports by asking for terms. Refuse one that has more than a download would hold."""
     every = range(1, driver.port_count + 1)
     ports = tuple(port for port in every if _has(driver, Term("directivity", port, port)))
@@ -113,14 +130,14 @@ def ports_with_terms(driver: Driver) -> tuple[int, ...]:
     return ports
 
 
-def _refuse_transmission(driver: Driver, source: int, others: Sequence[int]) -> None:
+def _refuse_transmission(driver: HoldsTerms, source: int, others: Sequence[int]) -> None:
     """A one-path calibration has the reflection terms of one port too."""
     for receiver in others:
         if _has(driver, Term("transmission_tracking", receiver, source)):
             raise InstrumentError(f"it corrects one path, from port {source} to port {receiver}")
 
 
-def _has(driver: Driver, term: Term) -> bool:
+def _has(driver: HoldsTerms, term: Term) -> bool:
     try:
         query = driver.term_query(term)
     except InstrumentError:

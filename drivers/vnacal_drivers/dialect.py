@@ -234,9 +234,21 @@ class Dialect(BorrowedAnalyzer):
         Returns
         -------
         Sweep
-            By default the same.
+            With receiver ratios, it lacks the switches of the factory correction, which then have no bearing.
         """
+        if self.receiver_ratios and sweep.conditions:
+            others = tuple(pair for pair in sweep.conditions if not pair[0].startswith("factory"))
+            return replace(sweep, conditions=others)
         return sweep
+
+    def any_ratio(self) -> Ratio:
+        """Choose a trace that can be defined, for queries that need one.
+
+        Returns
+        -------
+        Ratio
+        """
+        return Ratio(1, 1)
 
     def factory_corrected(self) -> bool:
         """Tell whether uncorrected sweeps may carry a factory correction that the switch terms lack.
@@ -357,7 +369,7 @@ class Dialect(BorrowedAnalyzer):
         return self.session.array(query, self.binary, 2 * points).view(complex)
 
     @contextlib.contextmanager
-    def operation(self, ratios: Sequence[Ratio] = (Ratio(1, 1),)) -> Iterator[list[str]]:
+    def operation(self, ratios: Sequence[Ratio] = ()) -> Iterator[list[str]]:
         """Set the format and make traces for the length of a `with` block.
 
         Parameters
@@ -371,6 +383,7 @@ class Dialect(BorrowedAnalyzer):
             As `define` returns it.
         """
         with self.passing.undone_afterwards():
+            ratios = ratios or [self.any_ratio()]
             with self.session.batched():
                 self.set_format()
                 traces = self.define(ratios)

@@ -102,11 +102,7 @@ class Pna(PnaCalSets):
     def as_measured(self, sweep: Sweep) -> Sweep:
         if sweep.spacing == "segmented":
             self.announce("power of segments", _SEGMENT_POWER)
-        if self.receiver_ratios:
-            # We turn it off for each sweep, so the user's setting has no bearing.
-            others = tuple(pair for pair in sweep.conditions or () if pair[0] != _FACTORY_CORRECTION)
-            return replace(sweep, conditions=others)
-        return sweep
+        return super().as_measured(sweep)
 
     # The receivers
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
 from datetime import UTC, datetime
 from functools import partial
 from uuid import uuid4
@@ -16,7 +15,7 @@ from vnacal.files.text import PathLike
 from vnacal_drivers import rs_ports
 from vnacal_drivers.backup import warn_of_unused_folder
 from vnacal_drivers.changes import Changes, Step
-from vnacal_drivers.driver import Driver
+from vnacal_drivers.channels import WithChannels
 from vnacal_drivers.evidence import FIELD, Evidence
 from vnacal_drivers.parameters import Ratio, Term
 from vnacal_drivers.session import as_text, quoted
@@ -61,7 +60,7 @@ def _quantity(ratio: Ratio) -> str:
     return ratio.s_name
 
 
-class RohdeSchwarz(Driver):
+class RohdeSchwarz(WithChannels):
     """Trace names are global and ignore case. With correction off, S-parameters still carry the factory's."""
 
     evidence = EVIDENCE
@@ -78,7 +77,18 @@ class RohdeSchwarz(Driver):
 
     def stimulus_headers(self) -> Stimulus:
         _ = self.port_count  # refuses an emulated language before anything is set
-        return Stimulus(self.sense, (f"SOUR{self.channel}:POW",), averaging="AVER:STAT")
+        return self.stimulus_of(self.channel)
+
+    def stimulus_of(self, channel: int) -> Stimulus:
+        return Stimulus(f"SENS{channel}", (f"SOUR{channel}:POW",), averaging="AVER:STAT")
+
+    def _other_channels(self) -> list[int]:
+        # The catalogue has each channel's number and then its name.
+        numbers = self.session.text("CONF:CHAN:CAT?").split(",")[::2]
+        return [int(number) for number in numbers if number.isdecimal() and int(number) != self.channel]
+
+    def other_running_channels(self) -> list[int]:
+        return [number for number in self._other_channels() if self.session.flag(f"INIT{number}:CONT?")]
 
     def sweep_time(self) -> float:
         return self.session.number(f"{self.sense}:SWE:TIME?")
@@ -89,13 +99,10 @@ class RohdeSchwarz(Driver):
     def undo_actions(self) -> dict[str, Callable[..., None]]:
         return super().undo_actions() | {rs_ports.ENABLE_PORTS: partial(rs_ports.enable, self.session)}
 
-    def operation(self, ratios: Sequence[Ratio] = ()) -> AbstractContextManager[list[str]]:  # type: ignore[override]
-        """Where any trace will do, it is of the first port that the channel has left as it is."""
-        if not ratios:
-            plain = (n for n in range(1, self.port_count + 1) if rs_ports.is_plain(self.session, self.channel, n))
-            port = next(plain, 1)
-            ratios = [Ratio(port, port)]
-        return super().operation(ratios)
+    def any_ratio(self) -> Ratio:
+        plain = (n for n in range(1, self.port_count + 1) if rs_ports.is_plain(self.session, self.channel, n))
+        port = next(plain, 1)
+        return Ratio(port, port)
 
     def define(self, ratios: Sequence[Ratio]) -> list[str]:
         ports = {port for ratio in ratios for port in (ratio.receiver, ratio.source)}
@@ -141,8 +148,7 @@ class RohdeSchwarz(Driver):
         session, channel = self.session, self.channel
         with session.read_ahead("OUTP?", "CONF:CHAN:CAT?"):
             self.require_output()
-            # The catalogue has each channel's number and then its name.
-            channels = [number for number in session.text("CONF:CHAN:CAT?").split(",")[::2] if number.isdigit()]
+            channels = self._other_channels()
         # The others would take turns with ours, each at its own power.
         settings = {f"INIT{number}:CONT": "0" for number in (channel, *channels)}
         settings |= {f"INIT{channel}:IMM:SCOP": "SING", f"TRIG{channel}:SOUR": "IMM"}

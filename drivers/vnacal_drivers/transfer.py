@@ -9,7 +9,6 @@ from __future__ import annotations
 import contextlib
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,23 +17,21 @@ from vnacal.calibration import Calibration, Provenance
 from vnacal.calibration.state import warn_of_objections
 from vnacal.core.arrays import Complex
 from vnacal.core.grid import grid_difference
-from vnacal.core.instrument import for_ports
+from vnacal.core.instrument import Sweep, for_ports
 from vnacal.core.terms import ErrorTerms, Layout
 from vnacal.errors import InputError, InstrumentError, InstrumentWarning, UnsupportedError, warn
 from vnacal.files.text import PathLike, path_text
 from vnacal_drivers.changes import Step
+from vnacal_drivers.holds_terms import HoldsTerms
 from vnacal_drivers.parameters import Ratio
 from vnacal_drivers.proof import prove
 from vnacal_drivers.repair import UPLOAD
 
-if TYPE_CHECKING:
-    from vnacal_drivers.driver import Driver
 
-
-def download(driver: Driver, ports: tuple[int, ...], *, idle_terms: bool = False) -> Calibration:
+def download(driver: HoldsTerms, ports: tuple[int, ...], *, idle_terms: bool = False) -> Calibration:
     """Read the active calibration. With `idle_terms`, also isolation terms that are switched off."""
     driver.announce("download")
-    sweep = driver.present_sweep()
+    sweep = _sweep_of_its_terms(driver)
     with driver.operation():
         if not driver.session.flag(f"{driver.sense}:{driver.correction}?"):
             raise UnsupportedError(f"the {driver.identity.model} has no active calibration: its correction is off")
@@ -53,7 +50,18 @@ def download(driver: Driver, ports: tuple[int, ...], *, idle_terms: bool = False
     return Calibration.from_terms(axis, terms, ports=ports, provenance=provenance)
 
 
-def read_terms(driver: Driver, ports: tuple[int, ...], points: int, *, idle_terms: bool = False) -> dict[str, Complex]:
+def _sweep_of_its_terms(driver: HoldsTerms) -> Sweep:
+    """The analyzer's terms act on its own S-parameters. They fit receiver ratios only where those are the same."""
+    wanted, driver.receiver_ratios = driver.receiver_ratios, False
+    try:
+        return replace(driver.present_sweep(), receiver_ratios=wanted and not driver.factory_corrected())
+    finally:
+        driver.receiver_ratios = wanted
+
+
+def read_terms(
+    driver: HoldsTerms, ports: tuple[int, ...], points: int, *, idle_terms: bool = False
+) -> dict[str, Complex]:
     """Read the terms by their names. Isolation that the analyzer lacks, or does not apply, is zero."""
     with_isolation = driver.has_isolation
     if driver.isolation_switch and not idle_terms:
@@ -66,7 +74,7 @@ def read_terms(driver: Driver, ports: tuple[int, ...], points: int, *, idle_term
     return terms
 
 
-def upload(driver: Driver, calibration: Calibration, name: str | None, backup_folder: PathLike | None) -> None:
+def upload(driver: HoldsTerms, calibration: Calibration, name: str | None, backup_folder: PathLike | None) -> None:
     """Send, prove, and keep or take back."""
     _require_uploadable(driver, calibration, name)
     if backup_folder is not None:
@@ -104,7 +112,7 @@ def upload(driver: Driver, calibration: Calibration, name: str | None, backup_fo
     changes.keep()
 
 
-def _require_uploadable(driver: Driver, calibration: Calibration, name: str | None) -> None:
+def _require_uploadable(driver: HoldsTerms, calibration: Calibration, name: str | None) -> None:
     if not isinstance(calibration, Calibration):
         raise InputError(f"upload takes a vnacal.Calibration, not {type(calibration).__name__}")
     if calibration.terms.layout.one_path:
@@ -122,18 +130,18 @@ def _require_uploadable(driver: Driver, calibration: Calibration, name: str | No
         driver.term_query(term)  # refuses ports whose terms have no known name
 
 
-def _rehearse(driver: Driver, ports: tuple[int, ...]) -> None:
+def _rehearse(driver: HoldsTerms, ports: tuple[int, ...]) -> None:
     """Set up the proof's sweep without taking it, as the channel may have what cannot be bypassed."""
     with driver.operation([Ratio(receiver, source) for source in ports for receiver in ports]):
         driver.bypass(sorted(ports), corrected=True)
 
 
-def _correction_is_on(driver: Driver) -> bool:
+def _correction_is_on(driver: HoldsTerms) -> bool:
     with driver.operation():
         return driver.session.flag(f"{driver.sense}:{driver.correction}?")
 
 
-def _terms_that_act(driver: Driver, terms: ErrorTerms) -> ErrorTerms:
+def _terms_that_act(driver: HoldsTerms, terms: ErrorTerms) -> ErrorTerms:
     """Return the terms as the analyzer will apply them."""
     isolation = {term: values for term, values in terms.items() if term.kind == "isolation" and values.any()}
     if driver.has_isolation or not isolation:
@@ -147,7 +155,7 @@ def _terms_that_act(driver: Driver, terms: ErrorTerms) -> ErrorTerms:
     return terms.changed({term: np.zeros_like(values) for term, values in isolation.items()})
 
 
-def _with_a_sweep(driver: Driver, calibration: Calibration) -> Calibration:
+def _with_a_sweep(driver: HoldsTerms, calibration: Calibration) -> Calibration:
     """A calibration made from files knows only its frequencies. It gets the other settings as they are now."""
     if calibration.provenance.sweep is not None:
         return calibration
@@ -156,7 +164,7 @@ def _with_a_sweep(driver: Driver, calibration: Calibration) -> Calibration:
     return replace(calibration, provenance=replace(calibration.provenance, sweep=sweep))
 
 
-def _take_back(driver: Driver, kept: str | None, *, was_on: bool, replaced: bool) -> str:
+def _take_back(driver: HoldsTerms, kept: str | None, *, was_on: bool, replaced: bool) -> str:
     """Undo a failed upload, and say how that went."""
     with contextlib.suppress(InstrumentError):
         driver.passing.undo()

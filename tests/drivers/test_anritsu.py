@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import vnacal
-from bench_helpers import KIT, SWEEP, assert_as_before, calibrate, error, quiet, sweeps
+from bench_helpers import KIT, SWEEP, calibrate, error, quiet, sweeps
+from helpers import FIXTURES
 from vnacal.sim import serve
 
 pytestmark = quiet
@@ -16,7 +17,7 @@ def test_each_model_recovers_a_device_and_is_given_back(model):
     with vnacal.connect(f"sim:{model}", kit=KIT, noise=0) as vna:
         before = vna.simulator.state()
         assert error(vnacal.measure(vna, calibrate(vna))[1]) < 1e-9
-    assert_as_before(vna.simulator, before)
+    assert vna.simulator.state() == before
 
 
 def test_the_one_port_model_measures():
@@ -34,8 +35,8 @@ def test_the_front_panel_is_unlocked_on_closing(model, transport):
     with serve(model, transport=transport) as sim:
         with vnacal.connect(sim.address) as vna:
             vna.measure()
-            assert sim.state()["remote"]
-        assert not sim.state()["remote"]
+            assert sim.locked
+        assert not sim.locked
 
 
 @both
@@ -93,6 +94,13 @@ def test_a_low_power_is_recorded_set_and_never_raised(tmp_path):
     assert vna.simulator.state()["power"] == "LOW"
 
 
+def test_version_3_keeps_the_conditions():
+    cal, raw = vnacal.load_calibration(FIXTURES / "v3/low-power.vcal"), FIXTURES / "v3/low-power-load.s1p"
+    assert cal.provenance.sweep.conditions == vnacal.sweep_record(raw).settings.conditions == (("power level", "low"),)
+    assert "vnacal sweep 3 " in raw.read_text()
+    assert np.abs(cal.correct(raw).s).max() < 1e-12
+
+
 def test_an_economy_model_refuses_an_unknown_thru_at_once():
     with (
         vnacal.connect("sim:MS46122B") as vna,
@@ -138,6 +146,25 @@ def test_uploaded_isolation_terms_act(model):
 
 
 @both
+def test_an_interpolated_calibration_outlives_an_upload_that_never_wrote(model):
+    with vnacal.connect(f"sim:{model}", kit=KIT) as vna:
+        vna.simulator.set_panel({"points": 11})
+        before = vna.simulator.state()
+        cal = calibrate(vna)
+        vna.simulator.inject("overload")
+        with pytest.raises(vnacal.InstrumentError, match=r"overload.*was taken back$"):
+            vna.upload(cal)
+    assert vna.simulator.state() == before
+
+
+@pytest.mark.parametrize(("model", "same"), [("pna", True), ("e5080", False), ("znb", False), ("vectorstar", False)])
+def test_a_download_is_not_passed_off_as_terms_of_receiver_ratios(model, same):
+    with vnacal.connect(f"sim:{model}") as vna:
+        vna.adopt(receiver_ratios=True)
+        assert vna.download().provenance.sweep.receiver_ratios == same
+
+
+@both
 def test_isolation_terms_that_are_switched_off_survive_a_failed_upload(model, tmp_path):
     with vnacal.connect(f"sim:{model}", kit=KIT) as vna:
         vna.simulator.set_calibration(("full", (1, 2)), isolation=True)
@@ -147,7 +174,7 @@ def test_isolation_terms_that_are_switched_off_survive_a_failed_upload(model, tm
         vna.simulator.inject("refused term")
         with pytest.raises(vnacal.InstrumentError, match=r"was taken back$"):
             vna.upload(cal, backup_folder=tmp_path)
-    assert_as_before(vna.simulator, before)
+    assert vna.simulator.state() == before
     kept = [vnacal.load_calibration(path).terms.forward.isolation.any() for path in sorted(tmp_path.glob("*.vcal"))]
     assert kept == [False, True]
 
@@ -186,7 +213,7 @@ def test_what_cannot_be_saved_whole_is_not_replaced(parts, claimed):
         before = vna.simulator.state()
         with pytest.raises(vnacal.InstrumentError, match="cannot be saved first"):
             vna.upload(calibrate(vna))
-    assert_as_before(vna.simulator, before)
+    assert vna.simulator.state() == before
 
 
 @pytest.mark.parametrize("model", ["vectorstar", "shockline", "znb", "zva"])
@@ -195,7 +222,8 @@ def test_other_channels_do_not_sweep_at_their_own_power(model):
         sim = vna.simulator
         sim.add_channel(2)
         sim.set_panel({"power": 5}, channel=2)
-        vna.configure(vnacal.Sweep(1e9, 2e9, 11, power=-25))
+        with pytest.warns(vnacal.InstrumentWarning, match="channel 2 .* at a higher power"):
+            vna.configure(vnacal.Sweep(1e9, 2e9, 11, power=-25))
         before = sim.state()
         with vna.stay_set_up():
             vna.measure()

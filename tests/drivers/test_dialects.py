@@ -116,7 +116,7 @@ def test_a_wrong_upload_is_taken_back(model):
             vna.upload(cal)
     after = vna.simulator.state()
     terms = before.pop("terms"), after.pop("terms")
-    assert after | {"files": []} == before | {"files": []}
+    assert after == before
     assert terms[0].keys() == terms[1].keys()
     for key in terms[0]:
         np.testing.assert_allclose(terms[1][key], terms[0][key], atol=1e-11)

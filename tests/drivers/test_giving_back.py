@@ -119,7 +119,7 @@ def test_what_the_user_has_set_since_stays():
         before = sim.state()
         kill_in_a_sweep(sim)
         sim.answer(b"SENS1:CORR:EXT:PORT1 7e-12")
-        assert connecting(sim).endswith("stay as they are: SENS1:CORR:EXT:PORT1")
+        assert connecting(sim).endswith("stay as they are: CALC1:REF:EXT:PORT1:TIM")
         assert sim.state() == before | {"extension 1": 7e-12}
 
 
@@ -181,6 +181,7 @@ def test_the_list_of_a_running_program_is_left_alone(cli, home):
 def test_version_1_of_the_list_is_carried_out(home):
     stored = journal.read(FIXTURES / "v3/undo-list.json")
     with serve("vectorstar") as sim:
+        sim.set_panel({"header": 2, "trigger": "EXT"})
         before = sim.state()
         kill_in_a_sweep(sim, replace(SWEEP, power=0))
         journal.write(lists(home)[0], replace(stored, written=datetime.now(UTC)))
@@ -221,7 +222,7 @@ def test_a_killed_upload_has_named_its_backup_and_is_taken_back(model):
         after = sim.state()
     for key, values in before.pop("terms").items():
         np.testing.assert_allclose(after["terms"][key], values, atol=1e-11)
-    assert after == before | {key: after[key] for key in ("terms", "files") if key in after}
+    assert after == before | {"terms": after["terms"]}
 
 
 def test_an_upload_whose_way_back_is_refused_says_so_and_names_the_backup(tmp_path):
@@ -230,18 +231,6 @@ def test_an_upload_whose_way_back_is_refused_says_so_and_names_the_backup(tmp_pa
         refuse(vna, b"SENS1:CORR:COEF:SAVE")
         with pytest.raises(vnacal.InstrumentError, match=r"could not be taken back.*is kept in .*\.vcal"):
             vna.upload(cal, backup_folder=tmp_path)
-
-
-@pytest.mark.parametrize(("count", "words"), [(2, "covers 2 port"), (None, "may cover port 3")])
-def test_a_calibration_that_cannot_be_saved_whole_is_not_replaced(count, words, tmp_path):
-    with vnacal.connect("sim:vectorstar") as vna:
-        cal = calibration(vna, vna)
-        # As with a calibration of ports 1 and 3, only port 1 answers to a name that we know.
-        del vna.simulator._instrument.calibration.terms["directivity", 2, 2]
-        vna.calibrated_port_count, terms = lambda: count, vna.simulator.state()["terms"]
-        with pytest.raises(vnacal.InstrumentError, match=words):
-            vna.upload(cal, backup_folder=tmp_path)
-        assert (vna.simulator.state()["terms"], list(tmp_path.iterdir())) == (terms, [])
 
 
 @pytest.mark.parametrize("step", ["NO:SUCH 1", "TWO\nLINES", lambda: 1 / 0])
@@ -273,7 +262,7 @@ def test_a_full_log_and_warnings_as_errors_stop_nothing():
     log.full = True
     with warnings.catch_warnings(action="error"), pytest.raises(vnacal.VnacalWarning):
         vna.close()
-    assert vna.simulator.state() == before | {"power": -30}
+    assert vna.simulator.state() == before | {name: -30 for name in before if name.startswith("power")}
 
 
 @pytest.mark.parametrize("name", ["Verstärkung".encode(), "Dämpfung".encode("latin-1"), "利得".encode(), b"a;b"])
@@ -322,6 +311,14 @@ def test_a_process_that_is_ended_by_a_signal(name, cli):
         assert running == (1, False)
         assert (sim.state() == before) == (name != "SIGKILL")
         assert (cli("repair", sim.address)[0], sim.state()) == (0, before)
+
+
+def test_a_script_that_ends_without_closing_gives_the_analyzer_back(home):
+    script = "import sys, vnacal; vna = vnacal.connect(sys.argv[1]); vna.configure(vnacal.Sweep(5e9, 9e9, 21))"
+    with serve("shockline") as sim:
+        before = sim.state()
+        subprocess.run([sys.executable, "-c", script, sim.address], check=True)
+        assert (sim.state(), sim.locked, lists(home), sim.sweeps()[-1].points) == (before, False, [], before["points"])
 
 
 def test_signals_are_borrowed_only_from_their_default_and_in_the_main_thread():

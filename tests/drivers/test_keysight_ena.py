@@ -74,7 +74,7 @@ class TestPower:
         assert vna.simulator.state() == before
 
     def test_a_slope_is_refused(self):
-        with connect("ena", {"power slope": True}) as vna, pytest.raises(vnacal.InstrumentError, match="power slope"):
+        with connect("ena", {"slope": True}) as vna, pytest.raises(vnacal.InstrumentError, match="power slope"):
             vna.measure()
 
     def test_the_attenuator_of_an_a_model_is_noticed(self):
@@ -179,7 +179,7 @@ class TestTheUsersCalibration:
         with connect("ena", {"stop": 2e9, "points": 3}) as vna, told() as messages:
             before = vna.simulator.state()
             vna.upload(calibrate(vna))
-            (file,) = vna.simulator.state()["files"]
+            (file,) = vna.simulator.files()
             assert any(file in message for message in messages)
             assert vna.simulator.state()["saved content"] == before["saved content"]
             vna.write(f'MMEM:LOAD "{file}"')
@@ -214,7 +214,7 @@ class TestTheUsersCalibration:
             before = vna.simulator.state()
             with pytest.raises(vnacal.InstrumentError, match=r"was made on the .*was taken back"):
                 vna.upload(cal)
-            assert vna.simulator.state() | {"files": []} == before
+            assert vna.simulator.state() == before
 
     def test_that_is_written_back_is_said_to_be_for_the_present_sweep(self):
         with connect("ena") as vna:
@@ -222,5 +222,5 @@ class TestTheUsersCalibration:
             vna.simulator.inject("exchanged terms")
             with told() as messages, pytest.raises(vnacal.InstrumentError, match="was taken back"):
                 vna.upload(cal)
-            (file,) = vna.simulator.state()["files"]
+            (file,) = vna.simulator.files()
             assert any("were interpolated" in message and file in message for message in messages)

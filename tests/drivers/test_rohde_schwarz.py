@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import vnacal
-from bench_helpers import KIT, SWEEP, assert_as_before, calibrate, error, quiet, sweeps
+from bench_helpers import KIT, SWEEP, calibrate, error, quiet, sweeps
 
 pytestmark = quiet
 both = pytest.mark.parametrize("model", ["znb", "zva"])
@@ -20,7 +20,7 @@ def test_the_backup_does_not_depend_on_the_active_trace(model, active):
         vna.write(f"CALC1:PAR:SDEF 'mine','{active}'")
         users = vna.simulator.state()["terms"]
         vna.upload(calibrate(vna))
-        assert list(vna.simulator.state()["pool"].values()) == [users]
+        assert list(vna.simulator.files().values()) == [users]
 
 
 @both
@@ -36,11 +36,11 @@ def test_the_cal_pool_keeps_its_file_and_the_channel_its_link(model, link, fails
             sim.inject("refused term")
             with pytest.raises(vnacal.InstrumentError, match=r"was taken back$"):
                 vna.upload(cal)
-            assert_as_before(sim, before)
+            assert sim.state() == before
         else:
             vna.upload(cal)
             assert sim.state()["pool link"] == ""
-        assert all(terms == before["terms"] for terms in sim.state()["pool"].values())
+        assert all(terms == before["terms"] for terms in sim.files().values())
 
 
 @both

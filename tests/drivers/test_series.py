@@ -69,7 +69,7 @@ def test_a_changed_sweep_or_an_overload_is_an_error_in_a_series(model):
             vna.simulator.inject("overload")
             with pytest.raises(vnacal.InstrumentError, match="overload"):
                 vna.measure()
-    free = {"output": True, "remote": False}
+    free = {"output": True}
     assert vna.simulator.state() | free == before | free
 
 

@@ -30,17 +30,10 @@ def test_an_offset_is_read_past_on_a_znb_and_refused_on_a_zva():
     with vnacal.connect("sim:znb", noise=0) as znb, vnacal.connect("sim:zva") as zva:
         before = znb.measure()
         for vna in (znb, zva):
-            vna.simulator._instrument.state["offsets"].add(2)
+            vna.simulator.set_panel({"offset delay 2": 1e-10})
         assert np.array_equal(znb.measure().s, before.s)
         with pytest.raises(vnacal.InstrumentError, match=r"port 2 .* has an offset"):
             zva.measure()
-
-
-def test_embedding_on_an_anritsu_is_warned_of():
-    with vnacal.connect("sim:vectorstar") as vna:
-        vna.simulator._instrument.state["fixture"] = True
-        with pytest.warns(vnacal.InstrumentWarning, match="1 embedding network"):
-            vna.measure()
 
 
 def test_an_upload_that_a_reflect_cannot_prove_says_so():

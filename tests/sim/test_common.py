@@ -19,7 +19,7 @@ every_family = pytest.mark.parametrize("model", MODELS)
 @every_family
 def test_an_error_shows_in_the_status_registers_until_they_are_cleared(model):
     sim = Client(model)
-    assert sim.answer(b"*ESE 32;*SRE 255;*SRE?;*TST?;*OPT?").content == b"191;0;0\n"
+    assert sim.answer(b"*ESE 32;*SRE 255;*SRE?;*TST?;*OPT?").content == b'191;0;"NO NOISE"\n'
     sim.answer(b"NONSENSE")
     # Queue not empty (4), event summary (32) and master summary (64). The event is a command error (32).
     assert sim.answer(b"*STB?").content == b"100\n"

@@ -39,7 +39,7 @@ def test_a_new_calibration_in_a_tied_channel_overwrites_the_pool_for_all(untie):
     sim.ask("INIT1:CONT OFF", IDEAL, f"SENS1:CORR:CDAT 'SRCMATCH',1,0,{pairs(0.5)}")
     state = sim.state()
     assert state["terms"]["source match", 1, 1] == [0.5] * 5
-    assert state["pool"]["lab.cal"] == state["channels"][2]["terms"] == (users if untie else state["terms"])
+    assert sim.files()["lab.cal"] == state["channels"][2]["terms"] == (users if untie else state["terms"])
 
 
 @pytest.mark.parametrize(
@@ -83,10 +83,10 @@ def test_a_calibration_disables_other_ports(model, left):
 @pytest.mark.parametrize(("model", "command"), [("zva", "GTL"), ("znb", "@LOC"), ("ZNL20", "SYST:COMM:INT:REM OFF")])
 def test_the_front_panel_is_locked_until_it_is_given_back(model, command):
     sim = Client(model)
-    locked = [sim.state()["remote"]]
+    locked = [sim.locked]
     for message in ("*IDN?", command, "SYST:ERR?"):
         sim.ask(message)
-        locked.append(sim.state()["remote"])
+        locked.append(sim.locked)
     assert locked == [False, True, False, True]
 
 

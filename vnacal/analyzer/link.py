@@ -20,7 +20,6 @@ _CHUNK = 2**16
 _IDENTITY_FIELDS = 4
 _MARKER = re.compile(rb"(?P<ones>(?:\+?1;)+)[^;,]+,[^;,]+,[^;,]*,[^;]*$")
 _MARKER_BYTES = 300
-_LAST_MESSAGE_SECONDS = 0.5
 # The extra of vnacal that installs each package.
 _EXTRAS = {"PyUSB": "usb", "PySerial": "serial"}
 
@@ -54,8 +53,8 @@ class Link(ABC):
     def close(self) -> None:
         """Disconnect. This never fails."""
 
-    def finish(self) -> None:  # noqa: B027
-        """Give a last message, which has no reply, the time to arrive before `close`. This never fails."""
+    def finish(self, timeout: float) -> None:  # noqa: B027
+        """Give what has been sent the time to arrive before `close`. This never fails."""
 
     def read_line(self, timeout: float, start: bytes = b"") -> bytes:
         """Read to the end of a line, of which `start` has been read already."""
@@ -241,9 +240,9 @@ class VisaLink(Link):
         self._has_replied = True
         return content
 
-    def finish(self) -> None:
+    def finish(self, timeout: float) -> None:
         if self._resource is not None:
-            hang_up_gently(self._resource, _LAST_MESSAGE_SECONDS)
+            hang_up_gently(self._resource, timeout)
 
     def close(self) -> None:
         resource, connection = self._resource, self._socket

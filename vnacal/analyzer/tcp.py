@@ -23,7 +23,7 @@ def socket_of(resource: Any) -> socket.socket | None:
 
 
 def hang_up_gently(resource: Any, timeout: float) -> None:
-    """End a raw or a HiSLIP connection's sending, and wait until the other end has read all and closes too."""
+    """End a raw or a HiSLIP connection's sending, and wait until the other end answers or closes too."""
     session = getattr(resource.visalib, "sessions", {}).get(resource.session)
     interface = getattr(session, "interface", None)
     connection = getattr(interface, "_sync", interface)

@@ -146,7 +146,8 @@ class Corrections(NumberedTraces):
         # Each trace is taken by itself: Γ' = (Γ − r) / (1 − r·Γ), and a transmission loses 1 − r².
         r = _TRANSFORMED_MISMATCH
         if receiver == source:
-            return (values - r) / (1 - r * values)
+            transformed: Complex = (values - r) / (1 - r * values)
+            return transformed
         return values * (1 - r**2)
 
     # Channel files

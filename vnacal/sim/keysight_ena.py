@@ -85,7 +85,7 @@ class Ena(Coefficients):
         ports = self.testset.port_numbers
         self.setting(f"{root}:PORT#{level}", "power", self._level, default=_DEFAULT_LEVEL, numbers=ports)
         self.setting(f"{root}:PORT:COUPle", "ports coupled", scpi.boolean, default=True)
-        self.setting(f"{root}[:LEVel]:SLOPe:STATe", "power slope", scpi.boolean, default=False)
+        self.setting(f"{root}[:LEVel]:SLOPe:STATe", "slope", scpi.boolean, default=False)
         if self.hardware.has(Has.POWER_WINDOW):
             self.setting(f"{root}:ATTenuation", "attenuation", self.within(0, 40), default=0.0)
 
@@ -114,7 +114,7 @@ class Ena(Coefficients):
         dbm = float(self.state["power"])
         if not self.state["ports coupled"]:
             dbm = self.state[f"power {port}"]
-        if self.state["power slope"]:
+        if self.state["slope"]:
             dbm += _SLOPE * self.stimulus().stop / 1e9
         return dbm
 

@@ -18,6 +18,7 @@ __all__ = ["FAULTS", "MODELS", "Reply", "Simulator"]
 
 _LINK_FAULTS = ("late reply", "dropped link", "cut block")
 FAULTS = (*_LINK_FAULTS, "overload", "ignored trigger", "exchanged terms", "refused term")
+_NO_SETTINGS = ("remote", "files", "pool")
 
 
 @dataclass(frozen=True)
@@ -143,8 +144,7 @@ class Simulator:
         dict
             A copy of the settings by name, such as `start` and `stop` in Hz and `points`; the names vary with the
             model. Levels are in dBm: `power 1`, `power 2` and so on where each port has its own, and else `power`.
-            Keysight's models have both, and `ports coupled`. `remote` says that the front panel is locked, on the
-            models that stay so.
+            Keysight's models have both, and `ports coupled`.
 
             These are the settings of the whole analyzer and of channel 1. `channels` has those of each other channel
             that is in use, by its number.
@@ -153,7 +153,25 @@ class Simulator:
             with a complex number for each point, under the key (role, driving port, receiving port).
         """
         with self._lock:
-            return self._instrument.snapshot()
+            return {name: value for name, value in self._instrument.snapshot().items() if name not in _NO_SETTINGS}
+
+    @property
+    def locked(self) -> bool:
+        """Whether remote control has locked the front panel. Only the R&S and Anritsu models stay so."""
+        with self._lock:
+            return bool(self._instrument.shared.get("remote"))
+
+    def files(self) -> dict[str, Any]:
+        """Return what has been stored on the analyzer.
+
+        Returns
+        -------
+        dict
+            By file name. A file of an R&S cal pool has its terms as in `state`, and any other has None.
+        """
+        with self._lock:
+            snapshot = self._instrument.snapshot()
+        return dict.fromkeys(snapshot.get("files", ())) | dict(snapshot.get("pool", {}))
 
     def sweeps(self) -> list[Swept]:
         """Return the sweeps that scripts have sent into the device, oldest first.
@@ -171,7 +189,7 @@ class Simulator:
             return list(self._instrument.log)
 
     def set_panel(self, settings: Mapping[str, Any], channel: int = 1) -> None:
-        """Change settings as an operator at the front panel would. `{"remote": False}` is the Local key.
+        """Change settings as an operator at the front panel would.
 
         Parameters
         ----------
