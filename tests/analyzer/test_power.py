@@ -5,7 +5,6 @@ from dataclasses import replace
 import pytest
 
 import vnacal
-from bench_helpers import assert_as_before
 from helpers import FIXTURES, KIT, REFLECTS
 
 pytestmark = pytest.mark.filterwarnings("ignore::vnacal.InstrumentWarning")
@@ -65,7 +64,7 @@ def test_a_calibration_at_one_power_raises_only_its_own_ports(model):
         before, highest = vna.simulator.state(), watched(vna)
         vnacal.measure(vna, cal)
     assert highest == [0, 0, before["power 3"], before["power 4"]]
-    assert_as_before(vna.simulator, before)
+    assert vna.simulator.state() == before
 
 
 def test_ports_are_not_coupled_again_where_that_would_raise_one():

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -223,6 +224,7 @@ def test_a_file_has_the_lowest_version_that_holds_it(cal):
             return json.loads(archive.read("manifest.json"))["version"]
 
     from_files = vnacal.sol(KIT, Analyzer().reflects())
-    assert (version(from_files), version(cal)) == (1, 2)
+    no_attenuators = replace(cal.provenance, sweep=replace(cal.provenance.sweep, conditions=None))
+    assert (version(from_files), version(replace(cal, provenance=no_attenuators)), version(cal)) == (1, 2, 3)
     from_files.verify(Analyzer().reflects()["open"], KIT.response("open", F), tolerance=0.01)
     assert version(from_files) == 3

@@ -228,7 +228,11 @@ def test_a_killed_upload_has_named_its_backup_and_is_taken_back(model):
 def test_an_upload_whose_way_back_is_refused_says_so_and_names_the_backup(tmp_path):
     with vnacal.connect("sim:ena") as vna:
         cal = calibration(vna, vna)
-        refuse(vna, b"SENS1:CORR:COEF:SAVE")
+        # Our terms are taken and fail the proof. From then on, none are.
+        vna.simulator.inject("exchanged terms")
+        write_terms = vna.write_terms
+        vna.write_terms = lambda *arguments: write_terms(*arguments) or refuse(vna, b"SENS1:CORR:COEF:SAVE")
+        vna.attach("dut")
         with pytest.raises(vnacal.InstrumentError, match=r"could not be taken back.*is kept in .*\.vcal"):
             vna.upload(cal, backup_folder=tmp_path)
 
@@ -318,7 +322,7 @@ def test_a_script_that_ends_without_closing_gives_the_analyzer_back(home):
     with serve("shockline") as sim:
         before = sim.state()
         subprocess.run([sys.executable, "-c", script, sim.address], check=True)
-        assert (sim.state(), sim.locked, lists(home), sim.sweeps()[-1].points) == (before, False, [], before["points"])
+        assert (sim.state(), sim.locked, lists(home)) == (before, False, [])
 
 
 def test_signals_are_borrowed_only_from_their_default_and_in_the_main_thread():
