@@ -123,7 +123,7 @@ def test_version_1_comments():
 
 def test_a_newer_comment_is_refused():
     sweep = taken("dut")
-    sweep.comments = sweep.comments.replace("vnacal sweep 2", "vnacal sweep 4")
+    sweep.comments = sweep.comments.replace("vnacal sweep 3", "vnacal sweep 4")
     with pytest.raises(vnacal.FileError, match=r"version 4.*upgrade vnacal"):
         vnacal.sweep_record(sweep)
 
