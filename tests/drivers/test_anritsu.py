@@ -48,10 +48,11 @@ def test_the_front_panel_is_unlocked_on_closing(model, transport):
         {"extension phase 2": 30.0},
         {"networks": 1, "fixture": True},
         {"impedance transformation": True},
+        {"trigger": "EXT", "header": 2},
     ],
     ids=str,
 )
-def test_what_moves_the_plane_stays_out_of_the_data(model, settings):
+def test_what_the_user_has_set_stays_out_of_the_data(model, settings):
     with vnacal.connect(f"sim:{model}", noise=0) as vna:
         vna.attach("dut")
         plain = vna.measure()

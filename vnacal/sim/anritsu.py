@@ -11,7 +11,7 @@ import numpy as np
 from vnacal.core.arrays import Complex
 from vnacal.sim import scpi
 from vnacal.sim.anritsu_correction import Corrections
-from vnacal.sim.anritsu_formats import NO_HEADER, Formats
+from vnacal.sim.anritsu_formats import Formats
 from vnacal.sim.correction import Stimulus
 from vnacal.sim.hardware import Has
 from vnacal.sim.quantity import S11, S12, S21, S22, Wave, ratio, waves_of
@@ -273,7 +273,7 @@ class VectorStar(_Anritsu):
 
 
 class ShockLine(_Anritsu):
-    """Gives data only in hold. It is found waiting for an external trigger, and sending blocks without a header.
+    """Gives data only in hold.
 
     Its factory correction has no switch. Whether wave ratios get it is not documented, and here they do not.
     """
@@ -300,10 +300,6 @@ class ShockLine(_Anritsu):
         elif self.hardware.ports == 1:
             # Whatever the number, it gives the active trace.
             self.on("CALCulate<c>:PARameter#:DATA:SDATa?", lambda _: self.encode(self.read(self.state["selected"])))
-
-    def set_up_as_a_user(self) -> None:
-        super().set_up_as_a_user()
-        self.shared |= {"trigger": "EXT", "header": NO_HEADER}
 
     def level(self, port: int) -> float | str:
         if self.hardware.has(Has.POWER_IN_DBM):

@@ -15,7 +15,7 @@ from vnacal.sim.scpi import Argument, ScpiError
 # The kinds of block header, which FDH0, FDH1 and FDH2 select.
 _SHORTEST_HEADER = 0
 _FIXED_HEADER = 1
-NO_HEADER = 2
+_NO_HEADER = 2
 
 
 class Formats(NumberedTraces):
@@ -28,7 +28,7 @@ class Formats(NumberedTraces):
         self.add_named_format()
         self.add_byte_order("SWAP")
         self.shared |= {"header": _FIXED_HEADER, "pair per line": False}
-        self.parsers["header"] = self.within(_SHORTEST_HEADER, NO_HEADER, whole=True)
+        self.parsers["header"] = self.within(_SHORTEST_HEADER, _NO_HEADER, whole=True)
         self.on("FDH#", lambda mode: self.shared.update(header=self.parsers["header"](str(mode))))
         self.on("FDHX?", lambda: self.shared["header"])
         self.on("FMT1", lambda: self.shared.update({"pair per line": True}))
