@@ -1,47 +1,29 @@
-"""What the Anritsu VectorStar and ShockLine families share."""
+"""What the Anritsu VectorStar and ShockLine families share, apart from error terms."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import ClassVar
 
 from vnacal.core.arrays import Complex, Real
 from vnacal.errors import InstrumentError
-from vnacal_drivers.changes import SET, Changes, Step
+from vnacal_drivers.changes import SET, Step
 from vnacal_drivers.channels import WithChannels
-from vnacal_drivers.evidence import Evidence
-from vnacal_drivers.parameters import Ratio, Term
-from vnacal_drivers.session import RefusedError, as_block, as_text
+from vnacal_drivers.parameters import Ratio
+from vnacal_drivers.session import RefusedError
 from vnacal_drivers.stimulus import Stimulus
 
 ADDED_TRACES = "added traces are taken to leave the user's alone"
-TERM_EVIDENCE = {
-    "upload": Evidence(
-        "assumption", "the terms' roles are read from their names, and no upload on hardware is on record"
-    ),
-    "download": Evidence("assumption", "the terms' roles are read from their names"),
-}
 EXTENSION_PARTS = ("TIM", "LOSS", "PHA")
 """Delay, loss and phase. An extension has no switch, so only zero turns it off."""
-_NAMES = {
-    "directivity": "ED{source}",
-    "source_match": "EP{source}S",
-    "reflection_tracking": "ET{source}{source}",
-    "load_match": "EP{receiver}L",
-    "transmission_tracking": "ET{receiver}{source}",
-    "isolation": "EX{receiver}{source}",
-}
 _MOST_TRACES = 16
-_FULL = {"FULL1": 1, "FULL2": 2}
-"""The types of calibration that a download holds whole, with their numbers of ports."""
 
 
-class Anritsu(WithChannels):
+class AnritsuSweeps(WithChannels):
     """Traces are numbered. Ours go after the user's, where they have no math or gating."""
 
     compound = True
     farewell = "RTL"
-    takes_terms_of_ratios = False
     internal_triggers: ClassVar[tuple[str, str]]
     """The family's word for the internal trigger, and then the other family's, which later software may have."""
 
@@ -157,47 +139,3 @@ class Anritsu(WithChannels):
         # The query with a trace's number is missing on older software, or gives the selected trace instead.
         self.session.write(f"{trace}:SEL")
         return self.complex_array(f"{self.calc}:DATA:SDAT?", points)
-
-    def _types(self) -> list[str]:
-        """There is one for each calibration in the channel, without its ports."""
-        return [word.strip() for word in self.session.text(f"{self.sense}:CORR:COLL:TYP?").upper().split(",")]
-
-    def calibrated_ports(self) -> tuple[int, ...]:
-        types = self._types()
-        if len(types) > 1 or types[0] not in _FULL:
-            raise InstrumentError(f"its type is {','.join(types)}, not one full calibration of one or two ports")
-        ports = super().calibrated_ports()
-        # Setting up another calibration changes the type before anything is measured.
-        if len(ports) != _FULL[types[0]]:
-            raise InstrumentError(f"its type is {types[0]}, but it has terms for {len(ports)} port(s)")
-        return ports
-
-    def calibration_axis(self) -> Real:
-        types = self._types()
-        if not set(types) & set(_FULL):
-            raise InstrumentError(
-                f"the {self.identity.model} has a {','.join(types)} calibration, not a full one of one or two ports"
-            )
-        return self.read_axis()
-
-    @property
-    def isolation_switch(self) -> str:
-        return f"{self.sense}:CORR:ISOL:STAT"
-
-    def write_terms(self, changes: Changes, ports: Sequence[int], terms: Mapping[Term, Complex], name: str) -> None:
-        coefficient = f"{self.sense}:CORR:COEF"
-        # The manual asks for text in a block in one place, and lets the terms follow the format in another.
-        self.passing.set("FORM:DATA", "ASC")
-        self.session.write(f"{coefficient}:PORT{''.join(map(str, sorted(ports)))}:FULL{len(ports)}")
-        for term, values in terms.items():
-            self.session.write(f"{coefficient} {_name(term)},", as_block(as_text(values)))
-        has_isolation = any(values.any() for term, values in terms.items() if term.kind == "isolation")
-        changes.set(self.isolation_switch, str(int(has_isolation)))
-        self.session.write(f"{self.sense}:CORR:STAT 1")
-
-    def term_query(self, term: Term) -> str:
-        return f"{self.sense}:CORR:COEF? {_name(term)}"
-
-
-def _name(term: Term) -> str:
-    return _NAMES[term.kind].format(receiver=term.receiver, source=term.source)

@@ -75,15 +75,21 @@ def bring_back(driver: HoldsTerms, path: str) -> None:
     """Write the terms of a backup, on the sweep that the analyzer has again, and make sure that they are there."""
     old = load_calibration(path)
     # A backup has the terms as the analyzer gave them for this sweep. Those that are still there may be better.
-    if _still_holds(driver, old):
+    if still_holds(driver, old):
         return
     with driver.operation():
         driver.write_terms(Changes(driver.session), old.ports, dict(old.terms.items()), "")
+    require_terms_of(driver, old, path)
+
+
+def require_terms_of(driver: HoldsTerms, old: Calibration, path: str) -> None:
+    """Raise an InstrumentError unless the analyzer gives the terms of a backup."""
     if not _has_the_terms_of(driver, old):
         raise InstrumentError(f"the terms do not read back as they are in {path}")
 
 
-def _still_holds(driver: HoldsTerms, old: Calibration) -> bool:
+def still_holds(driver: HoldsTerms, old: Calibration) -> bool:
+    """Whether a backup's calibration has never been replaced."""
     try:
         with driver.operation():
             ports = driver.calibrated_ports()

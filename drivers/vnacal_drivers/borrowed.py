@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import contextlib
 import os
 import weakref
 from abc import abstractmethod
@@ -12,7 +13,7 @@ from typing import ClassVar
 
 from vnacal.analyzer.base import BaseAnalyzer
 from vnacal.analyzer.connection import Options
-from vnacal.analyzer.link import Link
+from vnacal.analyzer.link import Link, LinkError
 from vnacal.analyzer.termination import TERMINATION
 from vnacal.core.instrument import Identity
 from vnacal.errors import InputError, InstrumentError, InstrumentWarning, warn
@@ -122,6 +123,15 @@ class BorrowedAnalyzer(BaseAnalyzer):
         return not self.session.link.outlives_us or self._repair.run(asked=True, force=force)
 
     def _undo_all(self) -> None:
+        try:
+            # The undoing itself deals with a link that is down.
+            with contextlib.suppress(LinkError):
+                if self.passing.steps or self.lasting.steps:
+                    self.session.discard_errors()
+        finally:
+            self._undo_both()
+
+    def _undo_both(self) -> None:
         try:
             self.passing.undo()
         finally:

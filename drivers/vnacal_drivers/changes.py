@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from vnacal.analyzer.link import LinkError
@@ -120,6 +120,10 @@ class Changes:
         except Exception as error:
             return [str(error) or type(error).__name__]
         return []
+
+    def give_up(self, queries: Collection[str]) -> None:
+        """Let some settings stay as they are now, because the user has changed them since we did."""
+        self.steps[:] = [step for step in self.steps if not (step.action == SET and f"{step.arguments[0]}?" in queries)]
 
     def keep(self) -> None:
         """Let the changes stand."""

@@ -525,8 +525,11 @@ class Dialect(BorrowedAnalyzer):
         """Return the set-up that was kept from the last sweep, unless it has been undone or touched since."""
         if kept := self._kept:
             stands = kept.undo_count == self.passing.undo_count and kept.sweep.receiver_ratios == self.receiver_ratios
-            if not (stands and self.session.still_gives(kept.replies)):
+            if not stands:
                 self._kept = None
+            elif not self.session.still_gives(kept.replies):
+                self._kept, now = None, self.session.seen
+                self.passing.give_up({query for query, reply in kept.replies.items() if now.get(query, reply) != reply})
         return self._kept
 
     @contextlib.contextmanager
@@ -538,6 +541,8 @@ class Dialect(BorrowedAnalyzer):
         try:
             with self.passing.undone_afterwards():
                 yield
+                # What has been set on the front panel since the last sweep must not be undone.
+                self._still_set_up()
         finally:
             self._staying = False
 

@@ -25,7 +25,10 @@ class Ena(EnaTerms):
         "measure": Evidence("assumption", f"{_SECOND_HAND}, as is the switch for port extension"),
         "switch terms": Evidence("unsupported", "its receivers are not corrected as its raw S-parameters are"),
         "upload": Evidence("assumption", "the spelling of COEF:METH:SOLT2, and which SAVE applies, are unconfirmed"),
-        "download": Evidence("assumption", f"{_SECOND_HAND}, as are the names of the calibration types"),
+        "download": Evidence(
+            "assumption",
+            f"{_SECOND_HAND}, as are the names of the calibration types; terms are taken to be of the present sweep",
+        ),
     }
 
     def count_ports(self) -> int:

@@ -66,7 +66,7 @@ class HoldsTerms(Dialect):
             return (
                 f"the {model} applies terms on top of its factory correction, and an unknown thru is solved from "
                 "receiver ratios below that. Measure the adapter with that calibration, and then make a SOLT "
-                "calibration with the result as its thru (--thru)"
+                "calibration with the result as its thru's definition (--thru-definition)"
             )
         return None
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
-from vnacal.core.instrument import Sweep
 from vnacal.errors import InstrumentError
 from vnacal_drivers import pna_models
 from vnacal_drivers.changes import Changes
@@ -18,7 +17,6 @@ from vnacal_drivers.stimulus import Requirement, Stimulus, query_of
 _RECEIVERS = ("AREC", "BREC", "CREC", "DREC")
 """The test receivers of ports 1 to 4."""
 _FACTORY_CORRECTION = "factory correction"
-_SEGMENT_POWER = Evidence("assumption", "power per segment is taken to be off; if it is on, the ports' power is unused")
 _OTHER_CLASS = "its measurement class is {reply}, not Standard. Use another channel"
 _FREQUENCY_OFFSET = "its frequency offset is on, so the receivers are not on the source's frequency. Turn it off"
 
@@ -73,7 +71,7 @@ class Pna(PnaCalSets):
     def stimulus_of(self, channel: int) -> Stimulus:
         power = f"SOUR{channel}:POW"
         powers = tuple(f"{power}{port + 1}" for port in range(self.port_count))
-        return Stimulus(f"SENS{channel}", powers, power_coupling=f"{power}:COUP")
+        return Stimulus(f"SENS{channel}", powers, power_coupling=f"{power}:COUP", segment_power="SEGM:POW:CONT")
 
     def stimulus_headers(self) -> Stimulus:
         self.session.query(f"{self.sense}:SWE:POIN?")  # a missing channel would seem to lack every option
@@ -98,11 +96,6 @@ class Pna(PnaCalSets):
         if self.probe.has(offset := f"{self.sense}:FOM?"):
             requirements.append(Requirement(offset, ("0", "OFF"), _FREQUENCY_OFFSET))
         return tuple(requirements)
-
-    def as_measured(self, sweep: Sweep) -> Sweep:
-        if sweep.spacing == "segmented":
-            self.announce("power of segments", _SEGMENT_POWER)
-        return super().as_measured(sweep)
 
     # The receivers
 

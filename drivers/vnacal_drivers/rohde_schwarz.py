@@ -80,7 +80,7 @@ class RohdeSchwarz(WithChannels):
         return self.stimulus_of(self.channel)
 
     def stimulus_of(self, channel: int) -> Stimulus:
-        return Stimulus(f"SENS{channel}", (f"SOUR{channel}:POW",), averaging="AVER:STAT")
+        return Stimulus(f"SENS{channel}", (f"SOUR{channel}:POW",), averaging="AVER:STAT", segment_power="SEGM:POW:CONT")
 
     def _other_channels(self) -> list[int]:
         # The catalogue has each channel's number and then its name.

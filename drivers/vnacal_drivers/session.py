@@ -23,8 +23,8 @@ GRID_QUERY = re.compile(r".*:(FREQ:STAR|FREQ:STOP|SWE:POIN|SWE:TYPE?)\?")
 """The settings that make the frequencies of a sweep."""
 # One reply of several: it ends at a semicolon that is not within quotes.
 _FIELD = re.compile(rf"((?:{QUOTED.pattern}|[^;])*+);")
-# How long to wait for a query that may be refused, for a last command to arrive, and for an interrupted trigger.
-_PROBE_SECONDS, _FAREWELL_SECONDS, _TRIGGER_SECONDS = 1.0, 0.5, 2.0
+# How long to wait for a query that may be refused, for a last command to arrive, and for interrupted ones.
+_PROBE_SECONDS, _FAREWELL_SECONDS, _UNDER_WAY_SECONDS = 1.0, 0.5, 2.0
 
 
 class RefusedError(InstrumentError):
@@ -63,7 +63,7 @@ class Session:
         self.compound, self.in_step = False, True
         self.seen: dict[str, str] = {}
         self.on_traffic: Callable[[], None] = lambda: None
-        self._closed = self._batching = self._triggering = False
+        self._closed = self._batching = self._interrupted = False
         self._busy_until = 0.0
         self._unsent: list[bytes] = []
         self._unchecked: list[str] = []
@@ -236,9 +236,9 @@ class Session:
         self._forget(command)
         # Nothing is set going behind a command that was refused.
         with self.step_by_step():
-            self._busy_until, self._triggering = time.monotonic() + seconds, True
+            self._busy_until = time.monotonic() + seconds
             reply = self._ask(f"{command};*OPC?", self.timeout + seconds)
-            self._busy_until, self._triggering = 0.0, False
+            self._busy_until = 0.0
         if reply.strip().lstrip(b"+") != b"1":
             self.in_step = False
             raise InstrumentError(f"{self.identity.model}: {command} did not report that it was complete")
@@ -399,6 +399,11 @@ class Session:
         finally:
             self._noted = None
 
+    def discard_errors(self) -> None:
+        """Empty the error queue of what no command of ours has caused, so that the next is not blamed for it."""
+        with contextlib.suppress(RefusedError), self.step_by_step():
+            self._check(NEXT_ERROR)
+
     def close(self, farewell: str | None = None) -> None:
         """Disconnect. This never fails.
 
@@ -489,7 +494,8 @@ class Session:
                 outlook = ". It answers again, so this can be repeated" if self.in_step else ""
                 raise LinkError(f"{model}, {command[:120]}: {error}{outlook}") from None
             self.in_step = True
-        except BaseException:
+        except BaseException as error:
+            self._interrupted = not isinstance(error, InstrumentError)
             # The rest of a batch that has failed must not go out with some later command.
             self._unsent, self._unchecked = [], []
             raise
@@ -505,10 +511,10 @@ class Session:
                 raise LinkError(f"{model} cannot be reached again for {command[:120]}: {error}") from None
 
     def _reconnect(self) -> list[str]:
-        # A trigger that is still under way on the old connection must not be overtaken by the undoing on the new one.
-        if self._triggering:
-            self._triggering = False
-            self.link.finish(min(self.timeout, _TRIGGER_SECONDS))
+        # Commands that are still under way on the old connection must not be overtaken by the undoing on the new one.
+        if self._interrupted:
+            self._interrupted = False
+            self.link.finish(min(self.timeout, _UNDER_WAY_SECONDS))
         # After Ctrl-C the analyzer may answer only when its sweep is over.
         patience = self.timeout + max(self._busy_until - time.monotonic(), 0)
         errors = self._wire.reconnect(self.identity, patience, self.timeout)

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import ClassVar
 
 from vnacal.core.instrument import Sweep
-from vnacal_drivers.anritsu import ADDED_TRACES, TERM_EVIDENCE, Anritsu
+from vnacal_drivers.anritsu import ADDED_TRACES
+from vnacal_drivers.anritsu_terms import TERM_EVIDENCE, Anritsu
 from vnacal_drivers.borrowed import SAY
 from vnacal_drivers.changes import Step
 from vnacal_drivers.evidence import MANUAL, Evidence
@@ -72,6 +73,11 @@ class ShockLine(Anritsu):
         super().limit_power(channel)
         if self._has_two_levels and self._is_low(self.channel):
             self.passing.set(f"SOUR{channel}:POW", "LOW")
+
+    def power_commands(self) -> list[str]:
+        if self._has_two_levels and self._is_low(self.channel):
+            return [f"SOUR{self.channel}:POW LOW"]
+        return super().power_commands()
 
     def quantity(self, ratio: Ratio) -> str:
         if ratio.from_waves:

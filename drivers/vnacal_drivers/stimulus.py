@@ -9,7 +9,7 @@ from typing import NamedTuple
 from vnacal.core.arrays import Real
 from vnacal.core.instrument import Sweep
 from vnacal.core.source_power import from_levels
-from vnacal.errors import InputError, InstrumentError
+from vnacal.errors import InputError, InstrumentError, InstrumentWarning, warn
 from vnacal_drivers.changes import Changes
 from vnacal_drivers.power import PowerChange
 from vnacal_drivers.session import RefusedError, Session
@@ -53,6 +53,8 @@ class Stimulus:
         "correction".
     coupled_power : str, optional
         The header of the level that all ports put out while they are coupled, where theirs do not give it.
+    segment_power : str, optional
+        The switch below `sense` that gives each segment a power of its own, where one is known.
     requirements : tuple of Requirement
         Other settings that must be right. A channel is refused unless they are.
     """
@@ -66,6 +68,7 @@ class Stimulus:
     conditions: tuple[tuple[str, str], ...] = ()
     coupled_power: str | None = None
     requirements: tuple[Requirement, ...] = ()
+    segment_power: str | None = None
 
     @property
     def queries(self) -> list[str]:
@@ -131,11 +134,30 @@ class Stimulus:
         Returns
         -------
         float or None
-            As in `Sweep.power`.
+            As in `Sweep.power`. None also where each segment has its own.
         """
+        if self._has_power_per_segment(session):
+            return None
         if self.coupled_power and session.flag(f"{self.power_coupling}?"):
             return session.number(f"{self.coupled_power}?")
         return from_levels([session.number(f"{header}?") for header in self.powers])
+
+    def _has_power_per_segment(self, session: Session) -> bool:
+        if not self.segment_power or self.spacing(session) != "segmented":
+            return False
+        return session.flag(f"{self.sense}:{self.segment_power}?")
+
+    def _require_port_power_to_act(self, session: Session) -> None:
+        model = session.identity.model
+        if self._has_power_per_segment(session):
+            raise InstrumentError(
+                f"each segment of the {model} has a power of its own, so the one asked for would not act. Turn power "
+                "per segment off on the analyzer, or leave the power out"
+            )
+        if not self.segment_power:
+            warn(
+                f"the power has no effect if the segments of the {model} have their own; check that", InstrumentWarning
+            )
 
     def read(self, session: Session, axis: Callable[[], Real]) -> Sweep:
         """Read the sweep that the analyzer has.
@@ -226,6 +248,8 @@ class Stimulus:
         InstrumentError
             If the analyzer refuses a setting.
         """
+        if sweep.spacing == "segmented" and sweep.power is not None:
+            self._require_port_power_to_act(changes.session)
         power = PowerChange(changes, self.powers, self.power_coupling, sweep.power, self.coupled_power)
         power.go_down()
         if sweep.spacing != "segmented":

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar
 
-from vnacal_drivers.anritsu import ADDED_TRACES, EXTENSION_PARTS, TERM_EVIDENCE, Anritsu
+from vnacal_drivers.anritsu import ADDED_TRACES, EXTENSION_PARTS
+from vnacal_drivers.anritsu_terms import TERM_EVIDENCE, Anritsu
 from vnacal_drivers.changes import Changes
 from vnacal_drivers.evidence import FIELD, Evidence
 from vnacal_drivers.parameters import Ratio

@@ -44,6 +44,7 @@ def in_a_copy(prepared, tmp_path, monkeypatch):
         ("upload sim c.vcal", "instrument"),
         ("download sim -o d.vcal", "id"),
         ("selftest sim", "passed"),
+        ("repair sim", "whole"),
         ("report c.vcal --dut raw.s2p --reference ref.s2p --tolerance 0.1 -o r.html", "verification"),
         ("estimate --noise still -o i.toml", "files"),
         ("convert raw.s2p -o again.s2p", "files"),

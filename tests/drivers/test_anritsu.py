@@ -147,13 +147,53 @@ def test_uploaded_isolation_terms_act(model):
 
 
 @both
-def test_an_interpolated_calibration_outlives_an_upload_that_never_wrote(model):
+def test_a_failed_upload_leaves_its_power_low_and_the_active_channel_alone(model):
+    with vnacal.connect(f"sim:{model}", kit=KIT) as vna:
+        sim = vna.simulator
+        sim.add_channel(2)
+        sim.set_panel({"active channel": 2, "power": -25})
+        cal = calibrate(vna)
+        sim.set_panel({"power": 0})
+        users = sim.state()["terms"]
+        sim.inject("exchanged terms")
+        with pytest.raises(vnacal.InstrumentError, match=r"was taken back$"):
+            vna.upload(cal)
+    assert [sim.state()[name] for name in ("power 1", "active channel", "hold", "terms")] == [-25, 2, "CONT", users]
+
+
+@both
+@pytest.mark.parametrize("measures_again", [False, True])
+def test_what_the_operator_sets_during_a_series_stays(model, measures_again):
+    with vnacal.connect(f"sim:{model}") as vna:
+        sim = vna.simulator
+        sim.add_channel(2)
+        sim.set_panel({"power": 0}, channel=2)
+        with vna.stay_set_up():
+            vna.measure()
+            sim.set_panel({"power": -28}, channel=2)
+            sim.set_panel({"extension 1": 9e-11})
+            if measures_again:
+                vna.measure()
+    assert (sim.state()["extension 1"], sim.state()["channels"][2]["power 1"]) == (9e-11, -28)
+
+
+def test_a_stray_error_is_not_blamed_on_the_way_back():
+    vna = vnacal.connect("sim:shockline")
+    vna.configure(SWEEP)
+    vna.simulator.answer(b"FOO")
+    with vnacal.errors.diverted(pytest.fail):
+        vna.close()
+
+
+@both
+@pytest.mark.parametrize("fault", ["overload", "exchanged terms", "refused term"])
+def test_an_interpolated_calibration_outlives_a_failed_upload(model, fault):
     with vnacal.connect(f"sim:{model}", kit=KIT) as vna:
         vna.simulator.set_panel({"points": 11})
         before = vna.simulator.state()
         cal = calibrate(vna)
-        vna.simulator.inject("overload")
-        with pytest.raises(vnacal.InstrumentError, match=r"overload.*was taken back$"):
+        vna.simulator.inject(fault)
+        with pytest.raises(vnacal.InstrumentError, match=r"was taken back$"):
             vna.upload(cal)
     assert vna.simulator.state() == before
 

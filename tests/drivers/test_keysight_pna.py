@@ -154,10 +154,13 @@ def test_traces_are_shown_in_a_window_that_exists(windows, hidden):
     assert sum("WIND3:TRAC" in command for command in commands) == 4 * (not hidden)
 
 
-def test_the_power_of_segments_is_said_to_be_assumed():
-    with connect("pna", {"type": "SEGM", "segment power": 5}) as vna, told() as messages:
-        vna.adopt()
-    assert any("power per segment" in message for message in messages)
+@pytest.mark.parametrize(("model", "setting"), [("pna", {"segment power": 5}), ("znb", {"segments have powers": 1})])
+def test_power_per_segment_is_neither_recorded_as_the_ports_nor_overruled(model, setting):
+    with connect(model, {"type": "SEGM"} | setting) as vna:
+        sweep = vna.adopt()
+        assert sweep.power is vnacal.sweep_record(vna.measure()).settings.power is None
+        with pytest.raises(vnacal.InstrumentError, match="has a power of its own"):
+            vna.configure(replace(sweep, power=-30))
 
 
 class TestAFailedUpload:

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from vnacal.cli import options as o
-from vnacal.cli.console import fail_if, say_each
+from vnacal.cli.console import fail_if, say_each, say_json
 from vnacal.cli.groups import Connection, with_groups
 from vnacal.errors import Notice, UnsupportedError, diverted
 
@@ -20,11 +20,12 @@ def repair(
     force: Annotated[
         bool, Option("--force", help="Also if the analyzer has been set up anew since, or the changes are old.")
     ] = False,
+    json: o.Json = False,
 ) -> None:
     """Restore the settings that a killed vnacal has left changed on an analyzer.
 
-    It works from the list that vnacal keeps in your home folder, and never raises the power. The status is 1 if
-    something is left changed.
+    It works from the list that vnacal keeps in your home folder, and never raises the power of the channel that it
+    measured in. The status is 1 if something is left changed.
     """
     notices: list[Notice] = []
     try:
@@ -34,7 +35,11 @@ def repair(
                 raise UnsupportedError(f"{vna.identity.model}: repair: not supported by this driver")
             whole = vna.repair(force=force)
     finally:
-        say_each(dict.fromkeys(notice.message for notice in notices))
-    if not notices:
+        messages = list(dict.fromkeys(notice.message for notice in notices))
+        if not json:
+            say_each(messages)
+    if json:
+        say_json({"whole": whole, "messages": messages})
+    elif not notices:
         say_each([f"No list of changes to the {vna.identity} is kept on this computer, so there is nothing to repair."])
     fail_if(not whole)

@@ -65,6 +65,7 @@ class Receivers(Keysight):
             self.blank.settings[f"power {port}"] = _DEFAULT_LEVEL
             self.parsers[f"power {port}"] = self._levels
         self.parsers["segment power"] = self._levels
+        self.on("SENSe<c>:SEGMent:POWer[:LEVel]:CONTrol?", lambda: int(self.state["segment power"] is not None))
         written = "SOURce<c>:POWer#[:LEVel][:IMMediate][:AMPLitude]"
         self.on(written, self._set_power)
         self.on(f"{written}?", self._power)

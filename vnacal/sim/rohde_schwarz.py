@@ -107,6 +107,7 @@ class _RohdeSchwarz(Corrections):
         self.setting("SENSe<c>:SWEep:TYPE", "type", sweep_types, default="LIN")
         self.add_bandwidth((1, 1.5, 2, 3, 5, 7), (1, 1e6), default=1e4)
         self.add_averaging(1000)
+        self.setting("SENSe<c>:SEGMent:POWer[:LEVel]:CONTrol", "segments have powers", scpi.boolean, default=False)
         self.add_sweep_time("SENSe<c>:SWEep:TIME")
         self.setting("SOURce<c>:POWer[:LEVel][:IMMediate][:AMPLitude]", "power", self.within(-40, 10), default=-10.0)
         self.setting("OUTPut[:STATe]", "output", scpi.boolean, default=True)
