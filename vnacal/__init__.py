@@ -27,7 +27,7 @@ from vnacal.version import __version__
 if TYPE_CHECKING:
     from vnacal.analyzer import Analyzer, BaseAnalyzer, connect, measure
     from vnacal.bench import BenchResult, Review, Run, Setup, Step, calibrate, load_setup
-    from vnacal.calibration import Calibration, Provenance
+    from vnacal.calibration import Calibration, Move, Provenance
     from vnacal.core.instrument import Identity, Sweep
     from vnacal.core.record import SweepRecord
     from vnacal.core.terms import ErrorTerms, Term
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from vnacal.kit.load import load_kit
     from vnacal.kit.schema import Kit, Waveguide
     from vnacal.kit.standard import Standard, StandardUncertainty
-    from vnacal.loading import compare, load_calibration
+    from vnacal.loading import adapter, compare, load_calibration
     from vnacal.methods.one_path import one_path
     from vnacal.methods.sol import sol
     from vnacal.methods.solr import solr
@@ -50,11 +50,12 @@ if TYPE_CHECKING:
     from vnacal.quality.verdict import StoredVerification
     from vnacal.quality.verification import Verification, verify
     from vnacal.report import write_report
+    from vnacal.time_domain import gate
 
 _MODULES = {
     "analyzer": ("Analyzer", "BaseAnalyzer", "connect", "measure"),
     "bench": ("BenchResult", "Review", "Run", "Setup", "Step", "calibrate", "load_setup"),
-    "calibration": ("Calibration", "Provenance"),
+    "calibration": ("Calibration", "Move", "Provenance"),
     "core.instrument": ("Identity", "Sweep"),
     "core.record": ("SweepRecord",),
     "core.terms": ("ErrorTerms", "Term"),
@@ -63,7 +64,7 @@ _MODULES = {
     "kit.load": ("load_kit",),
     "kit.schema": ("Kit", "Waveguide"),
     "kit.standard": ("Standard", "StandardUncertainty"),
-    "loading": ("compare", "load_calibration"),
+    "loading": ("adapter", "compare", "load_calibration"),
     "methods.one_path": ("one_path",),
     "methods.sol": ("sol",),
     "methods.solr": ("solr",),
@@ -77,6 +78,7 @@ _MODULES = {
     "quality.verdict": ("StoredVerification",),
     "quality.verification": ("Verification", "verify"),
     "report": ("write_report",),
+    "time_domain": ("gate",),
 }
 
 __all__ = [
@@ -102,6 +104,7 @@ __all__ = [
     "InstrumentWarning",
     "Kit",
     "KitError",
+    "Move",
     "Notice",
     "Provenance",
     "Review",
@@ -118,11 +121,13 @@ __all__ = [
     "VnacalWarning",
     "Waveguide",
     "__version__",
+    "adapter",
     "calibrate",
     "compare",
     "connect",
     "estimate_influences",
     "fit_standard",
+    "gate",
     "load_calibration",
     "load_influences",
     "load_kit",

@@ -94,6 +94,14 @@ def parse_delay(value: str | float, what: str) -> float:
     return delay
 
 
+def parse_signed_delay(value: str | float, what: str) -> float:
+    """Do the same for a delay that may be negative."""
+    delay = _to_number(value, _TYPED_TIME)
+    if delay < 0:
+        return -parse_delay(-delay, what)
+    return parse_delay(value, what)
+
+
 def frequency_unit(hertz: float) -> tuple[str, float]:
     """Return the unit in which to show a frequency, and its size in Hz."""
     # Engineers say 1100 GHz, so THz is read but not written.

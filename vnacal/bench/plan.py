@@ -10,6 +10,7 @@ import numpy as np
 from vnacal.bench.setup import Setup, VerificationStep
 from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
+from vnacal.core.impedance import reference_of
 from vnacal.errors import KitError, one_line
 from vnacal.files.output import folded
 from vnacal.kit.schema import Kit
@@ -105,7 +106,7 @@ def _verification_step(planning: Planning, method: str, check: VerificationStep,
     if tolerance is None and has_budget(_standards_behind(planning, ports), check.influences):
         tolerance = 1.0  # stands in for the budget
     blank = np.zeros((len(planning.frequencies), reference.ports, reference.ports), complex)
-    device = SParameters(planning.frequencies, blank, planning.kits[ports[0]].z0)
+    device = SParameters(planning.frequencies, blank).labelled(reference_of([planning.kits[port].z0 for port in ports]))
     verify(device, check.reference, tolerance=tolerance, interpolate=check.interpolate)
     text = f"Connect the verification device ({check.reference.name}) {where}."
     return Step("verification", "verification", ports, text)

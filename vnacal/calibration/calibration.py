@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from vnacal.calibration import cropping, raw_standards, storage, terms_csv
+from vnacal.calibration import cropping, deembedding, extension, moving, raw_standards, storage, terms_csv
 from vnacal.calibration.correction import apply
 from vnacal.calibration.interpolation import CableDelay
 from vnacal.calibration.state import CalibrationState, warn_of_objections
 from vnacal.calibration.summary import Verdict, verdict
 from vnacal.core.grid import Band, locate
+from vnacal.core.impedance import describe_ohms
 from vnacal.errors import CalibrationError, CalibrationWarning, DataWarning, warn
 from vnacal.files.network import Data, to_network
 from vnacal.files.text import PathLike
+from vnacal.kit.standard import StandardUncertainty
 from vnacal.quality.budget import Budget
 from vnacal.quality.drift import Comparison, compare_terms
 from vnacal.quality.verdict import with_verification
@@ -44,8 +46,8 @@ class Calibration(CalibrationState):
         3, 6 or 12 terms.
     ports : tuple of int
         The analyzer's ports. The first drives in the forward direction.
-    z0 : float
-        The reference impedance of corrected data, in ohms.
+    z0 : float or tuple of float
+        The reference impedance of corrected data, in ohms. Where the ports differ, one for each of `ports`.
     raw_z0 : float
         The impedance that raw data is labelled with.
     kits : tuple of Kit
@@ -60,8 +62,11 @@ class Calibration(CalibrationState):
         The `delay` in seconds and the largest `loss` in dB of an unknown thru.
     file : str
         The file that it was loaded from, if any.
-    problem, thru_kit : object or None
-        The standards as the solver takes them, and the kit that defines the thru. They are for vnacal's own use.
+    moves : tuple of Move
+        How the reference plane was moved after the solve, in order.
+    problem, thru_kit, sections : object or None
+        The standards as the solver takes them, the kit that defines the thru, and the two-port of each move.
+        They are for vnacal's own use.
     """
 
     @property
@@ -107,13 +112,14 @@ class Calibration(CalibrationState):
         allow_mismatch : bool
             Take a sweep's ports as they lie, with a warning, although it records others or another order.
         cable_delay : float, str or a pair of them, optional
-            The rough one-way delay in seconds from the analyzer to the reference plane, of all ports or of each.
+            The rough one-way delay in seconds from the analyzer to the standards' plane, of all ports or of each.
             Interpolation needs it where a cable is too long for the calibration's grid to follow.
 
         Returns
         -------
         skrf.Network
-            Referred to `z0`. A two-port keeps the order of its ports. The comments hold the calibration's verdict.
+            Referred to `z0`. A two-port keeps the order of its ports. The comments hold the calibration's verdict
+            and its `moves`.
 
         Raises
         ------
@@ -258,6 +264,142 @@ class Calibration(CalibrationState):
         """
         return cropping.crop(self, Band.of(start, stop))
 
+    def deembed(
+        self,
+        fixtures: Mapping[int, Data | Budget],
+        *,
+        uncertainty: Mapping[int, StandardUncertainty] | None = None,
+        rough_delay: Mapping[int, float | str] | None = None,
+    ) -> Self:
+        """Move the reference plane to the far side of fixtures. Findings and failed verifications stay.
+
+        Parameters
+        ----------
+        fixtures : dict of skrf.Network, Budget, str or Path
+            A two-port by analyzer port. On every port, its port 1 faces the analyzer and its port 2 the device.
+            It is interpolated as a standard's data is. The impedance of its port 2 becomes that of the results.
+        uncertainty : dict of StandardUncertainty, optional
+            Of a fixture, by port, stated as for a thru. A `Budget` or its CSV file brings its own.
+        rough_delay : dict of float or str, optional
+            A fixture's one-way delay in seconds, by port, where its steps are too wide to show it.
+
+        Returns
+        -------
+        Calibration
+            A new one.
+
+        Raises
+        ------
+        CalibrationError
+            If a fixture is no two-port, has another impedance, lacks part of the band, or transmits too little.
+        FileError, InputError
+            If a file cannot be read, or a port is not the calibration's.
+        """
+        return deembedding.deembed(self, fixtures, uncertainty, rough_delay)
+
+    def extend(
+        self,
+        delays: Mapping[int, float | str],
+        *,
+        loss: Mapping[int, float] | None = None,
+        loss_frequency: float | str | None = None,
+        cutoff: float | str | None = None,
+        uncertainty: Mapping[int, float | str] | None = None,
+    ) -> Self:
+        """Move the reference plane along a matched line. Findings and failed verifications stay.
+
+        Parameters
+        ----------
+        delays : dict of float or str
+            One way, by analyzer port, in seconds or as text like "40 ps". Positive moves the plane towards the device.
+            In a waveguide it is the length over the speed of light, as in a kit.
+        loss : dict of float, optional
+            One way, by port, in dB at `loss_frequency`. It grows as √f, or as the wall loss of a waveguide.
+        loss_frequency : float or str, optional
+            Hz. By default 1 GHz.
+        cutoff : float or str, optional
+            Of the waveguide, in Hz, or 0 for a line without dispersion. By default that of each port's kit.
+        uncertainty : dict of float or str, optional
+            The standard uncertainty of a delay in seconds, by port.
+
+        Returns
+        -------
+        Calibration
+            A new one.
+
+        Raises
+        ------
+        InputError
+            If a figure is invalid, or a port is not the calibration's.
+        CalibrationError
+            If the band reaches down to the cutoff.
+        """
+        return extension.extend(
+            self, delays, loss=loss, loss_frequency=loss_frequency, cutoff=cutoff, uncertainty=uncertainty
+        )
+
+    def auto_extend(
+        self,
+        sweeps: Mapping[int, Data],
+        end: Literal["open", "short"],
+        *,
+        loss: bool = True,
+        cutoff: float | str | None = None,
+        rough_delay: Mapping[int, float | str] | None = None,
+    ) -> Self:
+        """Extend ports to where a fixture is open or shorted. The last `moves` have delay, loss and residual.
+
+        Parameters
+        ----------
+        sweeps : dict of skrf.Network, str or Path
+            The fixture's raw sweep, by analyzer port. One two-port sweep may serve for both.
+        end : {"open", "short"}
+            What ends the fixture. It is taken to be ideal.
+        loss : bool
+            Fit a loss too. Do without where the end radiates.
+        cutoff : float or str, optional
+            As for `extend`.
+        rough_delay : dict of float or str, optional
+            The one-way delay in seconds, by port, where the band is too narrow or its steps too wide to show it.
+
+        Returns
+        -------
+        Calibration
+            A new one. A residual above 0.25 is a finding.
+
+        Raises
+        ------
+        CalibrationError
+            If a sweep does not suit the calibration, reflects too little, or is that of the other `end`.
+        FileError, InputError
+            If a file cannot be read, or an argument is invalid.
+        """
+        return extension.auto_extend(self, sweeps, end, loss=loss, cutoff=cutoff, rough_delay=rough_delay)
+
+    def renormalize(self, z0: float | Mapping[int, float]) -> Self:
+        """Refer the results to another impedance. This is exact, so the verdict stays as it is.
+
+        The waves are power waves, which for a real impedance are also pseudo-waves. Raw data keeps its label.
+
+        Parameters
+        ----------
+        z0 : float or dict of float
+            Real, in ohms: for all ports, or by analyzer port.
+
+        Returns
+        -------
+        Calibration
+            A new one.
+
+        Raises
+        ------
+        InputError
+            If an impedance is no positive number, or a port is not the calibration's.
+        CalibrationError
+            If a port is a waveguide.
+        """
+        return moving.renormalize(self, z0)
+
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write a `.vcal` file, with the standards, the kits and the verdict.
 
@@ -396,7 +538,11 @@ def _digest(influences: Influences | PathLike | None) -> str:
 def compare(new: Calibration, old: Calibration) -> Comparison:
     """Set a calibration against an earlier one; `vnacal.compare` describes it."""
     if new.terms.layout != old.terms.layout or new.z0 != old.z0:
-        raise CalibrationError(f"{new!r} at {new.z0:g} ohm and {old!r} at {old.z0:g} ohm are not of one set-up")
+        raise CalibrationError(
+            f"{new!r} at {describe_ohms(new.z0)} and {old!r} at {describe_ohms(old.z0)} are not of one set-up"
+        )
+    if new.moves != old.moves:
+        warn("the calibrations' reference planes were not moved alike, which counts here as drift", CalibrationWarning)
     index, shared = locate(old.frequencies, new.frequencies)
     if not shared.any():
         raise CalibrationError(f"{new!r} and {old!r} have no frequency in common")

@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import NamedTuple, TypeVar
 
+from vnacal.calibration.moves import Move, require_fitting_labels
 from vnacal.calibration.state import CalibrationState
+from vnacal.core.impedance import Reference, for_each_port, reference_of
 from vnacal.core.ports import join_ports
 from vnacal.core.record import SweepRecord
 from vnacal.errors import DataWarning, warn
@@ -21,29 +23,31 @@ from vnacal.quality.verdict import StoredVerification, verifications_to_json
 _MARK = "vnacal terms"
 _VERSION = 3
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
-_LABELS = re.compile(rf"(?i)ports (\d{{1,3}})(?: and (\d{{1,3}}))? z0 {_NUMBER} raw z0 {_NUMBER}")
+_LABELS = re.compile(rf"(?i)ports (\d{{1,3}})(?: and (\d{{1,3}}))? z0 {_NUMBER}(?: and {_NUMBER})? raw z0 {_NUMBER}")
 _C = TypeVar("_C", bound=CalibrationState)
 
 
 class _Carried(Model):
     id: str
-    z0: Positive
+    z0: Positive | tuple[Positive, ...]
     record: dict[str, object]
     findings: tuple[Finding, ...]
     verifications: tuple[StoredVerification, ...]
+    moves: tuple[Move, ...] = ()
 
 
 class Labels(NamedTuple):
     """What the numbers of exported terms leave open."""
 
     ports: tuple[int, ...]
-    z0: float
+    z0: Reference
     raw_z0: float
 
 
 def labels_comment(cal: CalibrationState) -> str:
     """Return the comment that gives the `Labels` in words. They outlast damage to the long comment."""
-    return f"ports {join_ports(cal.ports)} z0 {float(cal.z0)!r} raw z0 {float(cal.raw_z0)!r}"
+    z0 = " and ".join(map(repr, for_each_port(cal.z0, 1)))
+    return f"ports {join_ports(cal.ports)} z0 {z0} raw z0 {float(cal.raw_z0)!r}"
 
 
 def labels_in(comments: Sequence[str]) -> Labels | None:
@@ -51,18 +55,22 @@ def labels_in(comments: Sequence[str]) -> Labels | None:
     stated = next(filter(None, map(_LABELS.search, comments)), None)
     if stated is None:
         return None
-    return Labels(tuple(int(port) for port in stated.group(1, 2) if port), to_number(stated[3]), to_number(stated[4]))
+    ports = tuple(int(port) for port in stated.group(1, 2) if port)
+    impedances = [to_number(number) for number in stated.group(3, 4) if number]
+    return Labels(ports, reference_of(impedances[: len(ports)]), to_number(stated[5]))
 
 
 def carried_comment(cal: CalibrationState) -> str:
     """Return the comment line."""
-    facts = {
+    facts: dict[str, object] = {
         "id": cal.id,
-        "z0": float(cal.z0),
+        "z0": reference_of(list(cal.impedances.values())),
         "record": record_to_json(cal.record),
         "findings": [asdict(item) for item in cal.findings],
         "verifications": verifications_to_json(cal.verifications),
     }
+    if cal.moves:
+        facts["moves"] = [asdict(move) for move in cal.moves]
     return json_comment(_MARK, _VERSION, facts)
 
 
@@ -72,6 +80,7 @@ def with_carried(cal: _C, comments: Sequence[str], source: str) -> tuple[_C, Swe
         try:
             carried = _Carried(**comment.value())
             record = record_from_json(carried.record, comment.version, cal.frequencies)
+            require_fitting_labels(record.ports or (), carried.z0, carried.moves)
         except ILLEGIBLE:
             warn(f"the '{_MARK}' comment of {source} is damaged, so only the warnings beside it are kept", DataWarning)
         else:
@@ -79,7 +88,7 @@ def with_carried(cal: _C, comments: Sequence[str], source: str) -> tuple[_C, Swe
             # A pass holds only for the very terms that passed. What speaks against them is kept in any case.
             if carried.id != cal.id:
                 verifications = tuple(item for item in verifications if not item.passed)
-            return replace(cal, findings=carried.findings, verifications=verifications), record
+            return replace(cal, findings=carried.findings, verifications=verifications, moves=carried.moves), record
     return replace(cal, findings=_findings_in_words(cal, comments)), None
 
 
@@ -91,7 +100,11 @@ def _findings_in_words(cal: CalibrationState, comments: Sequence[str]) -> tuple[
 
 
 def with_conditions(cal: _C, record: SweepRecord | None) -> _C:
-    """Give imported terms the instrument and settings that came with them."""
+    """Give imported terms the instrument and settings that came with them, once their ports have their numbers."""
+    if record is not None and cal.moves:
+        numbers = dict(zip(record.ports or (), cal.ports, strict=False))
+        moves = tuple(replace(move, port=numbers[move.port]) for move in cal.moves if move.port in numbers)
+        cal = replace(cal, moves=moves)
     # The powers are those of the recorded ports, so nothing holds once the user has renumbered them.
     if record is None or record.ports != cal.ports:
         return cal

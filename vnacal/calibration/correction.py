@@ -9,16 +9,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vnacal.calibration.interpolation import CableDelay, Interpolator, cable_delays, terms_at
+from vnacal.calibration.moves import IDEAL_END, Move
 from vnacal.calibration.picking import FLIPPED, RAW_DATA, Picker
 from vnacal.calibration.state import CalibrationState
 from vnacal.calibration.summary import verdict
-from vnacal.core.arrays import Complex, not_finite, to_matrix
+from vnacal.core.arrays import Complex, not_finite, parameter_names, to_matrix
 from vnacal.core.correct import Readings, correct
 from vnacal.core.data import SParameters
 from vnacal.core.grid import describe_bands, locate
+from vnacal.core.impedance import Reference, reference_of
+from vnacal.core.plane import Section
+from vnacal.core.problem import Problem
+from vnacal.core.terms import ErrorTerms
 from vnacal.errors import CalibrationError, CalibrationWarning, DataWarning, warn
 from vnacal.files.network import Data, as_data, label
-from vnacal.files.stamp import CORRECTED_MARK, ENHANCED_RESPONSE_MARK, VERDICT_MARK, stamped
+from vnacal.files.stamp import CORRECTED_MARK, ENHANCED_RESPONSE_MARK, PLANE_MARK, VERDICT_MARK, stamped
 from vnacal.files.text import PathLike, one_line
 from vnacal.kit.standard import Standard
 from vnacal.quality.budget import Budget, has_budget
@@ -57,6 +62,11 @@ class Correction:
             warn(f"the noise parameters of {name} cannot be corrected, and are left out of its result", DataWarning)
         return self
 
+    @property
+    def parameters(self) -> dict[str, tuple[int, int]]:
+        """The parameters that were measured, named by the analyzer's ports, each with its row and column."""
+        return dict(list(parameter_names(self.readings.ports).items())[: len(self.readings.values)])
+
     def budget(self, influences: Influences | PathLike | None) -> Budget:
         """Propagate the uncertainty of the kit and of the influences. The terms must not have been interpolated."""
         # Loaded on demand, so that plain correction starts sooner.
@@ -68,10 +78,14 @@ class Correction:
         if cal.problem is None:
             raise CalibrationError("imported error terms come without their standards, so they have no uncertainty")
         problem = replace(cal.problem, ports=cal.ports)
+        moves = _moves_behind(cal, self.readings.ports)
         if not np.array_equal(frequencies, cal.frequencies):
-            problem = problem.at(locate(cal.frequencies, frequencies)[0])
+            index = locate(cal.frequencies, frequencies)[0]
+            problem, moves = problem.at(index), [(move, section.at(index)) for move, section in moves]
         kits = dict(zip(cal.ports, cal.kits, strict=False))
-        budget = propagate(Sensitivity(problem, self.readings), kits, cal.thru_kit, as_influences(influences), cal.z0)
+        sensitivity = Sensitivity(problem, self.readings, [section for _, section in moves])
+        z0, kinds = _reference(cal, self.readings), [move.kind for move, _ in moves]
+        budget = propagate(sensitivity, kits, cal.thru_kit, as_influences(influences), z0, kinds)
         return replace(budget, comments=tuple(line for line in self.data.comments if not line.startswith(_RAW_PREFIX)))
 
     def ports_with_a_standard(self) -> tuple[int, ...]:
@@ -79,25 +93,47 @@ class Correction:
 
         It may then be that very standard, which comes out so whatever it really is.
         """
-        if self.cal.problem is None:
-            return ()
-        problem = self.cal.problem.at(locate(self.cal.frequencies, self.data.frequencies)[0])
-        s, ports = self.data.s, self.readings.ports
-
-        def alike(values: Complex, known: Complex | float) -> bool:
-            return bool(np.quantile(np.abs(values - known), _MOST_POINTS) < _RECONNECTED)
-
-        if len(ports) > 1 and not alike(s[:, 1, 0], 0):
-            thru = problem.thru if problem.solver.thru == "known" else None
-            return (1, 2) if thru and alike(s[:, 1, 0], thru.known.s21) and alike(s[:, 0, 0], thru.known.s11) else ()
-        knowns = [reflect.known for reflects in problem.reflects for reflect in reflects]
-        return tuple(row + 1 for row in range(len(ports)) if any(alike(s[:, row, row], known) for known in knowns))
+        cal, s = self.cal, self.data.s
+        # The open or short from which an extension was found is a standard too.
+        ends = [IDEAL_END[move.end] for move in cal.moves if move.end]
+        found = {row + 1 for row in range(s.shape[1]) if any(_alike(s[:, row, row], end) for end in ends)}
+        if cal.problem is not None:
+            index = locate(cal.frequencies, self.data.frequencies)[0]
+            if cal.moves:
+                # The standards were at the plane where the terms were solved.
+                s = to_matrix(correct(cal.solved_terms.map(lambda values: values[index]), self.readings))
+            found |= set(_ports_like_a_standard(cal.problem.at(index), s))
+        return tuple(sorted(found))
 
     def budget_if_any(self, influences: Influences | PathLike | None) -> Budget | None:
         """Return the budget, or None where there is no figure to make one from."""
-        if has_budget(standards_behind(self.cal, self.readings.ports), influences):
+        if has_figures(self.cal, self.readings.ports, influences):
             return self.budget(influences)
         return None
+
+
+def _alike(values: Complex, known: Complex | float) -> bool:
+    return bool(np.quantile(np.abs(values - known), _MOST_POINTS) < _RECONNECTED)
+
+
+def _ports_like_a_standard(problem: Problem, s: Complex) -> tuple[int, ...]:
+    ports = s.shape[1]
+    if ports > 1 and not _alike(s[:, 1, 0], 0):
+        thru = problem.thru if problem.solver.thru == "known" else None
+        return (1, 2) if thru and _alike(s[:, 1, 0], thru.known.s21) and _alike(s[:, 0, 0], thru.known.s11) else ()
+    knowns = [reflect.known for reflects in problem.reflects for reflect in reflects]
+    return tuple(row + 1 for row in range(ports) if any(_alike(s[:, row, row], known) for known in knowns))
+
+
+def has_figures(cal: CalibrationState, ports: tuple[int, ...], influences: object) -> bool:
+    """Whether there is any figure from which to make the budget of a result at some of a calibration's ports."""
+    a_move_has_some = any(section.deviations for _, section in _moves_behind(cal, ports))
+    return a_move_has_some or has_budget(standards_behind(cal, ports), influences)
+
+
+def _moves_behind(cal: CalibrationState, ports: tuple[int, ...]) -> list[tuple[Move, Section]]:
+    """Return the moves that enter a result, each with its two-port. Imported terms keep none of those."""
+    return [(move, section) for move, section in zip(cal.moves, cal.sections, strict=False) if move.port in ports]
 
 
 def standards_behind(cal: CalibrationState, ports: tuple[int, ...]) -> list[Standard]:
@@ -131,7 +167,7 @@ def apply(
     readings, name = picker.readings(data, turned, port), label(RAW_DATA, data)
     delays, interpolator = cable_delays(cable_delay, cal.ports, interpolate=interpolate), None
     if interpolate:
-        interpolator = Interpolator(cal.frequencies, cal.terms, readings.ports, delays)
+        interpolator = Interpolator(cal.frequencies, cal.terms, readings.ports, delays, cal.moves)
     on_grid = terms_at(cal.frequencies, cal.terms, data.frequencies, name, interpolating=interpolator)
     parameters = correct(on_grid.terms, readings)
     s = to_matrix(parameters)
@@ -143,16 +179,40 @@ def apply(
     doubts = [*picker.doubts, *on_grid.doubts]
     if interpolator and on_grid.assumption and (doubt := interpolator.doubt_about(data.frequencies, parameters)):
         doubts.append(doubt)
-    comments = _heading(cal) + [VERDICT_MARK + doubt for doubt in doubts] + _remarks(data, readings)
+    comments = (
+        _heading(cal)
+        + plane_lines(cal, readings.ports)
+        + [VERDICT_MARK + doubt for doubt in doubts]
+        + _remarks(data, readings)
+    )
     if on_grid.assumption:
         comments.append(on_grid.assumption)
     comments += _raw_comments(data)
-    result = SParameters(data.frequencies, s, cal.z0, data.source, tuple(map(one_line, comments)))
+    result = SParameters(data.frequencies, s, source=data.source, comments=tuple(map(one_line, comments)))
+    result = result.labelled(_reference(cal, readings))
     if picker.result_record.ports is not None:
         result = stamped(result, replace(picker.result_record, quantity="S", axis="frequency", correction="vnacal"))
     if readings.kind == "enhanced response":
-        doubts.append(f"{label('the result', data)} is an {_ENHANCED}. Give the flipped sweep too")
+        doubts.append(f"{label('the result', data)} is an {_ENHANCED}. {_about_load_match(cal, on_grid.terms)}")
     return Correction(cal, readings, result, tuple(doubts), on_grid.assumption, data.noise is not None)
+
+
+def _about_load_match(cal: CalibrationState, terms: ErrorTerms) -> str:
+    """A fixture or another impedance may make the load match, which an enhanced response leaves in, much worse."""
+    if not any(move.port == cal.ports[1] for move in cal.moves):
+        return "Give the flipped sweep too"
+    return f"At the moved plane that match is up to {np.abs(terms.paths[0].load_match).max():.2g}"
+
+
+def _reference(cal: CalibrationState, readings: Readings) -> Reference:
+    """Return the impedance of a result, whose ports may lie in another order than the calibration's."""
+    impedances = cal.impedances
+    return reference_of([impedances[port] for port in readings.ports])
+
+
+def plane_lines(cal: CalibrationState, ports: tuple[int, ...]) -> list[str]:
+    """Return the comments by which a file tells how the plane of some ports was moved."""
+    return [f"{PLANE_MARK}{move}" for move in cal.moves if move.port in ports]
 
 
 def _heading(cal: CalibrationState) -> list[str]:

@@ -26,7 +26,7 @@ def crop(cal: _C, band: Band) -> _C:
     low, high = frequencies[[0, -1]].tolist()
     findings = [item for item in cal.findings if item.band[0] <= high and item.band[1] >= low]
     if problem is not None:
-        findings = _as_in_the_band(findings, problem, terms)
+        findings = _as_in_the_band(findings, problem, cal.solved_terms.map(lambda values: values[kept]))
     verifications = cal.verifications
     # A kind of error is covered if it shows at most points. It may show at none of a smaller part.
     if 2 * len(frequencies) < len(cal.frequencies):
@@ -39,6 +39,7 @@ def crop(cal: _C, band: Band) -> _C:
         frequencies=frequencies,
         terms=terms,
         problem=problem,
+        sections=tuple(section.at(kept) for section in cal.sections),
         findings=tuple(findings),
         verifications=verifications,
         provenance=provenance,

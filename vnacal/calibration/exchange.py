@@ -12,13 +12,14 @@ import skrf
 from skrf import calibration as theirs
 
 from vnacal.calibration.carried import Labels, carried_comment, labels_comment, labels_in, with_carried, with_conditions
-from vnacal.calibration.correction import verdict_lines
+from vnacal.calibration.correction import plane_lines, verdict_lines
 from vnacal.calibration.provenance import SECOND_PORT_DRIVES, Provenance, provenance_of
 from vnacal.calibration.relabelling import THEIR_Z0, from_coefs
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import Complex, to_matrix
 from vnacal.core.correct import Readings, correct
 from vnacal.core.data import SParameters, ohms
+from vnacal.core.impedance import Reference, describe_ohms, for_each_port, reference_of
 from vnacal.core.ports import describe_ports
 from vnacal.core.record import SweepRecord
 from vnacal.core.terms import ONE_PATH, ONE_PORT, TWO_PORT, Layout
@@ -53,8 +54,8 @@ def from_skrf(kind: type[_C], source: Any, z0: float | None, ports: Sequence[int
         cal = _on_ports(cal, labels.ports, ports, certain=False)
     else:
         cal = _as_measured(cal, source, [sweep_record(sweep) for sweep in sweeps], ports)
-    z0, raw_z0 = _impedances(source, sweeps, labels, z0)
-    cal = replace(cal, z0=z0, raw_z0=raw_z0)
+    reference, raw_z0 = _impedances(source, sweeps, labels, z0)
+    cal = replace(cal, z0=reference, raw_z0=raw_z0)
     _require_same_correction(cal, source)
     return cal
 
@@ -136,15 +137,18 @@ def _on_ports(cal: _C, recorded: tuple[int, ...] | None, given: Sequence[int] | 
 
 def _impedances(
     source: Any, sweeps: Sequence[skrf.Network], labels: Labels | None, given: float | None
-) -> tuple[float, float]:
+) -> tuple[Reference, float]:
     """Return the impedance of corrected data, and the label of raw data."""
     if given is not None:
         given = ohms(given)
     if labels is not None and given in (None, labels.z0):
-        return ohms(labels.z0), ohms(labels.raw_z0)
+        return reference_of([ohms(each) for each in for_each_port(labels.z0, 1)]), ohms(labels.raw_z0)
     if given is not None:
         if labels is not None:
-            warn(f"terms for {labels.z0:g} ohm are labelled {given:g} ohm, and not renormalised", CalibrationWarning)
+            warn(
+                f"terms for {describe_ohms(labels.z0)} are labelled {given:g} ohm, and not renormalised",
+                CalibrationWarning,
+            )
         return given, given
     raw_z0 = _single_impedance([sweep.z0 for sweep in sweeps] or [THEIR_Z0])
     # Given the impedance of its lines, this one refers its results to `z0_ref`, whatever its sweeps are labelled with.
@@ -202,11 +206,16 @@ def to_skrf(cal: CalibrationState, *, eight_term: bool) -> Any:
         kind, options = theirs.TwoPortOnePath, {"n_thrus": 1, "source_port": _source_port(cal)}
     else:
         kind, options = theirs.TwelveTerm, {"n_thrus": 1}
-    result = from_coefs(kind, frequency, terms, options, z0=cal.z0, raw_z0=cal.raw_z0)
+    z0 = cal.z0
+    if isinstance(z0, tuple) and options.get("source_port") == 2:
+        z0 = z0[::-1]
+    result = from_coefs(kind, frequency, terms, options, z0=z0, raw_z0=cal.raw_z0)
     # It has no place for a verdict but the comments of its standards, which are placeholders.
     for placeholder in result.measured:
         placeholder.comments = "\n".join(
-            map(one_line, [labels_comment(cal), *verdict_lines(cal), carried_comment(cal)])
+            map(
+                one_line, [labels_comment(cal), *plane_lines(cal, cal.ports), *verdict_lines(cal), carried_comment(cal)]
+            )
         )
     return result
 

@@ -7,17 +7,19 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from vnacal.calibration.moves import Move, beyond_the_fixtures, modelled, undone
 from vnacal.core import resampling
 from vnacal.core.arrays import Complex, Mask, Real, median
 from vnacal.core.grid import describe_bands, describe_grid, describe_outside, distinct, locate, outside
 from vnacal.core.phase import advance, group_delay
+from vnacal.core.plane import Section, through_all
 from vnacal.core.ports import describe_ports
 from vnacal.core.terms import ErrorTerms, Term
 from vnacal.errors import CalibrationError, InputError
 from vnacal.units import format_frequency, format_time, parse_delay
 
 CableDelay: TypeAlias = float | str | Sequence[float | str]
-"""The rough one-way delay from the analyzer to the reference plane: one for all ports, or one for each."""
+"""The rough one-way delay from the analyzer to the plane of the standards: one for all ports, or one for each."""
 INTERPOLATED_MARK = "error terms were interpolated"
 
 _GIVE_THE_DELAY = "give the cable's rough one-way delay with --cable-delay (cable_delay=...)"
@@ -98,7 +100,13 @@ def _doubts_about_repeats(grid: Real, known: ErrorTerms, used: np.ndarray, name:
 class Interpolator:
     """Interpolates those terms of a calibration that act at some of its ports."""
 
-    def __init__(self, grid: Real, known: ErrorTerms, ports: Sequence[int], given: Mapping[int, float]) -> None:
+    def __init__(
+        self, grid: Real, known: ErrorTerms, ports: Sequence[int], given: Mapping[int, float], moves: Sequence[Move]
+    ) -> None:
+        # An extension or another impedance is known at every frequency, so it is taken out first and put back after.
+        # What is left of the moves adds a known delay to that of the cable.
+        self._modelled, self._added = beyond_the_fixtures(moves)
+        known = undone(known, self._modelled, grid)
         # A curve has one value at each frequency. If a second one differs, that shows as a jump in the next step.
         first = distinct(grid)
         self._grid, self._known, self._given = grid[first], known.map(lambda values: values[first]), given
@@ -108,6 +116,7 @@ class Interpolator:
 
     def fill_in(self, terms: ErrorTerms, wanted: Real, between: Mask, name: str) -> TermsOnGrid:
         """Overwrite `terms` at the points `between` those of the grid."""
+        terms = undone(terms, self._modelled, wanted)
         self._find_delays()
         too_fast = np.zeros(len(wanted), bool)
         # The terms of one direction err independently, and add up in its results.
@@ -133,6 +142,7 @@ class Interpolator:
                 f"{describe_bands(wanted, uneven)}, so interpolating them for {name} may be wrong by more than "
                 f"{resampling.TOLERANCE:g}; calibrate at those frequencies"
             )
+        terms = through_all(terms, [Section(move.port, modelled(move, wanted)) for move in self._modelled])
         return TermsOnGrid(terms, self._assumption(), tuple(self._doubts))
 
     def _find_delays(self) -> None:
@@ -140,19 +150,25 @@ class Interpolator:
         for term in self._needed:
             if not term.kind.endswith("tracking"):
                 continue
+            added = self._added_to(term)
+            of_the_cables = self._known[term] * advance(self._grid, added)
             if self._given:
                 rough = self._given[term.source] + self._given[term.receiver]
-                self._delays[term], clear = resampling.delay_near(self._grid, self._known[term], rough)
+                delay, clear = resampling.delay_near(self._grid, of_the_cables, rough)
                 problem = "" if clear else f"is not near the {format_time(rough / 2)} that was given; check that figure"
             else:
-                self._delays[term] = delay = group_delay(self._grid, self._known[term])
+                delay = group_delay(self._grid, of_the_cables)
                 longer = format_time((delay + resampling.alias_period(self._grid)) / 2)
                 problem = f"is negative, as it is if the terms turn too fast for the grid; it could as well be {longer}"
                 problem += f", so {_GIVE_THE_DELAY}"
                 if not resampling.leads(self._grid, delay):
                     problem = ""
+            self._delays[term] = delay + added
             if problem:
                 self._doubts.append(f"interpolation may be wholly wrong: the delay of {self._describe(term)} {problem}")
+
+    def _added_to(self, tracking: Term) -> float:
+        return self._added.get(tracking.source, 0.0) + self._added.get(tracking.receiver, 0.0)
 
     def _delay(self, term: Term) -> float:
         if term not in self._delays:
@@ -174,7 +190,7 @@ class Interpolator:
         return 2 * self._delays[Term("transmission_tracking", port, source)] - self._round_trip(source)
 
     def _describe(self, term: Term) -> str:
-        delay = format_time(self._delays[term] / 2)
+        delay = format_time((self._delays[term] - self._added_to(term)) / 2)
         if term.source == term.receiver:
             return f"{delay} on port {term.source}"
         return f"{delay} as the mean of ports {term.source} and {term.receiver}"

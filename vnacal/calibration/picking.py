@@ -13,6 +13,7 @@ from vnacal.core.correct import Readings
 from vnacal.core.data import SParameters
 from vnacal.core.fillers import KEYSIGHT, ZERO, filler_in, is_constant
 from vnacal.core.grid import grid_difference
+from vnacal.core.impedance import describe_ohms
 from vnacal.core.ports import describe_ports, first_ports, port_numbers
 from vnacal.core.record import SweepRecord
 from vnacal.core.suitability import Subject, Use, judge
@@ -31,6 +32,15 @@ def require_source(cal: CalibrationState, port: int) -> None:
     sources = cal.terms.layout.sources
     if port not in sources:
         raise CalibrationError(f"the calibration corrects reflections at {describe_ports(sources)}, not {port}")
+
+
+def require_reversible(cal: CalibrationState) -> None:
+    """Refuse to turn a device round between two impedances, where each of its ports would be referred to both."""
+    if isinstance(cal.z0, tuple):
+        raise CalibrationError(
+            f"the calibration is referred to {describe_ohms(cal.z0)}, so a device cannot be turned round between its "
+            "ports. Renormalise it to one impedance, or do without the flipped sweep"
+        )
 
 
 @dataclass
@@ -107,7 +117,7 @@ class Picker:
         if not fillers:
             return
         # An analyzer without errors would read just 0 or 1 of an ideal device.
-        if np.abs(self.cal.terms.port(port).directivity).max() < _NO_ERROR:
+        if np.abs(self.cal.solved_terms.port(port).directivity).max() < _NO_ERROR:
             fillers = {place: filler for place, filler in fillers.items() if filler == KEYSIGHT}
         # And any simulation without leakage reads 0 through a device that passes nothing.
         if all(i != j and filler == ZERO for (i, j), filler in fillers.items()):
@@ -140,7 +150,7 @@ class Picker:
         s12, s22 = data.s[:, i, j], data.s[:, j, j]
         self._require_measured(data, RAW_DATA, ports[0], [(i, i), (j, i)])
         self._require_measured(data, RAW_DATA, ports[1], [(i, j), (j, j)])
-        terms = [self.cal.terms.port(port) for port in ports]
+        terms = [self.cal.solved_terms.port(port) for port in ports]
         ports_differ = not identical(terms[0].reflection_tracking, terms[1].reflection_tracking)
         if ports_differ and identical(data.s[:, i, i], s22):
             self.doubts.append(
@@ -155,6 +165,7 @@ class Picker:
         forward = (data.s[:, i, i], data.s[:, j, i])
         if flipped is None:
             return Readings("enhanced response", ports, forward)
+        require_reversible(self.cal)
         i, j = self._forward_rows(flipped, record_of(flipped), FLIPPED)
         if difference := grid_difference(data.frequencies, flipped.frequencies):
             raise CalibrationError(

@@ -11,14 +11,18 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vnacal.calibration.moves import Move
 from vnacal.calibration.provenance import Provenance
 from vnacal.core.arrays import Complex, Real, frozen
 from vnacal.core.correct import residuals
 from vnacal.core.data import ohms
 from vnacal.core.grid import describe_bands, describe_grid, grid_fault
+from vnacal.core.impedance import Reference, for_each_port
+from vnacal.core.plane import Section
 from vnacal.core.ports import describe_ports, first_ports, port_numbers
 from vnacal.core.problem import Problem
 from vnacal.core.record import SweepRecord
+from vnacal.core.solve import solve
 from vnacal.core.terms import ErrorTerms
 from vnacal.errors import CalibrationError, CalibrationWarning, InputError, warn
 from vnacal.kit.schema import Kit
@@ -47,7 +51,7 @@ class CalibrationState:
     frequencies: Real
     terms: ErrorTerms
     ports: tuple[int, ...]
-    z0: float
+    z0: Reference
     raw_z0: float
     kits: tuple[Kit, ...] = ()
     findings: tuple[Finding, ...] = ()
@@ -57,6 +61,8 @@ class CalibrationState:
     thru_kit: Kit | None = None
     file: str = ""
     verifications: tuple[StoredVerification, ...] = ()
+    moves: tuple[Move, ...] = ()
+    sections: tuple[Section, ...] = ()
 
     def __post_init__(self) -> None:
         if self.terms.layout.ports != self.ports:
@@ -87,13 +93,25 @@ class CalibrationState:
         return self.kits[0] if self.kits else None
 
     @property
+    def impedances(self) -> dict[int, float]:
+        """The reference impedance of corrected data in ohms, by analyzer port."""
+        return dict(zip(self.ports, for_each_port(self.z0, len(self.ports)), strict=True))
+
+    @cached_property
+    def solved_terms(self) -> ErrorTerms:
+        """The terms at the plane of the standards, before any `moves`. Imported terms have only their own."""
+        if self.problem is None or not self.moves:
+            return self.terms
+        return solve(self.problem)
+
+    @property
     def residuals(self) -> dict[tuple[str, int], Complex]:
         """Corrected reading less definition, of shape (points,), by standard and port. Three always fit exactly."""
         if self.problem is None:
             return {}
         found: dict[tuple[str, int], Complex] = {}
         for port, reflects in zip(self.ports, self.problem.reflects, strict=False):
-            found |= {(name, port): miss for name, miss in residuals(reflects, self.terms.port(port)).items()}
+            found |= {(name, port): miss for name, miss in residuals(reflects, self.solved_terms.port(port)).items()}
         return found
 
     @cached_property
@@ -200,6 +218,11 @@ def _checked_arrays(frequencies: ArrayLike, terms: Mapping[str, ArrayLike]) -> t
 def coaxial_z0(kit: Kit) -> float | None:
     """Return a kit's impedance in ohms, or None in a waveguide, where it is only a label."""
     return None if kit.waveguide else kit.z0
+
+
+def cutoff_of(kit: Kit) -> float:
+    """Return the cutoff of a kit's waveguide in Hz, or zero for coax."""
+    return kit.waveguide.cutoff if kit.waveguide else 0.0
 
 
 def warn_of_objections(cal: CalibrationState) -> None:

@@ -10,10 +10,13 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from vnacal.calibration.moves import Move, require_fitting_labels
 from vnacal.calibration.provenance import Provenance
 from vnacal.calibration.state import IMPORTED, CalibrationState, UnknownThru, coaxial_z0
 from vnacal.core.arrays import Complex, TwoPort
+from vnacal.core.impedance import for_each_port, reference_of
 from vnacal.core.instrument import sweep_from_json, sweep_to_json
+from vnacal.core.plane import Section
 from vnacal.core.problem import UNKNOWNS_PER_PORT, Problem, Reflect, Solver, Thru
 from vnacal.core.source_power import HighestPower
 from vnacal.errors import Error, FileError, InputError
@@ -42,7 +45,7 @@ class _Manifest(Model):
     id: str
     method: str
     ports: tuple[int, ...]
-    z0: Positive
+    z0: Positive | tuple[Positive, ...]
     raw_z0: Positive
     terms: tuple[str, ...]
     reflects: tuple[tuple[str, ...], ...]
@@ -54,13 +57,14 @@ class _Manifest(Model):
     provenance: Provenance
     verifications: tuple[StoredVerification, ...] = ()
     attenuation: tuple[float, ...] = ()
+    moves: tuple[Move, ...] = ()
 
 
 def save_calibration(cal: CalibrationState, path: PathLike, *, overwrite: bool) -> Path:
     """Write the archive."""
     arrays = {"frequencies": cal.frequencies} | {f"terms/{name}": v for name, v in cal.terms.as_dict().items()}
     if cal.problem is not None:
-        arrays |= _problem_arrays(cal.problem)
+        arrays |= _problem_arrays(cal.problem) | _section_arrays(cal.sections)
     kits = {f"kit{side}": kit for side, kit in enumerate(cal.kits, 1)}
     if cal.thru_kit:
         kits["thru_kit"] = cal.thru_kit
@@ -90,9 +94,20 @@ def _problem_arrays(problem: Problem) -> dict[str, Any]:
     return arrays
 
 
+def _section_arrays(sections: tuple[Section, ...]) -> dict[str, Any]:
+    arrays = {}
+    for number, section in enumerate(sections, 1):
+        arrays[f"moves/{number}/s"] = section.s.matrix()
+        if section.deviations:
+            arrays[f"moves/{number}/deviations"] = np.stack([each.matrix() for each in section.deviations], axis=1)
+    return arrays
+
+
 def _version_for(cal: CalibrationState) -> int:
     """Return the lowest version that holds all of a calibration, so that older installations can read it."""
     problem, made = cal.problem, cal.provenance
+    if cal.moves or isinstance(cal.z0, tuple):
+        return 3
     if any(item.covered for item in cal.verifications) or (problem and (problem.bare or problem.attenuation)):
         return 3
     standards = [standard for kit in (*cal.kits, cal.thru_kit) if kit for standard in kit.standards.values()]
@@ -139,6 +154,8 @@ def _manifest(cal: CalibrationState, extras: list[str]) -> dict[str, Any]:
         manifest["verifications"] = verifications_to_json(cal.verifications)
     if problem is not None and problem.attenuation:
         manifest["attenuation"] = problem.attenuation
+    if cal.moves:
+        manifest["moves"] = [asdict(move) for move in cal.moves]
     return manifest
 
 
@@ -176,12 +193,15 @@ class _Reader:
     def calibration(self, kind: type[_C], solver: Solver | None) -> _C:
         manifest = self.manifest
         terms = {name: self._array(f"terms/{name}") for name in manifest.terms}
-        cal = kind.from_terms(self._array("frequencies", kind="f"), terms, z0=manifest.z0, ports=manifest.ports)
+        cal = kind.from_terms(self._array("frequencies", kind="f"), terms, ports=manifest.ports)
         if cal.id != manifest.id:
             raise InputError("its error terms do not match their checksum")
+        require_fitting_labels(cal.ports, manifest.z0, manifest.moves)
         cal = replace(
             cal,
             method=manifest.method,
+            z0=reference_of(for_each_port(manifest.z0, len(cal.ports))),
+            moves=manifest.moves,
             raw_z0=manifest.raw_z0,
             kits=tuple(self._kit(f"kit{side + 1}") for side in range(len(manifest.reflects))),
             thru_kit=self._kit("thru_kit") if "thru_kit" in manifest.extras else None,
@@ -192,7 +212,15 @@ class _Reader:
         )
         if solver is None:
             return cal
-        return replace(cal, problem=self._problem(cal, solver))
+        sections = tuple(self._section(f"moves/{number}", move) for number, move in enumerate(cal.moves, 1))
+        return replace(cal, problem=self._problem(cal, solver), sections=sections)
+
+    def _section(self, folder: str, move: Move) -> Section:
+        s, name = TwoPort.from_matrix(self._array(f"{folder}/s", 2, 2)), f"{folder}/deviations"
+        if name not in self.archive.arrays:
+            return Section(move.port, s)
+        deviations = self._array(name, *self.archive.arrays[name].shape[1:2], 2, 2)
+        return Section(move.port, s, tuple(map(TwoPort.from_matrix, deviations.swapaxes(0, 1))))
 
     def _problem(self, cal: CalibrationState, solver: Solver) -> Problem:
         manifest = self.manifest
@@ -221,7 +249,7 @@ class _Reader:
             thru,
             isolation=self._pair("isolation"),
             switch_terms=self._pair("switch_terms"),
-            z0=coaxial_z0(cal.kits[0]),
+            impedances=tuple(map(coaxial_z0, cal.kits)),
             attenuation=manifest.attenuation,
             bare=self._bare(),
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.grid import describe_grid
+from vnacal.core.impedance import describe_ohms
 from vnacal.core.ports import describe_ports, join_ports
 from vnacal.core.problem import overdetermined
 from vnacal.kit.schema import Kit
@@ -41,6 +42,9 @@ def verdict(cal: CalibrationState, unstored: Verification | None = None) -> Verd
         return Verdict("bad", "Do not trust this calibration", " ".join(faults))
     checked = "Imported terms cannot be checked" if cal.problem is None else "The checks found nothing"
     passes = _passes(cal, unstored)
+    if not passes and any(item.passed and not item.superseded for item in cal.verifications):
+        caveat = "That does not test a fixture or an extension; verify again with a device at the new plane."
+        return Verdict("open", "Partly verified", f"{checked}, and it passed before its plane was moved. {caveat}")
     if not passes:
         caveat = "Some mistakes, such as a wrong kit or a poor load, show only on a verification device."
         return Verdict("open", "Not verified", f"{checked}. {caveat}")
@@ -53,7 +57,7 @@ def verdict(cal: CalibrationState, unstored: Verification | None = None) -> Verd
 
 def _passes(cal: CalibrationState, unstored: Verification | None) -> list[tuple[str, Coverage]]:
     """Return what each pass that counts has compared, in words, and what it covers."""
-    standing = [item for item in cal.verifications if item.passed and not item.superseded]
+    standing = [item for item in cal.verifications if item.passed and not (item.superseded or item.earlier_plane)]
     passes = [(item.coverage, item.covered or Coverage((item.band,), ())) for item in standing]
     if unstored is None:
         return passes
@@ -73,7 +77,7 @@ def facts(cal: CalibrationState) -> dict[str, str]:
     found = {
         "calibration": f"{cal.id}, made {made.created} by {made.software}",
         "method": _method(cal),
-        "ports": f"{join_ports(cal.ports)}, referred to {cal.z0:g} ohm",
+        "ports": f"{join_ports(cal.ports)}, referred to {describe_ohms(cal.z0)}",
         "frequencies": describe_grid(cal.frequencies),
         "instrument": "not recorded",
         "settings": str(made.sweep or "not recorded"),
@@ -84,6 +88,7 @@ def facts(cal: CalibrationState) -> dict[str, str]:
         found[f"kit on port {port}"] = _kit(kit)
     if thru := cal.unknown_thru:
         found["unknown thru"] = f"delay {format_time(thru.delay)}, loss up to {thru.loss:.2f} dB"
+    found |= {f"plane {number}": str(move) for number, move in enumerate(cal.moves, 1)}
     if cal.problem and any(map(overdetermined, cal.problem.reflects)):
         found["largest residuals"] = ", ".join(
             f"{name} on port {port} {np.abs(miss).max():.2g}" for (name, port), miss in cal.residuals.items()
@@ -122,7 +127,7 @@ def _given_to_the_checks(cal: CalibrationState) -> dict[str, str]:
                 found[f"path of port {port}"] += "; there are too few points to tell how much of the signal is noise"
     for port, raw in zip(cal.ports, problem.bare, strict=False):
         if raw is not None:
-            found[f"bare port {port}"] = bare.describe(bare.look_at(problem, cal.terms, port, raw))
+            found[f"bare port {port}"] = bare.describe(bare.look_at(problem, cal.solved_terms, port, raw))
     return found
 
 
@@ -171,6 +176,7 @@ def as_json(cal: CalibrationState) -> dict[str, Any]:
         "port_powers": cal.record.powers,
         "kits": [{"name": kit.name, "sex": kit.sex, "serial": kit.serial} for kit in cal.kits],
         "unknown_thru": asdict(cal.unknown_thru) if cal.unknown_thru else None,
+        "moves": [asdict(move) for move in cal.moves],
         "findings": [asdict(item) for item in cal.findings],
         "verifications": [asdict(item) for item in cal.verifications],
         "objections": cal.objections,

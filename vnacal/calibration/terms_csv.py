@@ -10,14 +10,16 @@ from typing import TypeVar
 import numpy as np
 
 from vnacal.calibration.carried import carried_comment, labels_comment, labels_in, with_carried, with_conditions
-from vnacal.calibration.correction import verdict_lines
+from vnacal.calibration.correction import plane_lines, verdict_lines
 from vnacal.calibration.provenance import Provenance
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import Complex
+from vnacal.core.data import ohms
 from vnacal.core.grid import MAX_POINTS
+from vnacal.core.impedance import for_each_port, reference_of
 from vnacal.core.terms import REFLECTION_TERMS
 from vnacal.errors import CalibrationError, FileError, InputError
-from vnacal.files.assemble import ReadOptions, to_complex, warn_if_overruled
+from vnacal.files.assemble import USUAL_Z0, ReadOptions, to_complex, warn_if_overruled
 from vnacal.files.columns import Columns, parse_columns
 from vnacal.files.output import write_file
 from vnacal.files.table import format_csv
@@ -43,6 +45,7 @@ def write_terms(cal: CalibrationState, path: PathLike, *, overwrite: bool) -> Pa
     comments = [
         f"Error terms of vnacal calibration {cal.id}",
         labels_comment(cal),
+        *plane_lines(cal, cal.ports),
         *verdict_lines(cal),
         carried_comment(cal),
     ]
@@ -55,17 +58,21 @@ def read_terms(kind: type[_C], path: PathLike, unit: str | None, z0: float | Non
     columns = parse_columns(read_data_text(path, MAX_POINTS), source)
     terms = _terms(columns, source)
     ports, raw_z0 = None, None
+    impedances: tuple[float, ...] = (options.z0 or USUAL_Z0,)
     if stated := labels_in(columns.comments):
-        warn_if_overruled(source, "impedance", options.z0, stated.z0)
-        ports, z0, raw_z0 = stated
+        warn_if_overruled(
+            source, "impedance", options.z0, stated.z0 if isinstance(stated.z0, float) else "one for each port"
+        )
+        ports, raw_z0, impedances = stated.ports, stated.raw_z0, for_each_port(stated.z0, 1)
     provenance = Provenance(sources={"terms": source})
     try:
         with np.errstate(all="ignore"):
             frequencies = columns.frequencies(options)
-            cal = kind.from_terms(frequencies, terms, z0=50.0 if z0 is None else z0, ports=ports, provenance=provenance)
+            cal = kind.from_terms(frequencies, terms, z0=impedances[0], ports=ports, provenance=provenance)
+        cal = replace(cal, z0=reference_of([ohms(each) for each in impedances]), raw_z0=raw_z0 or cal.raw_z0)
     except (InputError, CalibrationError) as error:
         raise FileError(path, str(error)) from None
-    cal, record = with_carried(replace(cal, raw_z0=raw_z0 or cal.z0), columns.comments, source)
+    cal, record = with_carried(cal, columns.comments, source)
     return with_conditions(cal, record)
 
 

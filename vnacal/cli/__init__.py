@@ -13,7 +13,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from vnacal.cli import analyzer, calibrate, correct, demo, files, fit, kit, measure, quality, repair, solve
+from vnacal.cli import analyzer, calibrate, correct, demo, files, fit, kit, measure, plane, quality, repair, solve
 from vnacal.cli.advice import fitted
 from vnacal.cli.console import complain, say
 from vnacal.cli.spellings import Command
@@ -45,6 +45,10 @@ app = _group(
     solve=solve.solve,
     correct=correct.correct,
     measure=measure.measure,
+    deembed=plane.deembed,
+    extend=plane.extend,
+    renormalize=plane.renormalize,
+    adapter=plane.adapter,
     info=files.info,
     verify=quality.verify,
     compare=quality.compare,
@@ -57,6 +61,7 @@ app = _group(
     selftest=analyzer.selftest,
     sim=analyzer.sim,
 )
+app.command("renormalise", cls=Command, hidden=True)(plane.renormalize)
 _KIT = {"list": kit.list_kits, "show": kit.show, "check": kit.check, "convert": kit.convert, "export": kit.export}
 app.add_typer(
     _group("Show, check, convert and fit calibration kits.", **_KIT, fit=fit.fit, schema=kit.schema), name="kit"

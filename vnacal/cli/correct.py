@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
@@ -12,7 +14,23 @@ from vnacal.cli import options as o
 from vnacal.cli.advice import fitted
 from vnacal.cli.console import complain, fail_if, say_each, say_json, tracked
 from vnacal.cli.groups import PartOfBand, Reading, with_groups
-from vnacal.errors import DataWarning, Error, one_line, warn
+from vnacal.errors import DataWarning, Error, InputError, one_line, warn
+
+if TYPE_CHECKING:
+    from vnacal.time_domain import Gates
+
+
+def _gates(texts: Sequence[str]) -> Gates:
+    """Read `1ns:3ns` for all parameters, or `S11:1ns:3ns` for one."""
+    from vnacal.time_domain import Gate
+
+    gates: dict[str | None, Gate] = {}
+    for text in texts:
+        match = re.fullmatch(r"(?:(S\d\d)[:=])?([^:]+):([^:]+)", text.strip().upper())
+        if match is None or match[1] in gates:
+            raise InputError(f"--gate {text!r} must be like 1ns:3ns or S11:1ns:3ns, and once for each parameter")
+        gates[match[1]] = Gate.of((match[2].lower(), match[3].lower()))
+    return gates
 
 
 @with_groups
@@ -41,6 +59,10 @@ def correct(
     uncertainty: o.Uncertainty = False,
     influences: o.Influences = None,
     plot: o.Plot = False,
+    time_domain: Annotated[bool, Option("--time-domain", help="Also write a PNG of the result over time.")] = False,
+    gate: Annotated[
+        list[str] | None, Option(help="Keep START:STOP in time, as in 1ns:3ns; or S11:1ns:3ns for one parameter.")
+    ] = None,
     reading: Reading,
     force: o.Force = False,
     json: o.Json = False,
@@ -56,7 +78,9 @@ def correct(
 
     cal = load_calibration(calibration)
     options, files = reading.options(usual_z0=cal.raw_z0), device_files(raw, flipped or ())
-    outputs = Outputs(uncertainty=uncertainty, influences=influences, plot=plot, overwrite=force)
+    outputs = Outputs(
+        uncertainty=uncertainty, influences=influences, plot=plot, time_domain=time_domain, overwrite=force
+    )
     corrector = Corrector(
         cal,
         outputs,
@@ -67,6 +91,7 @@ def correct(
         given_z0=reading.z0,
         cable_delay=cable_delay,
         band=part.band(),
+        gates=_gates(gate or ()),
     )
     corrector.protect([path for pair in files for path in pair if path])
     names = corrector.names([path for path, _ in files], options)

@@ -35,6 +35,11 @@ _ARGUMENT_FLAGS = {
 # What a command that writes one file calls it, where -o names a folder with a slash.
 _USUAL_NAMES = {
     "solve": "bench.vcal",
+    "deembed": "deembedded.vcal",
+    "extend": "extended.vcal",
+    "renormalize": "renormalized.vcal",
+    "renormalise": "renormalised.vcal",
+    "adapter": "adapter.s2p",
     "download": "analyzer.vcal",
     "report": "report.html",
     "estimate": "influences.toml",

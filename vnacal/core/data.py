@@ -5,10 +5,14 @@ Users see `skrf.Network`. This lighter type keeps scikit-rf, which is slow to im
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from vnacal.core.arrays import Complex, Real
 from vnacal.core.grid import WHOLE_BAND, Band, outside
+from vnacal.core.impedance import Reference, reference_of
 from vnacal.units import positive_number
 
 
@@ -19,7 +23,7 @@ def ohms(z0: object, what: str = "z0") -> float:
 
 @dataclass(frozen=True, eq=False)
 class SParameters:
-    """A sweep. The engine works only on those with one real reference impedance."""
+    """A sweep. Raw data must have one real reference impedance, and a result may have one for each port."""
 
     frequencies: Real
     """Hz, finite, not negative and never falling. One may stand twice."""
@@ -47,6 +51,22 @@ class SParameters:
         if noise is not None and not noise.size:
             noise = None
         return replace(self, frequencies=self.frequencies[kept], s=self.s[kept], impedances=impedances, noise=noise)
+
+    def labelled(self, z0: Reference) -> SParameters:
+        """Return the same numbers under another reference."""
+        if isinstance(z0, tuple):
+            return replace(self, z0=math.nan, impedances=np.broadcast_to(np.array(z0, complex), self.s.shape[:2]))
+        return replace(self, z0=z0, impedances=None)
+
+    @property
+    def reference(self) -> Reference | None:
+        """The impedance of all ports or of each. None if one is no resistance, or changes with frequency."""
+        if self.impedances is None:
+            return self.z0
+        first = self.impedances[0].real
+        if (self.impedances == first).all() and (first > 0).all():
+            return reference_of(first.tolist())
+        return None
 
     @property
     def ports(self) -> int:

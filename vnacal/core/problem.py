@@ -108,8 +108,8 @@ class Problem:
     switch_terms: tuple[Complex, Complex] | None = None
     """Forward a2/b2 and reverse a1/b1."""
     # The rest is for the checks alone, and changes no term.
-    z0: float | None = ANALYZER_Z0
-    """The impedance that the definitions are referred to, in ohms. None in a waveguide."""
+    impedances: tuple[float | None, ...] = (ANALYZER_Z0,)
+    """What the definitions are referred to, in ohms: for all ports, or for each. None in a waveguide."""
     attenuation: tuple[float, ...] = ()
     """What the user has declared for each port's path, in dB. An amplifier's is negative."""
     bare: tuple[Complex | None, ...] = ()
@@ -127,16 +127,21 @@ class Problem:
         declared = dict(zip(self.ports, self.attenuation, strict=False))
         return float(10 ** (-sum(abs(declared.get(port, 0)) for port in ports) / 20))
 
-    def at_analyzer_z0(self, reflection: Complex) -> Complex:
+    def z0(self, port: int) -> float | None:
+        """Return the impedance of one port's definitions."""
+        return dict(zip(self.ports, self.impedances, strict=False)).get(port, self.impedances[0])
+
+    def at_analyzer_z0(self, reflection: Complex, port: int) -> Complex:
         """Refer a reflection to the analyzer's own impedance: Γ' = (Γ + ρ) / (1 + ρ Γ), where ρ is that of z0."""
-        if self.z0 is None or self.z0 == ANALYZER_Z0:
+        z0 = self.z0(port)
+        if z0 is None or z0 == ANALYZER_Z0:
             return reflection
-        step = (self.z0 - ANALYZER_Z0) / (self.z0 + ANALYZER_Z0)
+        step = (z0 - ANALYZER_Z0) / (z0 + ANALYZER_Z0)
         return (reflection + step) / (1 + step * reflection)
 
-    def mismatch(self, match: Complex) -> Real:
+    def mismatch(self, match: Complex, port: int) -> Real:
         """Return the squared size of a port's match. A 50 ohm port is sound, though it reflects 0.85 in 600 ohm."""
-        other = self.at_analyzer_z0(match)
+        other = self.at_analyzer_z0(match, port)
         if other is match:
             return power(match)
         return np.minimum(power(match), power(other))

@@ -6,6 +6,8 @@ points together, and the phase at DC, which is zero for any thru, fixes the one 
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +15,7 @@ import numpy as np
 
 from vnacal.core.arrays import Complex, Real
 from vnacal.core.phase import advance, finest_steps, group_delay, phase_at_dc
+from vnacal.core.plane import phase_axis
 from vnacal.errors import CalibrationError
 from vnacal.units import format_frequency, format_time
 
@@ -30,6 +33,8 @@ _RESOLVED_TURN = (-2.4, 0.3)
 # the thru must turn by less than an eighth.
 _LEAST_TURN_RESOLVED = -0.02
 _SLOW_TURN = (-0.01, 0.125)
+# Two kits for one guide may round its cutoff differently.
+_SAME_GUIDE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -51,16 +56,29 @@ class AnalyzerPath(NamedTuple):
     raw_s12: Complex
 
 
+class AmbiguousSignError(CalibrationError):
+    """The data leaves the sign open. `reason` says why, for those who ask about something else than a thru."""
+
+    reason = ""
+
+
 def _ambiguous(reason: str, hint: float | None) -> CalibrationError:
     wanted = "its one-way delay" if hint is None else "a closer estimate of its one-way delay"
-    return CalibrationError(
+    error = AmbiguousSignError(
         f"the sign of the unknown thru's transmission is ambiguous: {reason}. "
         f"Give {wanted} with --thru-delay (thru_delay=...), or sweep a wider band in finer steps"
     )
+    error.reason = reason
+    return error
 
 
-def choose_branch(axis: Real, s21: Complex, path: AnalyzerPath, hint: float | None) -> Branch:
-    """`s21` has arbitrary signs. `axis` is frequency, less the dispersion of a waveguide. `hint` is a rough delay."""
+def choose_branch(
+    axis: Real, s21: Complex, path: AnalyzerPath | None, hint: float | None, *, two_media: bool = False
+) -> Branch:
+    """`s21` has arbitrary signs. `axis` is frequency, less the dispersion of a waveguide. `hint` is a rough delay.
+
+    Between `two_media` no one axis holds, and the phase need not run to zero at DC.
+    """
     # S21² has no sign to choose, and twice the delay.
     squared = s21**2
     delay = group_delay(axis, squared, None if hint is None else 2 * hint) / 2
@@ -74,11 +92,25 @@ def choose_branch(axis: Real, s21: Complex, path: AnalyzerPath, hint: float | No
     if hint is None:
         sign, doubt = _sign_from_dc(at_dc), None
         _refuse_alias(axis, np.exp(1j * phase), delay, path)
+        if two_media:
+            doubt = "between two media its phase at DC proves nothing, and no delay was given"
     else:
+        if two_media:
+            at_dc = None
         agreement = np.cos(phase[0] + 2 * np.pi * hint * axis[0])
         sign, doubt = _sign_with_hint(at_dc, agreement, delay, hint)
     phasor: Complex = np.exp(1j * phase)
     return Branch(sign * np.abs(s21) * phasor, delay, doubt)
+
+
+def branch_between(
+    frequencies: Real, cutoffs: Sequence[float], s21: Complex, path: AnalyzerPath | None, hint: float | None
+) -> Branch:
+    """Choose for a two-port whose ends lie in guides with these cutoffs. That of coax is zero."""
+    first, second = cutoffs
+    if math.isclose(first, second, rel_tol=_SAME_GUIDE):
+        return choose_branch(phase_axis(frequencies, second), s21, path, hint)
+    return choose_branch(frequencies, s21, path, hint, two_media=True)
 
 
 def _sign_from_dc(at_dc: float | None) -> float:
@@ -119,7 +151,7 @@ def _skewed(at_dc: float) -> str:
     )
 
 
-def _refuse_alias(axis: Real, s21: Complex, delay: float, path: AnalyzerPath) -> None:
+def _refuse_alias(axis: Real, s21: Complex, delay: float, path: AnalyzerPath | None) -> None:
     """A thru that is longer by 1 / (2 Δf) has the same S21², but the other sign at every second point.
 
     The analyzer's own path tells them apart: e10 e32 must turn at the mean rate of the two reflection trackings. That
@@ -132,17 +164,17 @@ def _refuse_alias(axis: Real, s21: Complex, delay: float, path: AnalyzerPath) ->
         product = (values[1:] * values[:-1].conj())[fine]
         return complex(product.sum() / np.abs(product).sum())
 
-    trackings = [turn(path.first_tracking), turn(path.second_tracking)]
-    asymmetry = turn(path.raw_s21 / path.raw_s12)
-    steady = all(abs(value) > _STEADY for value in (*trackings, asymmetry))
-    resolved = all(_RESOLVED_TURN[0] < np.angle(value) < _RESOLVED_TURN[1] for value in trackings)
-    if steady and resolved:
-        # (e10 e32)² = Er1 Er2 M21 / M12, so it turns by half their sum.
-        expected = np.angle([*trackings, asymmetry]).sum() / 2
-        agrees = np.cos(np.angle(turn(path.raw_s21 / s21)) - expected) > _CLEAR_COSINE
-        trusted = agrees and delay * step > _LEAST_TURN_RESOLVED
-    else:
-        trusted = _SLOW_TURN[0] < delay * step < _SLOW_TURN[1]
+    trusted = _SLOW_TURN[0] < delay * step < _SLOW_TURN[1]
+    if path is not None:
+        trackings = [turn(path.first_tracking), turn(path.second_tracking)]
+        asymmetry = turn(path.raw_s21 / path.raw_s12)
+        steady = all(abs(value) > _STEADY for value in (*trackings, asymmetry))
+        resolved = all(_RESOLVED_TURN[0] < np.angle(value) < _RESOLVED_TURN[1] for value in trackings)
+        if steady and resolved:
+            # (e10 e32)² = Er1 Er2 M21 / M12, so it turns by half their sum.
+            expected = np.angle([*trackings, asymmetry]).sum() / 2
+            agrees = np.cos(np.angle(turn(path.raw_s21 / s21)) - expected) > _CLEAR_COSINE
+            trusted = agrees and delay * step > _LEAST_TURN_RESOLVED
     if not trusted:
         period = 1 / (2 * step)
         options = " or ".join(format_time(delay % period + n * period) for n in range(2))

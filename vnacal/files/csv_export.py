@@ -9,6 +9,7 @@ import numpy as np
 
 from vnacal.core.arrays import Complex, Real
 from vnacal.core.data import SParameters
+from vnacal.core.impedance import Reference, for_each_port, reference_of
 from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files.assemble import (
     ASK_FORMAT,
@@ -42,6 +43,7 @@ _FORMAT_PARTS = {"ri": "re", "db": "db", "ma": "mag"}
 # The headings of a budget's columns, as in `CV[1,1]`, `U S11 phase` and `u(S11)`.
 _UNCERTAINTY = re.compile(r"(?<![a-z(])(?:u|unc|uncertainty|cv)(?![a-z])")
 _IMPEDANCE_COLUMN = re.compile(r"(?:ref(?:erence)?[. _]*imp(?:edance)?|z_?0|z_?ref)(?![a-z0-9])")
+_TWO_IMPEDANCES = re.compile(r"\s*Reference impedance (\d{1,20}(?:\.\d+)?) and (\d{1,20}(?:\.\d+)?) ohm\.")
 _POINT_NUMBER = re.compile(r"pnt|point|index|no\.?|#|")
 # Columns that no heading names are in the order of a Touchstone file.
 _USUAL_ORDER = ("S11", "S21", "S12", "S22")
@@ -57,9 +59,21 @@ _MOST_LISTED = 6
 _Parts = dict[str, dict[str, Real]]
 
 
-def impedance_comment(z0: float) -> str:
-    """Return the comment by which a CSV file states its reference impedance."""
-    return f"Reference impedance {np.format_float_positional(float(z0), trim='-')} ohm."
+def impedance_comment(z0: Reference) -> str:
+    """Return the comment by which a CSV file states its reference impedance, or that of each port."""
+    numbers = (np.format_float_positional(each, trim="-") for each in for_each_port(z0, 1))
+    return f"Reference impedance {' and '.join(numbers)} ohm."
+
+
+def _with_port_impedances(data: SParameters, ports: list[int]) -> SParameters:
+    """Heed an `impedance_comment` that gives two. `ports` are those of the file that the data has."""
+    stated = next(filter(None, map(_TWO_IMPEDANCES.match, data.comments)), None)
+    if stated is None or not ports or not set(ports) <= {1, 2}:
+        return data
+    impedances = [float(stated[port]) for port in ports]
+    if not all(impedances):
+        raise FileError(data.source, "states a reference impedance of zero")
+    return data.labelled(reference_of(impedances))
 
 
 def export_data(columns: Columns, options: ReadOptions, usual_unit: str | None = None) -> SParameters:
@@ -93,7 +107,7 @@ def export_data(columns: Columns, options: ReadOptions, usual_unit: str | None =
     z0 = z0 or stated_impedance(columns.comments) or options.z0 or USUAL_Z0
     comments = (*columns.comments, *marks, *single_trace_marks(single, options))
     data = SParameters(columns.frequencies(options, usual_unit), s, z0, source, comments, named_ports=named_ports)
-    return checked(data, columns.rows.numbers)
+    return checked(_with_port_impedances(data, ports), columns.rows.numbers)
 
 
 def parameter_pairs(names: list[str]) -> list[tuple[int, int]]:

@@ -40,16 +40,27 @@ class _NetworkName(str):
 
 
 def as_data(
-    value: Data, what: str = "the data", options: ReadOptions | None = None, *, any_trace: bool = False
+    value: Data,
+    what: str = "the data",
+    options: ReadOptions | None = None,
+    *,
+    any_trace: bool = False,
+    per_port: bool = False,
 ) -> SParameters:
     """Read a path, or view a Network without copying it. `what` names the value in messages.
 
-    One-port data must be a reflection as far as is known, unless `any_trace` will do.
+    One-port data must be a reflection as far as is known, unless `any_trace` will do. With `per_port`, each port may
+    have a reference impedance of its own.
     """
     data = _read_or_view(value, what, options)
     if not any_trace and (trace := lone_trace_of(data)) and not trace.requested:
         raise CalibrationError(f"{label(what, data)} {trace.objection()}")
-    if data.impedances is not None:
+    if per_port and data.reference is None:
+        raise InputError(
+            f"{label(what, data)} must have one real reference impedance for each port, at all frequencies; "
+            "renormalise it"
+        )
+    if data.impedances is not None and not per_port:
         raise InputError(
             f"{label(what, data)} must have one real reference impedance for all ports and frequencies; renormalise it"
         )
@@ -139,6 +150,8 @@ def read_standards(path: str | os.PathLike[str]) -> dict[str, Network]:
 def write(path: str | os.PathLike[str], data: Data, *, overwrite: bool = False) -> Path:
     """Write one-port or two-port data as Touchstone, with its comments, its noise parameters and every digit.
 
+    The file is of version 1, or of version 2 where the ports differ in impedance.
+
     Parameters
     ----------
     path : str or Path
@@ -158,9 +171,9 @@ def write(path: str | os.PathLike[str], data: Data, *, overwrite: bool = False) 
     FileError
         If the file exists or cannot be written, or cannot hold the data.
     InputError
-        If the data has more than one reference impedance.
+        If a reference impedance is complex, or changes with frequency.
     """
-    content = as_data(data, options=ReadOptions(copying=True), any_trace=True)
+    content = as_data(data, options=ReadOptions(copying=True), any_trace=True, per_port=True)
     if getattr(data, "noisy", False):
         content = replace(content, noise=_noise_table(data))
     return write_touchstone(path, content, overwrite=overwrite)
@@ -250,6 +263,9 @@ def to_network(data: SParameters) -> Network:
         name = str(data.source)
     if data.impedances is None:
         network = Network(name=name, z0=data.z0)
+    elif data.reference is not None:
+        # For real impedances all definitions of the waves agree.
+        network = Network(name=name, z0=np.array(data.impedances))
     else:
         # A file with complex port impedances comes from a field solver, whose waves are travelling waves,
         # unless it says otherwise.

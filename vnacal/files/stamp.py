@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
+from vnacal.core.impedance import for_each_port
 from vnacal.core.instrument import Identity, sweep_from_json, sweep_to_json
 from vnacal.core.record import DRIVER_Z0, Axis, CorrectionState, PortEvidence, Quantity, SweepRecord
 from vnacal.errors import DataWarning, warn
@@ -20,6 +21,9 @@ from vnacal.files.witness import recognise, take_samples
 
 CORRECTED_MARK = "Corrected by vnacal with calibration"
 ENHANCED_RESPONSE_MARK = "enhanced response:"
+PLANE_MARK = "reference plane: "
+"""Begins each comment that tells how the calibration's plane was moved."""
+GATED_MARK = "Gated in time by vnacal:"
 VERDICT_MARK = "WARNING: "
 """Begins each comment that tells of a finding or a failed verification."""
 _MARK = "vnacal sweep"
@@ -146,12 +150,10 @@ def own_record(data: SParameters) -> SweepRecord:
 
 def _impedances(data: SParameters) -> tuple[float, ...] | None:
     """Return each port's impedance, where that is one real number."""
-    if data.impedances is None:
-        return (float(data.z0),) * data.ports
-    first = data.impedances[0]
-    if (data.impedances == first.real).all():
-        return tuple(first.real.tolist())
-    return None
+    reference = data.reference
+    if reference is None:
+        return None
+    return for_each_port(reference, data.ports)
 
 
 def _read_comment(comment: JsonComment, data: SParameters) -> SweepRecord:

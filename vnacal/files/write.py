@@ -1,4 +1,4 @@
-"""Write Touchstone 1, in hertz and real and imaginary parts, with every digit."""
+"""Write Touchstone in hertz and real and imaginary parts, with every digit: version 1, unless the ports differ."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ from vnacal.files.table import format_rows
 from vnacal.files.text import PathLike, one_line, path_text
 from vnacal.files.touchstone import named_ports
 
+_NOT_FINITE = "they have NaN or infinite values"
+
 
 def format_touchstone(data: SParameters) -> bytes:
     """Return the file for one-port or two-port data. It is ASCII, which every analyzer reads."""
@@ -27,15 +29,41 @@ def format_touchstone(data: SParameters) -> bytes:
     table[:, 1:] = np.ascontiguousarray(data.s.transpose(0, 2, 1), complex).reshape(points, -1).view(float)
     comments = [*without_other_impedances(data.comments, data.z0), *port_lines(data)]
     head = [f"! {one_line(comment)}" for comment in comments]
-    head += [f"# Hz S RI R {float(data.z0)!r}", ""]
-    return "\n".join(head).encode("ascii", "backslashreplace") + format_rows(table, b" ") + _noise_rows(data)
+    rows, reference = format_rows(table, b" "), data.reference
+    if isinstance(reference, tuple):
+        return _version_2(head, rows, data, reference)
+    return _lines([*head, f"# Hz S RI R {float(data.z0)!r}"]) + rows + _noise_rows(data)
+
+
+def _lines(lines: list[str]) -> bytes:
+    return "".join(f"{line}\n" for line in lines).encode("ascii", "backslashreplace")
+
+
+def _version_2(comments: list[str], rows: bytes, data: SParameters, impedances: tuple[float, ...]) -> bytes:
+    """Only this version can give each port an impedance of its own."""
+    head = [
+        *comments,
+        "[Version] 2.0",
+        f"# Hz S RI R {impedances[0]!r}",
+        f"[Number of Ports] {data.ports}",
+        "[Two-Port Data Order] 21_12",
+        f"[Number of Frequencies] {len(data.frequencies)}",
+    ]
+    noise = b""
+    if data.noise is not None and np.isfinite(data.noise).all():
+        head.append(f"[Number of Noise Frequencies] {len(data.noise)}")
+        noise = _lines(["[Noise Data]"]) + format_rows(data.noise, b" ")
+    elif data.noise is not None:
+        _warn_of_lost_noise(data, _NOT_FINITE)
+    head += [f"[Reference] {' '.join(map(repr, impedances))}", "[Network Data]"]
+    return _lines(head) + rows + noise + _lines(["[End]"])
 
 
 def _noise_rows(data: SParameters) -> bytes:
     if data.noise is None:
         return b""
     if not np.isfinite(data.noise).all():
-        cause = "they have NaN or infinite values"
+        cause = _NOT_FINITE
     elif data.noise[0, 0] >= data.frequencies[-1]:
         # The step back in frequency is all that marks the block.
         cause = "in Touchstone 1 they must begin below the last frequency of the S-parameters"
@@ -44,18 +72,22 @@ def _noise_rows(data: SParameters) -> bytes:
     else:
         # Version 1 stores Rn / Z0.
         return format_rows(data.noise / np.array([1, 1, 1, 1, data.z0], float), b" ")
-    warn(f"the noise parameters of {data.source or 'the data'} are left out: {cause}", DataWarning)
+    _warn_of_lost_noise(data, cause)
     return b""
+
+
+def _warn_of_lost_noise(data: SParameters, cause: str) -> None:
+    warn(f"the noise parameters of {data.source or 'the data'} are left out: {cause}", DataWarning)
 
 
 def touchstone_for(path: PathLike, data: SParameters) -> bytes:
     """Return the content of a file, whose name must end as its ports demand."""
     path = path_text(path)
-    if data.impedances is not None:
+    if data.reference is None:
         raise FileError(
             path,
-            "can hold one reference impedance only, and the data has several. Renormalise it in scikit-rf; "
-            "or pick ports that share one with --file-ports",
+            "can hold one real reference impedance for each port, and those of the data are complex or change with "
+            "frequency. Renormalise it in scikit-rf",
         )
     if data.ports > 2:
         raise FileError(path, f"can hold one or two ports, not {data.ports}; choose them with --file-ports")

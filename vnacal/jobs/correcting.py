@@ -5,12 +5,12 @@ from __future__ import annotations
 import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vnacal.calibration import Calibration
-from vnacal.calibration.correction import apply, standards_behind
+from vnacal.calibration.correction import Correction, apply, has_figures
 from vnacal.calibration.interpolation import CableDelay, cable_delays
 from vnacal.calibration.picking import FLIPPED, RAW_DATA
 from vnacal.core.data import SParameters
@@ -21,14 +21,15 @@ from vnacal.files.network import as_data
 from vnacal.files.output import all_or_none, identity_of, refuse_existing, write_file
 from vnacal.files.write import write_touchstone
 from vnacal.jobs.naming import Name, result_names
-from vnacal.quality.budget import has_budget
+from vnacal.quality.budget import Budget
 from vnacal.solving.folder import data_files
+from vnacal.time_domain import Gates, gated, require_time_domain
 
 if TYPE_CHECKING:
     from vnacal.quality.influences import Influences
 
 # What may lie beside a result, with the ending of its name.
-_EXTRAS = {"budget": ".uncertainty.csv", "plot": ".png"}
+_EXTRAS = {"budget": ".uncertainty.csv", "plot": ".png", "time_domain": ".time.png"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,7 @@ class Outputs:
     influences: Path | None = None
     """Implies `uncertainty`."""
     plot: bool = False
+    time_domain: bool = False
     overwrite: bool = False
 
     @property
@@ -62,6 +64,8 @@ class Corrector:
     cable_delay: CableDelay | None = None
     band: Band = WHOLE_BAND
     """The part of each raw file to correct."""
+    gates: Gates = field(default_factory=dict)
+    """What to keep of each result in time. Parameters are named by the analyzer's ports."""
     assumptions: dict[str, None] = field(default_factory=dict)
     """What interpolation has rested on so far, in order."""
     _protected: set[object] = field(default_factory=set)
@@ -77,12 +81,14 @@ class Corrector:
             self._influences = load_influences(self.outputs.influences)
         if not self.outputs.budget:
             return
+        if self.gates:
+            raise InputError("a gate mixes all frequencies, so a gated result has no uncertainty budget")
         if self.interpolate or self.allow_corrected:
             raise InputError("an uncertainty needs raw data on the calibration's own frequencies")
         if self.cal.problem is None:
             raise InputError("imported error terms come without their standards, so they have no uncertainty")
         ports = self.cal.ports if self.port is None else (self.port,)
-        if not has_budget(standards_behind(self.cal, ports), self._influences):
+        if not has_figures(self.cal, ports, self._influences):
             raise InputError("the kit states no uncertainty, so give --influences (see configs/influences.toml)")
 
     def protect(self, paths: Iterable[Path | str]) -> None:
@@ -111,10 +117,7 @@ class Corrector:
         extras_stem = stem
         if shared or self._extras_may_be_anothers(stem, ports):
             extras_stem = paths["data"]
-        if self.outputs.budget:
-            paths["budget"] = with_ending(extras_stem, _EXTRAS["budget"])
-        if self.outputs.plot:
-            paths["plot"] = with_ending(extras_stem, _EXTRAS["plot"])
+        paths |= {kind: with_ending(extras_stem, end) for kind, end in _EXTRAS.items() if getattr(self.outputs, kind)}
         for path in paths.values():
             if identity_of(path) in self._protected:
                 raise FileError(
@@ -152,21 +155,33 @@ class Corrector:
             self.assumptions[correction.assumption] = None
         paths, sweeps = self.targets(stem, correction.data.ports, shared=shared), sweeps or {}
         budget = correction.budget(self._influences) if self.outputs.budget else None
+        result = correction
+        if self.gates:
+            result = replace(correction, data=gated(correction.data, self.gates, correction.parameters))
         with all_or_none(overwrite=self.outputs.overwrite, sync=bool(sweeps)):
-            for path, data in {**sweeps, paths["data"]: correction.data}.items():
+            for path, data in {**sweeps, paths["data"]: result.data}.items():
                 write_touchstone(path, data)
             if budget:
                 budget.save(paths["budget"])
-            if self.outputs.plot:
-                # matplotlib is slow to import.
-                from vnacal.report import plots
-
-                write_file(paths["plot"], plots.png(plots.device(correction, budget)))
+            if self.outputs.plot or self.outputs.time_domain:
+                self._write_plots(paths, correction, result, budget)
         self.protect(paths.values())
         if budget and budget.omitted:
             warn(f"left out of the uncertainty: {'; '.join(budget.omitted)}", DataWarning)
         warn_of_stale(paths["data"], set(extras_of(paths["data"])) - set(paths.values()))
         return [*sweeps, *paths.values()]
+
+    def _write_plots(
+        self, paths: Mapping[str, Path], ungated: Correction, result: Correction, budget: Budget | None
+    ) -> None:
+        # matplotlib is slow to import.
+        from vnacal.report import plots
+
+        if self.outputs.plot:
+            write_file(paths["plot"], plots.png(plots.device(result, budget)))
+        if self.outputs.time_domain:
+            require_time_domain(ungated.data)
+            write_file(paths["time_domain"], plots.png(plots.over_time(ungated, result, self.gates)))
 
     def write_file(self, raw: Path, flipped: Path | None, reading: ReadOptions, folder: Path, name: Name) -> list[Path]:
         """Correct a file into a folder."""

@@ -8,9 +8,10 @@ import numpy as np
 
 from vnacal.core.data import SParameters
 from vnacal.core.grid import describe_grid
+from vnacal.core.impedance import describe_ohms
 from vnacal.core.ports import join_ports
 from vnacal.core.record import SweepRecord
-from vnacal.files.stamp import corrected_by, record_of, record_to_json, verdict_of
+from vnacal.files.stamp import GATED_MARK, PLANE_MARK, corrected_by, record_of, record_to_json, verdict_of
 from vnacal.quality.drift import Comparison
 from vnacal.units import format_frequency
 
@@ -21,7 +22,7 @@ _CORRECTIONS = {None: "none by vnacal", "raw": "none", "analyzer": "by the analy
 def data_facts(data: SParameters) -> dict[str, str]:
     """Return what a reader needs to know, by heading."""
     record = record_of(data)
-    reference = f"{data.z0:g} ohm" if data.impedances is None else "impedances of their own"
+    reference = describe_ohms(data.reference) if data.reference else "impedances of their own"
     found = {
         "ports": f"{data.ports}, referred to {reference}",
         "frequencies": describe_grid(data.frequencies),
@@ -29,8 +30,14 @@ def data_facts(data: SParameters) -> dict[str, str]:
     }
     if data.noise is not None:
         found["noise parameters"] = describe_grid(data.noise[:, 0])
+    found |= {f"processing {number}": text for number, text in enumerate(_processing(data), 1)}
     warnings = {f"warning {number}": text for number, text in enumerate(verdict_of(data), 1)}
     return found | _recorded_facts(record) | warnings
+
+
+def _processing(data: SParameters) -> list[str]:
+    """Return the comments that tell of a moved plane or a gate."""
+    return [line for line in map(str.strip, data.comments) if line.startswith((PLANE_MARK, GATED_MARK))]
 
 
 def _recorded_facts(record: SweepRecord) -> dict[str, str]:
@@ -68,7 +75,8 @@ def data_json(data: SParameters) -> dict[str, Any]:
         "points": len(data.frequencies),
         "start": float(data.frequencies[0]),
         "stop": float(data.frequencies[-1]),
-        "z0": data.z0 if data.impedances is None else None,
+        "z0": data.reference,
+        "processing": _processing(data),
         "corrected": corrected_by(data),
         "warnings": verdict_of(data),
         "record": record_to_json(record_of(data)),

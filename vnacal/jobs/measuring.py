@@ -14,6 +14,7 @@ from vnacal.analyzer import Analyzer
 from vnacal.analyzer.measuring import measure_raw, prepare, sweep_of
 from vnacal.bench.panel import SweepChanges
 from vnacal.calibration import Calibration
+from vnacal.calibration.picking import require_reversible
 from vnacal.core.data import SParameters
 from vnacal.errors import DataWarning, InputError, warn
 from vnacal.files.network import as_data
@@ -187,6 +188,8 @@ def _single_port(cal: Calibration, ports: tuple[int, ...], *, flip: bool) -> int
         raise InputError("--cal sets the sweep and the ports; --port can only pick one of its ports")
     if flip and (one_of_its_ports or not cal.terms.layout.one_path):
         raise InputError("--flip is for two-port data with a one-path calibration")
+    if flip:
+        require_reversible(cal)
     return ports[0] if one_of_its_ports else None
 
 

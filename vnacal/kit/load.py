@@ -120,13 +120,7 @@ def kits_for(kit: Kits, count: int, sexes: Sequence[str] = (), connectors: Seque
         _for_each_port("connector", connectors or [None], count),
         strict=True,
     )
-    chosen = tuple(each.select(sex, connector) for each, sex, connector in choices)
-    for other in chosen[1:]:
-        if other.z0 != chosen[0].z0:
-            raise KitError(
-                f"kit {chosen[0].name} is for {chosen[0].z0:g} ohm, but kit {other.name} for {other.z0:g} ohm"
-            )
-    return chosen
+    return tuple(each.select(sex, connector) for each, sex, connector in choices)
 
 
 def _for_each_port(what: str, given: Sequence[_T], count: int) -> list[_T]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vnacal.core import resampling
-from vnacal.core.arrays import Complex, Real, frozen, not_finite
+from vnacal.core.arrays import Complex, Mask, Real, frozen, not_finite
 from vnacal.core.grid import describe_bands, distinct, locate
 from vnacal.core.phase import group_delay
 from vnacal.errors import CalibrationWarning, KitError, warn
@@ -55,15 +55,7 @@ class Table:
 
         `delay` is the rough one-way delay of the device in seconds, where the user has given it.
         """
-        nearest, tabulated = locate(self.frequencies, frequencies)
-        s = self.s[nearest]
-        if tabulated.all():
-            return s
-        doubtful = np.zeros(len(frequencies), bool)
-        for i, j in np.ndindex(s.shape[1:]):
-            estimate = self._between(i, j, frequencies[~tabulated], delay)
-            s[~tabulated, i, j] = estimate.values
-            doubtful[~tabulated] |= estimate.error > resampling.TOLERANCE
+        s, doubtful = self.estimate(frequencies, delay)
         if doubtful.any():
             warn(
                 f"the data of standard {name!r} is too coarse to interpolate safely at "
@@ -72,6 +64,18 @@ class Table:
                 CalibrationWarning,
             )
         return s
+
+    def estimate(self, frequencies: Real, delay: float | None = None) -> tuple[Complex, Mask]:
+        """Return the same without a warning, and mark the frequencies at which the data is too coarse."""
+        nearest, tabulated = locate(self.frequencies, frequencies)
+        s, doubtful = self.s[nearest], np.zeros(len(frequencies), bool)
+        if tabulated.all():
+            return s, doubtful
+        for i, j in np.ndindex(s.shape[1:]):
+            estimate = self._between(i, j, frequencies[~tabulated], delay)
+            s[~tabulated, i, j] = estimate.values
+            doubtful[~tabulated] |= estimate.error > resampling.TOLERANCE
+        return s, doubtful
 
     def interpolates(self, frequencies: Real) -> bool:
         """Whether any of these frequencies is not among its own."""

@@ -12,13 +12,14 @@ from dataclasses import replace
 import numpy as np
 
 from vnacal.calibration import Calibration, UnknownThru
+from vnacal.calibration.state import cutoff_of
 from vnacal.core.arrays import Complex, Real, TwoPort, median, spread
 from vnacal.core.correct import Readings, correct
 from vnacal.core.grid import describe_bands
 from vnacal.core.problem import Problem, Thru
 from vnacal.core.solve import solve
 from vnacal.core.terms import TWO_PORT, ErrorTerms, PathTerms, PortTerms
-from vnacal.core.thru_sign import AnalyzerPath, Branch, choose_branch
+from vnacal.core.thru_sign import AnalyzerPath, Branch, branch_between
 from vnacal.errors import CalibrationError
 from vnacal.files.network import Data
 from vnacal.kit.load import Kits
@@ -58,7 +59,8 @@ def solr(
     Parameters
     ----------
     kit : Kit, str, Path, or a pair of them
-        The kit, a built-in kit's name, or a kit file; or one for each port.
+        The kit, a built-in kit's name, or a kit file; or one for each port. The two may differ in impedance or in
+        medium, and each port's results are then referred to its own kit.
     measurements : dict of skrf.Network or paths
         The raw sweeps by the names of the standards, with `thru` and optionally `isolation`. A reflection standard
         has one two-port sweep, or a pair with a sweep for each port. So has the optional `bare`, as for `sol`.
@@ -141,8 +143,9 @@ def _prepare(problem: Problem, gathered: Gathered, inputs: Inputs) -> Prepared:
     seen = _corrected_thru(problem, trial)
     _require_transmission(problem, seen)
     first, second = (trial.port(port).reflection_tracking for port in problem.ports)
+    path = AnalyzerPath(first, second, measured.s21, measured.s12)
     try:
-        branch = choose_branch(_axis(gathered), seen.s21, AnalyzerPath(first, second, measured.s21, measured.s12), hint)
+        branch = branch_between(problem.frequencies, [cutoff_of(kit) for kit in gathered.kits], seen.s21, path, hint)
     except CalibrationError:
         _blame_ports(problem, trial, separations)
         raise
@@ -153,15 +156,6 @@ def _prepare(problem: Problem, gathered: Gathered, inputs: Inputs) -> Prepared:
         findings=(*_check_thru(problem, branch, np.abs(seen.s21)), *_check_switch_terms(problem)),
         unknown_thru=UnknownThru(branch.delay, loss=float(-20 * np.log10(np.abs(seen.s21).min()))),
     )
-
-
-def _axis(gathered: Gathered) -> Real:
-    """Return what the thru's phase is proportional to: the frequency, or in a waveguide √(f² − fc²)."""
-    first, second = (kit.waveguide for kit in gathered.kits)
-    if first and second:
-        axis: Real = np.sqrt(gathered.frequencies**2 - second.cutoff**2)
-        return axis
-    return gathered.frequencies
 
 
 def _require_transmission(problem: Problem, seen: TwoPort) -> None:
@@ -186,7 +180,7 @@ def _check_thru(problem: Problem, branch: Branch, size: Real) -> Iterator[Findin
             "sign",
             Place(problem.ports, problem.frequencies),
             f"the thru's sign is in doubt: {branch.doubt}",
-            "Check the standards and the thru's delay.",
+            "Check the standards, and give or check the thru's delay.",
             ["thru"],
         )
     if (size > _GAIN).any():

@@ -51,8 +51,8 @@ def _badness(problem: Problem) -> Real:
     """At each point, the squares of all that should be zero: active matches, residuals and any spare equation."""
     ports = [solve_port(reflects) for reflects in problem.reflects]
     terms = solve(problem, ports)
-    matches = [port.source_match for port in ports] + [path.load_match for path in terms.paths]
-    total = sum(np.maximum(np.sqrt(problem.mismatch(match)) - _PLAUSIBLE_MATCH, 0) ** 2 for match in matches)
+    matches = [problem.mismatch(values, term.receiver) for term, values in terms.items() if term.kind.endswith("match")]
+    total = sum(np.maximum(np.sqrt(match) - _PLAUSIBLE_MATCH, 0) ** 2 for match in matches)
     for port, reflects in zip(ports, problem.reflects, strict=True):
         total = sum(map(power, residuals(reflects, port).values()), total)
     if problem.solver.contradiction:

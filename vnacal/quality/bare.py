@@ -85,7 +85,7 @@ def look_at(problem: Problem, terms: ErrorTerms, port: int, raw: Complex) -> Bar
     mostly_full = np.cumsum(full) >= _MOSTLY * np.arange(1, len(full) + 1)
     usable = full & np.maximum.accumulate(mostly_full[::-1])[::-1]
     # An open waveguide radiates, and has no DC.
-    if problem.z0 is None or not usable.any():
+    if problem.z0(port) is None or not usable.any():
         return BarePort(reflection, usable)
     frequencies, values = problem.frequencies[usable], reflection[usable]
     strays_soon = not mostly_full[-1] and frequencies[-1] < _CLEAR_OF_RADIATION * frequencies[0]

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from vnacal.core.arrays import Complex, Real, parameter_names
+from vnacal.core.impedance import Reference
 from vnacal.errors import UnknownNameError
 from vnacal.files.csv_export import impedance_comment
 from vnacal.files.output import write_file
@@ -52,8 +53,8 @@ class Budget:
         Hz.
     s : complex array of shape (points, ports, ports)
         The corrected values.
-    z0 : float
-        Their reference impedance in ohms.
+    z0 : float or tuple of float
+        Their reference impedance in ohms; one for each port where they differ.
     contributions : dict of arrays of shape (points, ports, ports, 2, 2)
         The covariance from each source. They are independent, and add up to `covariance`.
     omitted : tuple of str
@@ -64,7 +65,7 @@ class Budget:
 
     frequencies: Real
     s: Complex
-    z0: float
+    z0: Reference
     contributions: Mapping[str, Real]
     omitted: tuple[str, ...]
     comments: tuple[str, ...] = ()

@@ -58,7 +58,7 @@ def check(
         for (port, reflects), apart in zip(problem.reflects_by_port.items(), separations, strict=True):
             found += conditioning(problem.frequencies, port, reflects, apart)
             found += port_noise(problem, terms, port)
-            match = problem.mismatch(terms.port(port).source_match)
+            match = problem.mismatch(terms.port(port).source_match, port)
             found += _source_match(problem, port, terms.port(port), match > _MATCH_LIMIT**2)
             found += _residuals(problem.frequencies, port, reflects, terms.port(port))
             sound &= match <= _MATCH_LIMIT**2
@@ -179,7 +179,7 @@ def _weak_thru(problem: Problem, name: str, level: Real, weak: Mask) -> Finding:
 
 def _load_matches(problem: Problem, thru: str, terms: ErrorTerms) -> Iterator[Finding]:
     for term, values in terms.items():
-        if term.kind == "load_match" and (poor := problem.mismatch(values) > _MATCH_LIMIT**2).any():
+        if term.kind == "load_match" and (poor := problem.mismatch(values, term.receiver) > _MATCH_LIMIT**2).any():
             yield finding(
                 "match",
                 Place((term.receiver,), problem.frequencies, poor),

@@ -10,12 +10,14 @@ import numpy as np
 from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 from vnacal.core.grid import MAX_POINTS
+from vnacal.core.impedance import Reference
 from vnacal.errors import FileError
 from vnacal.files.assemble import ReadOptions
 from vnacal.files.columns import Columns, parse_columns
 from vnacal.files.csv_export import export_data, parameter_pairs
 from vnacal.files.network import Data, as_data
 from vnacal.files.text import read_data_text
+from vnacal.quality.budget import Budget
 
 # A correlation of 1 may come out a little above, once its figures are rounded.
 _ROUNDED_CORRELATION = 1.0001
@@ -29,9 +31,20 @@ class WithCovariance(NamedTuple):
     """Shape (points, ports, ports, 2, 2)."""
 
 
-def read_with_covariance(value: Data, what: str, z0: float | None = None) -> WithCovariance:
-    """Read any data. A CSV may have covariance columns `CV[i,j]`, counted over its real and imaginary columns."""
-    options = ReadOptions(z0=z0)
+def read_with_covariance(value: Data | Budget, what: str, z0: Reference | None = None) -> WithCovariance:
+    """Read any data. A CSV may have covariance columns `CV[i,j]`, counted over its real and imaginary columns.
+
+    `z0` serves for a file that states no impedance, unless the ports differ in it: such data must say so itself.
+    """
+    options = ReadOptions(z0=None if isinstance(z0, tuple) else z0)
+    return read_with_options(value, what, options)
+
+
+def read_with_options(value: Data | Budget, what: str, options: ReadOptions) -> WithCovariance:
+    """Do the same with all that a user can say about a file, and take a budget too."""
+    if isinstance(value, Budget):
+        data = SParameters(value.frequencies, value.s, comments=value.comments).labelled(value.z0)
+        return WithCovariance(data, value.covariance)
     if isinstance(value, str | os.PathLike) and os.fspath(value).lower().endswith(".csv"):
         columns = parse_columns(read_data_text(value, MAX_POINTS), os.fspath(value))
         # Headings come without the comma in their brackets.
@@ -39,7 +52,7 @@ def read_with_covariance(value: Data, what: str, z0: float | None = None) -> Wit
             with np.errstate(all="ignore"):
                 data = export_data(columns, options, usual_unit="hz")
                 return WithCovariance(data, _covariance(columns, data))
-    return WithCovariance(as_data(value, what, options), None)
+    return WithCovariance(as_data(value, what, options, per_port=True), None)
 
 
 def _covariance(columns: Columns, data: SParameters) -> Real:

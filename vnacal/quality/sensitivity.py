@@ -12,12 +12,13 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Real, TwoPort
-from vnacal.core.correct import Readings, correct, embed
+from vnacal.core.arrays import Complex, Real, TwoPort, constant
+from vnacal.core.correct import Readings, correct, correct_two_port, embed
 from vnacal.core.oneport import solve_port
+from vnacal.core.plane import Section, through, through_all
 from vnacal.core.problem import Problem, Thru, overdetermined
 from vnacal.core.solve import solve
-from vnacal.core.terms import Term
+from vnacal.core.terms import ErrorTerms, Term
 
 _STEP = 1e-5
 _T = TypeVar("_T")
@@ -69,17 +70,38 @@ def _differentiate(
 
 
 class Sensitivity:
-    """The slopes of one corrected sweep."""
+    """The slopes of one corrected sweep. `terms` are those of the standards' plane, and `sections` lie beyond it."""
 
-    def __init__(self, problem: Problem, readings: Readings) -> None:
+    def __init__(self, problem: Problem, readings: Readings, sections: Sequence[Section] = ()) -> None:
         if readings.kind == "reflection":
             problem = problem.of_port(readings.ports[0])
-        self.problem = problem
+        self.problem, self.sections = problem, tuple(sections)
         # Each reading is used hundreds of times, and a column of a matrix is slow to go through.
         self.readings = readings.with_values([np.ascontiguousarray(values) for values in readings.values])
         self.ports = tuple(solve_port(reflects) for reflects in problem.reflects)
         self.terms = solve(problem, self.ports)
-        self.result = correct(self.terms, self.readings)
+        self.result = self._correct(self.terms, self.readings)
+        # A lossy fixture magnifies each step on its way to the result, so the steps shrink by as much.
+        passed = dict.fromkeys(problem.ports, np.ones(len(problem.frequencies)))
+        for section in sections:
+            if section.port in self.terms.layout.sources:
+                passed[section.port] = passed[section.port] * np.abs(section.s.s21 * section.s.s12)
+        self._fineness = np.minimum(np.min(list(passed.values()), axis=0), 1)
+
+    def _correct(self, terms: ErrorTerms, readings: Readings) -> tuple[Complex, ...]:
+        return correct(through_all(terms, self.sections), readings)
+
+    def _slope(
+        self,
+        function: Callable[[Complex], Sequence[Complex]],
+        value: Complex,
+        size: Real | float,
+        *,
+        analytic: bool = True,
+    ) -> Slope:
+        if self.sections:
+            size = size * self._fineness
+        return _differentiate(function, value, size, analytic=analytic)
 
     @property
     def _thru(self) -> Thru:
@@ -97,7 +119,7 @@ class Sensitivity:
         return np.abs(self.terms[kind, receiver, source])
 
     def _resolved(self, problem: Problem) -> Sequence[Complex]:
-        return correct(solve(problem, self.ports), self.readings)
+        return self._correct(solve(problem, self.ports), self.readings)
 
     def reflect(self, side: int, index: int, field: Side) -> Slope:
         """To a reflection standard, by the position of its port and its own there."""
@@ -105,10 +127,10 @@ class Sensitivity:
 
         def result(value: Complex) -> Sequence[Complex]:
             port = solve_port(_with_item(reflects, index, _with_field(reflects[index], field, value)))
-            return correct(solve(self.problem, _with_item(self.ports, side, port)), self.readings)
+            return self._correct(solve(self.problem, _with_item(self.ports, side, port)), self.readings)
 
         size = 1.0 if field == "known" else np.abs(self.ports[side].reflection_tracking)
-        return _differentiate(result, getattr(reflects[index], field), size, analytic=not overdetermined(reflects))
+        return self._slope(result, getattr(reflects[index], field), size, analytic=not overdetermined(reflects))
 
     def thru(self, index: int, field: Side) -> Slope:
         """To one S-parameter of the thru, in `TwoPort` order."""
@@ -121,7 +143,7 @@ class Sensitivity:
         size = np.abs(self._thru.known.s21)
         if field == "measured":
             size = size * self._size(self.problem.ports, index)
-        return _differentiate(result, values[index], size)
+        return self._slope(result, values[index], size)
 
     def raw_readings(self) -> Iterator[tuple[Complex, Slope]]:
         """To every raw reading that enters the result, with the reading."""
@@ -155,15 +177,15 @@ class Sensitivity:
         def result(value: Complex) -> Sequence[Complex]:
             return self._resolved(_with_field(self.problem, field, _with_item(pair, direction, value)))
 
-        return _differentiate(result, pair[direction], size)
+        return self._slope(result, pair[direction], size)
 
     def _reading(self, index: int) -> Slope:
         readings = self.readings
 
         def result(value: Complex) -> Sequence[Complex]:
-            return correct(self.terms, readings.with_values(_with_item(readings.values, index, value)))
+            return self._correct(self.terms, readings.with_values(_with_item(readings.values, index, value)))
 
-        return _differentiate(result, readings.values[index], self._size(readings.ports, index))
+        return self._slope(result, readings.values[index], self._size(readings.ports, index))
 
     def device(self, index: int, *, turned_round: bool) -> Slope:
         """To one S-parameter of the device itself, during only one of the two sweeps of a one-path measurement."""
@@ -173,14 +195,44 @@ class Sensitivity:
         def result(value: Complex) -> Sequence[Complex]:
             seen = embed(self.terms, _with_item(self.result, index, value)).values
             mixed = (*taken[:2], *seen[2:]) if turned_round else (*seen[:2], *taken[2:])
-            return correct(self.terms, self.readings.with_values(mixed))
+            return self._correct(self.terms, self.readings.with_values(mixed))
 
-        return _differentiate(result, self.result[index], 1.0)
+        return self._slope(result, self.result[index], 1.0)
 
     def term(self, term: Term, size: Real | float) -> Slope:
         """To one error term, as applied to the device."""
 
         def result(value: Complex) -> Sequence[Complex]:
-            return correct(self.terms.changed({term: value}), self.readings)
+            return self._correct(self.terms.changed({term: value}), self.readings)
 
-        return _differentiate(result, self.terms[term], size)
+        return self._slope(result, self.terms[term], size)
+
+    def section(self, number: int, deviation: TwoPort) -> Complex:
+        """Return the change of the result for one error of a fixture or an extension."""
+        section = self.sections[number]
+
+        def result(share: Complex) -> Sequence[Complex]:
+            s = TwoPort(*(value + share * error for value, error in zip(section.s, deviation, strict=True)))
+            sections = _with_item(self.sections, number, Section(section.port, s))
+            return correct(through_all(self.terms, sections), self.readings)
+
+        # The step is measured in S-parameters, however small or large the error is.
+        size = np.abs(deviation).max(axis=0)
+        return self._slope(result, constant(0, len(size)), 1 / np.where(size > 0, size, 1)).linear
+
+    def mating(self, port: int, sweep: int | None = None) -> tuple[Slope, Slope]:
+        """To r and t of a two-port [[r, 1 + t], [1 + t, r]] at a port's plane of the standards, before any section.
+
+        Where the device is turned round, it is there during one `sweep` only: 0 or 1.
+        """
+        zero = constant(0, len(self.problem.frequencies))
+
+        def result(r: Complex, t: Complex) -> Sequence[Complex]:
+            mated = through(self.terms, port, TwoPort(r, 1 + t, 1 + t, r))
+            if sweep is None:
+                return self._correct(mated, self.readings)
+            both = _with_item((self.terms, self.terms), sweep, mated)
+            first, second = (through_all(terms, self.sections).paths[0] for terms in both)
+            return correct_two_port(first, second, TwoPort(*self.readings.values))
+
+        return self._slope(lambda r: result(r, zero), zero, 1.0), self._slope(lambda t: result(zero, t), zero, 1.0)

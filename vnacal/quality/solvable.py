@@ -159,7 +159,7 @@ def refuse_repeats(problem: Problem, port: int) -> None:
     if repeat is None:
         return
     # A load of 2000 ohm is far from an open in its own impedance, but truly reads much like one on a 50 ohm port.
-    as_seen = {reflect: replace(at, known=problem.at_analyzer_z0(at.known)) for reflect, at in sampled.items()}
+    as_seen = {reflect: replace(at, known=problem.at_analyzer_z0(at.known, port)) for reflect, at in sampled.items()}
     if _repeat(_moves(as_seen), sample, no_move) is None:
         return
     first, second = repeat.first, repeat.second

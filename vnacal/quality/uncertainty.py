@@ -13,6 +13,7 @@ from functools import cache, partial
 import numpy as np
 
 from vnacal.core.arrays import Complex, Real, TwoPort, to_matrix
+from vnacal.core.impedance import Reference
 from vnacal.core.problem import overdetermined
 from vnacal.errors import CalibrationError
 from vnacal.kit.schema import Kit, sexless_name
@@ -36,11 +37,17 @@ _DRIFT_FIGURES = {
 
 
 def propagate(
-    sensitivity: Sensitivity, kits: Mapping[int, Kit], thru_kit: Kit | None, influences: Influences, z0: float
+    sensitivity: Sensitivity,
+    kits: Mapping[int, Kit],
+    thru_kit: Kit | None,
+    influences: Influences,
+    z0: Reference,
+    moves: Sequence[str] = (),
 ) -> Budget:
-    """Return the budget. `kits` has the kit of each port that drives."""
+    """Return the budget. `kits` has the kit of each port that drives, and `moves` the kind of each section."""
     sums = _Propagation(sensitivity, influences)
     sums.definitions(kits, thru_kit)
+    sums.sections(moves)
     sums.readings()
     sums.connections()
     sums.drift()
@@ -200,6 +207,19 @@ class _Propagation:
             if (lack_of_direction(np.abs(value), magnitude) < 1)[magnitude > 0].any():
                 self.omitted.append(f"phase of {name} (kit {kit.name} states only its magnitude)")
 
+    def sections(self, kinds: Sequence[str]) -> None:
+        """Each fixture and each extension is an input of its own. A change of impedance is exact."""
+        for number, (kind, section) in enumerate(zip(kinds, self.sensitivity.sections, strict=True)):
+            source = f"{kind} on port {section.port}"
+            for deviation in section.deviations:
+                self.add(source, self.sensitivity.section(number, deviation))
+            if kind != "impedance" and not section.deviations:
+                self.omitted.append(f"{source} (no uncertainty is stated)")
+            elif kind == "extension":
+                self.omitted.append(f"loss and mismatch of the {source}")
+            if kind == "fixture" and self.figures["repeatability"]:
+                self.omitted.append(f"repeatability between the {source} and the device")
+
     def readings(self) -> None:
         """Noise and non-linearity are independent for each raw reading."""
         noise, linearity = self.figures["noise"], self.figures["linearity"]
@@ -233,6 +253,11 @@ class _Propagation:
         # An unknown thru takes its connections in: they are reciprocal too.
         if problem.thru and problem.solver.thru == "known":
             yield from _mated_two_port(self.thru(), problem.thru.known)
+        if self.sensitivity.sections:
+            # The figures are those of the connectors that took the standards, so they act there, not at the device.
+            sweeps = (0, 1) if kind == "turned round" else (None,)
+            yield from (self.sensitivity.mating(port, sweep) for port in problem.ports for sweep in sweeps)
+            return
         if kind == "turned round":
             for turned_round in (False, True):
                 slopes = [self.sensitivity.device(index, turned_round=turned_round) for index in range(len(result))]

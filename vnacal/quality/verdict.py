@@ -47,6 +47,9 @@ class StoredVerification:
         Whether a later verification has taken its place, so that it no longer counts.
     covered : Coverage or None
         The bands and the kinds of error that it covered. None where the file did not keep them.
+    earlier_plane : bool
+        Whether one of its ports was de-embedded or extended afterwards. A failure then still counts, but a pass says
+        nothing of the new plane.
     """
 
     passed: bool
@@ -64,6 +67,7 @@ class StoredVerification:
     largest_difference: float
     superseded: bool = False
     covered: Coverage | None = None
+    earlier_plane: bool = False
 
     @property
     def coverage(self) -> str:
@@ -75,6 +79,8 @@ class StoredVerification:
         outcome = "passed" if self.passed else "FAILED"
         if self.superseded:
             outcome = f"{outcome.lower()} (superseded)"
+        if self.earlier_plane:
+            outcome += " before the reference plane was moved,"
         return (
             f"Verification {outcome} on {self.coverage}: up to {self.largest_difference:.2g} from "
             f"{self.reference or 'the reference'}, normalised error {self.largest_normalised_error:.3g}, {self.time}."
@@ -84,7 +90,9 @@ class StoredVerification:
 def verifications_to_json(verifications: Sequence[StoredVerification]) -> list[dict[str, Any]]:
     """Return them as files hold them."""
     stored = [asdict(item) for item in verifications]
-    return [{name: value for name, value in item.items() if name != "covered" or value} for item in stored]
+    # What version 2 lacks is left out where it says nothing.
+    newer = ("covered", "earlier_plane")
+    return [{name: value for name, value in item.items() if name not in newer or value} for item in stored]
 
 
 def with_verification(

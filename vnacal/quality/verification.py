@@ -12,9 +12,11 @@ import numpy as np
 from vnacal.core.arrays import Complex, Mask, Real, parameter_names
 from vnacal.core.data import SParameters
 from vnacal.core.grid import describe_grid, locate, outside
+from vnacal.core.impedance import describe_ohms
 from vnacal.core.ports import first_ports
 from vnacal.core.terms import Layout
 from vnacal.errors import CalibrationError, InputError
+from vnacal.files.assemble import USUAL_Z0
 from vnacal.files.network import Data, label
 from vnacal.files.stamp import ENHANCED_RESPONSE_MARK, corrected_by
 from vnacal.kit.standard import Table
@@ -171,13 +173,14 @@ def verify(
     FileError
         If a file cannot be read.
     """
-    ours = _device(measured)
-    theirs = read_with_covariance(reference, "the reference", ours.data.z0)
+    ours = read_with_covariance(measured, "the corrected device")
+    theirs = read_with_covariance(reference, "the reference", ours.data.reference)
     device, truth, name = ours.data, theirs.data, label("the reference", theirs.data)
     shared = _shared_points(device, truth, name, interpolate=interpolate)
     frequencies = device.frequencies[shared]
-    actual = Table.of(device, "the device").s[shared]
-    table = Table.of(truth, "the reference")
+    # The impedances agree, so only the numbers matter from here on.
+    actual = Table.of(device.labelled(USUAL_Z0), "the device").s[shared]
+    table = Table.of(truth.labelled(USUAL_Z0), "the reference")
     expected, assumed = table.at(frequencies, name), []
     if table.interpolates(frequencies):
         assumed.append(f"The reference is interpolated: {table.assumption()}.")
@@ -211,19 +214,11 @@ def verify(
     )
 
 
-def _device(measured: Data | Budget) -> WithCovariance:
-    if isinstance(measured, Budget):
-        data = SParameters(measured.frequencies, measured.s, measured.z0, comments=measured.comments)
-        return WithCovariance(data, measured.covariance)
-    return read_with_covariance(measured, "the corrected device")
-
-
 def _shared_points(device: SParameters, truth: SParameters, name: str, *, interpolate: bool) -> Mask:
     """Mark the device's points at which it can be compared."""
-    if truth.ports != device.ports or truth.z0 != device.z0:
-        raise CalibrationError(
-            f"{name} has {truth.ports} port(s) at {truth.z0:g} ohm, the device {device.ports} at {device.z0:g} ohm"
-        )
+    if truth.ports != device.ports or truth.reference != device.reference:
+        theirs, ours = (describe_ohms(data.reference or data.z0) for data in (truth, device))
+        raise CalibrationError(f"{name} has {truth.ports} port(s) at {theirs}, the device {device.ports} at {ours}")
     shared = locate(truth.frequencies, device.frequencies)[1]
     if interpolate:
         shared |= ~outside(device.frequencies, truth.frequencies[0], truth.frequencies[-1])

@@ -16,7 +16,6 @@ from matplotlib.figure import Figure
 from vnacal.calibration import Calibration
 from vnacal.calibration.correction import Correction, apply
 from vnacal.calibration.summary import facts, verdict
-from vnacal.core.correct import Readings
 from vnacal.errors import DataWarning, InputError, warn
 from vnacal.files.network import Data
 from vnacal.files.output import refuse_existing, refuse_input, write_file
@@ -27,6 +26,7 @@ from vnacal.quality.budget import Budget
 from vnacal.quality.influences import Influences
 from vnacal.quality.verification import Verification
 from vnacal.report import plots
+from vnacal.time_domain import obstacle
 from vnacal.units import format_frequency
 from vnacal.version import __version__
 
@@ -37,8 +37,7 @@ def _image(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(plots.png(figure)).decode()
 
 
-def _budget_tables(budget: Budget, readings: Readings) -> dict[str, Any]:
-    parameters = plots.measured_parameters(readings)
+def _budget_tables(budget: Budget, parameters: Mapping[str, tuple[int, int]]) -> dict[str, Any]:
     sources = {source: budget.standard(source) for source in budget.contributions} | {"total": budget.standard()}
     return {
         "parameters": list(parameters),
@@ -69,12 +68,15 @@ def _results(budget: Budget, parameters: Mapping[str, tuple[int, int]]) -> Itera
 
 def _device(correction: Correction, influences: Influences | PathLike | None) -> dict[str, Any]:
     budget = correction.budget_if_any(influences)
+    no_time_domain = obstacle(correction.data.frequencies)
     return {
+        "no_time_domain": no_time_domain,
+        "over_time": None if no_time_domain else _image(plots.over_time(correction, correction, {})),
         "name": Path(correction.data.source).name,
         "enhanced": correction.readings.kind == "enhanced response",
         "doubts": correction.doubts,
         "image": _image(plots.device(correction, budget)),
-        "budget": _budget_tables(budget, correction.readings) if budget else None,
+        "budget": _budget_tables(budget, correction.parameters) if budget else None,
     }
 
 
@@ -115,7 +117,7 @@ def write_report(
     calibration : Calibration, str or Path
         What to report on.
     raw : skrf.Network, str or Path, optional
-        A device's sweep, to show before and after correction.
+        A device's sweep, to show before and after correction, and over time.
     flipped, port : optional
         As for `Calibration.correct`.
     influences : Influences, str or Path, optional

@@ -16,11 +16,12 @@ from vnacal.calibration import Calibration
 from vnacal.calibration.correction import Correction
 from vnacal.calibration.summary import verdict
 from vnacal.core.arrays import Complex, Real, parameter_names, spread
-from vnacal.core.correct import Readings
 from vnacal.core.ports import first_ports
+from vnacal.files.stamp import GATED_MARK, PLANE_MARK
 from vnacal.kit.conventions import ELEMENTS
 from vnacal.quality.budget import K_COMPLEX, Budget
 from vnacal.quality.verification import Verification
+from vnacal.time_domain import Gate, Gates, Response, gates_by_place, impulse_response, step_response
 from vnacal.units import frequency_unit
 
 if TYPE_CHECKING:
@@ -32,6 +33,10 @@ _BAND: dict[str, Any] = {"color": _ORANGE, "alpha": 0.45, "linewidth": 0}
 _SMITH_VALUES = (0.2, 0.5, 1, 2, 5)
 # A line through fewer points than this hides where they are.
 _FEW_POINTS = 10
+_NANOSECOND = 1e-9
+# Of the largest pulse. The window's side lobes reach 0.006.
+_ABOVE_SIDE_LOBES = 0.01
+_DECIBELS_SHOWN = 70
 
 
 def png(figure: Figure) -> bytes:
@@ -53,14 +58,18 @@ def _axis(axes: Axes, frequencies: Real, title: str, unit: str = "") -> Real:
     log_sweep = len(steps) > 1 and frequencies[0] > 0 and steps[-1] > 20 * steps[0]
     if log_sweep:
         axes.set_xscale("log")
+    _style(axes, title, name, unit)
+    return frequencies / scale
+
+
+def _style(axes: Axes, title: str, x_unit: str, y_unit: str) -> None:
     axes.set_title(title, fontsize=9, loc="left", fontweight="bold", parse_math=False)
-    axes.set_xlabel(name, fontsize=8)
-    axes.set_ylabel(unit, fontsize=8)
+    axes.set_xlabel(x_unit, fontsize=8)
+    axes.set_ylabel(y_unit, fontsize=8)
     axes.tick_params(labelsize=7.5)
     axes.grid(color="#e3e7eb", linewidth=0.6)
     axes.spines[["top", "right"]].set_visible(False)
     axes.margins(x=0)
-    return frequencies / scale
 
 
 def _legend(figure: Figure, axes: Axes, columns: int = 4) -> None:
@@ -103,14 +112,9 @@ def _chart(axes: Axes, name: str, radius: float, *, smith: bool) -> None:
     axes.set_axis_off()
 
 
-def measured_parameters(readings: Readings) -> dict[str, tuple[int, int]]:
-    """Name the parameters that were measured, each with its row and column."""
-    return dict(list(parameter_names(readings.ports).items())[: len(readings.values)])
-
-
 def device(correction: Correction, budget: Budget | None) -> Figure:
     """Each parameter before and after: Smith or polar chart, magnitude and phase."""
-    parameters, frequencies = measured_parameters(correction.readings), correction.data.frequencies
+    parameters, frequencies = correction.parameters, correction.data.frequencies
     figure, grid = _figure(len(parameters), 3, 0.3 + 2.35 * len(parameters))
     expanded = budget.expanded() if budget else None
     for (name, (i, j)), before, axes in zip(parameters.items(), correction.readings.values, grid, strict=True):
@@ -122,11 +126,66 @@ def device(correction: Correction, budget: Budget | None) -> Figure:
             angle = _degrees(after)
             axes[2].fill_between(x, angle - expanded.phase[:, i, j], angle + expanded.phase[:, i, j], **_BAND)
     _legend(figure, grid[0][1])
-    # A picture is passed on without the files beside it.
-    standing = verdict(correction.cal)
-    if standing.level == "bad":
-        figure.supxlabel(f"{standing.headline}. {standing.reason}", color=_RED, fontsize=10, fontweight="bold")
+    _caption(figure, correction)
     return figure
+
+
+def _caption(figure: Figure, correction: Correction) -> None:
+    """A picture is passed on without the files beside it."""
+    standing, done = verdict(correction.cal), []
+    if any(line.startswith(PLANE_MARK) for line in correction.data.comments):
+        done.append("The reference plane or its impedance was changed after the calibration.")
+    if any(line.startswith(GATED_MARK) for line in correction.data.comments):
+        done.append("The result is gated in time.")
+    if standing.level == "bad":
+        figure.supxlabel("\n".join([str(standing), *done]), color=_RED, fontsize=10, fontweight="bold")
+    elif done:
+        figure.supxlabel(" ".join(done), fontsize=9)
+
+
+def over_time(ungated: Correction, result: Correction, gates: Gates) -> Figure:
+    """Each parameter's impulse response with any gate, and its step response where the sweep reaches down to DC."""
+    parameters, frequencies, s = ungated.parameters, ungated.data.frequencies, ungated.data.s
+    steps = {name: step_response(frequencies, s[:, i, j]) for name, (i, j) in parameters.items()}
+    by_place = gates_by_place(gates, parameters)
+    figure, grid = _figure(len(parameters), 2 if any(steps.values()) else 1, 0.5 + 1.9 * len(parameters))
+    for (name, (i, j)), axes in zip(parameters.items(), grid, strict=True):
+        pulse, gate = impulse_response(frequencies, s[:, i, j]), by_place.get((i, j))
+        shown = _times_to_show(frequencies, pulse, gate)
+        _time_axis(axes[0], f"{name} impulse response, band-pass", "dB", shown, reflection=i == j)
+        _impulse(axes[0], pulse, gate, impulse_response(frequencies, result.data.s[:, i, j]))
+        if step := steps[name]:
+            _time_axis(axes[1], f"{name} step response, low-pass", "linear", shown, reflection=i == j)
+            within = (step.times >= shown[0]) & (step.times <= shown[1])
+            axes[1].plot(step.times[within] / _NANOSECOND, step.values[within], color=_BLUE, linewidth=1)
+        elif len(axes) > 1:
+            axes[1].set_axis_off()
+    _caption(figure, result)
+    return figure
+
+
+def _times_to_show(frequencies: Real, pulse: Response, gate: Gate | None) -> tuple[float, float]:
+    """Most of the period is empty, so show what stands above the window's side lobes, and some more."""
+    resolution = 1 / float(frequencies[-1] - frequencies[0])
+    marked = [0.0, *pulse.times[pulse.values > _ABOVE_SIDE_LOBES * pulse.values.max()].tolist(), *(gate or ())]
+    margin = max(0.25 * (max(marked) - min(marked)), 10 * resolution)
+    return max(min(marked) - margin, float(pulse.times[0])), min(max(marked) + 2 * margin, float(pulse.times[-1]))
+
+
+def _time_axis(axes: Axes, title: str, unit: str, shown: tuple[float, float], *, reflection: bool) -> None:
+    _style(axes, title, "ns, there and back" if reflection else "ns", unit)
+    axes.set_xlim(shown[0] / _NANOSECOND, shown[1] / _NANOSECOND)
+
+
+def _impulse(axes: Axes, before: Response, gate: Gate | None, after: Response) -> None:
+    if gate:
+        axes.axvspan(gate.start / _NANOSECOND, gate.stop / _NANOSECOND, **_BAND | {"alpha": 0.15}, label="gate")
+        axes.plot(before.times / _NANOSECOND, _db(before.values), color=_RAW, linewidth=0.8, label="not gated")
+        axes.legend(loc="upper right", fontsize=7.5, frameon=False)
+    axes.plot(after.times / _NANOSECOND, _db(after.values), color=_BLUE, linewidth=1)
+    if before.values.any():
+        top = float(np.nanmax(_db(before.values)))
+        axes.set_ylim(top - _DECIBELS_SHOWN, top + 5)
 
 
 def _before_and_after(

@@ -77,7 +77,7 @@ class Gathered:
         self._adopted = ports is None and self.ports != layout.ports
         self.driven = self.ports[: len(kits)]
         self._ports_certain = ports_in_names or any(item.sweep.ports_from_driver for item in given)
-        self.sweeps = SweepSet(kits[0], raw_z0)
+        self.sweeps = SweepSet(kits, raw_z0)
         self._readings: dict[int, dict[str, Complex]] = {port: {} for port in self.driven}
         self._two_ports: dict[Role, TwoPortSweep] = {}
         self._bare: dict[int, Complex] = {}
@@ -190,7 +190,7 @@ class Gathered:
             self.frequencies,
             self.ports,
             reflects,
-            z0=coaxial_z0(self.kits[0]),
+            impedances=tuple(map(coaxial_z0, self.kits)),
             attenuation=attenuation_by_port(attenuation, self.ports),
         )
         if self._bare:

@@ -11,6 +11,7 @@ from vnacal.calibration.state import warn_of_objections
 from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 from vnacal.core.grid import grid_difference
+from vnacal.core.impedance import reference_of
 from vnacal.core.ports import describe_ports, port_numbers
 from vnacal.core.problem import Problem, Solver, Thru
 from vnacal.core.solve import solve
@@ -151,7 +152,7 @@ def solve_with(method: Method, kit: Kits, measurements: Measurements, inputs: In
         frequencies=problem.frequencies,
         terms=terms,
         ports=problem.ports,
-        z0=gathered.kits[0].z0,
+        z0=reference_of([kit.z0 for kit in gathered.kits]),
         raw_z0=gathered.raw_z0,
         kits=gathered.kits,
         findings=(*check(problem, terms, separations, method.thru_checks), *prepared.findings, *bare),

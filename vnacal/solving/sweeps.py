@@ -59,8 +59,8 @@ class Measured(NamedTuple):
 class SweepSet:
     """The sweeps that have been admitted: on one grid, in one impedance, and from one analyzer."""
 
-    def __init__(self, kit: Kit, raw_z0: float | None) -> None:
-        self._kit = kit
+    def __init__(self, kits: Sequence[Kit], raw_z0: float | None) -> None:
+        self._kits = kits
         self._stated_z0 = None if raw_z0 is None else ohms(raw_z0, "raw_z0")
         self._subjects: list[Subject] = []
         self.first: SParameters | None = None
@@ -89,7 +89,10 @@ class SweepSet:
         return judgement.rows
 
     def _require_impedance(self, sweep: Measured, name: str) -> None:
-        z0, kit = sweep.data.z0, self._kit
+        z0 = sweep.data.z0
+        # Between two impedances, the analyzer's one label may be that of either port. A waveguide has none.
+        coaxial = [kit for kit in self._kits if not kit.waveguide] or self._kits
+        kit = next((kit for kit in coaxial if kit.z0 == z0), coaxial[0])
         if self._stated_z0:
             expected, because = self._stated_z0, f"raw_z0 is {self._stated_z0:g}"
         elif kit.waveguide or sweep.record.from_driver:

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from vnacal.core.arrays import Real, TwoPort
+from vnacal.core.impedance import describe_ohms
+from vnacal.core.plane import cascade, impedance_step
 from vnacal.errors import KitError
-from vnacal.files.network import Data
+from vnacal.files.network import Data, as_data, label
 from vnacal.kit.schema import Kit, plain_name
 from vnacal.kit.standard import Standard, Table
 
 ThruChoice: TypeAlias = "Standard | Data | None"
 """None for the kit's thru; "flush"; the name of a thru in either kit; a `Standard`; or its S-parameters."""
 
-
+_DEFINITION = "the thru's definition"
 _REMEDY = "State it with --thru-definition (thru=...): flush, a name in the kit, or a file; or use unknown thru (solr)"
 
 
@@ -27,6 +30,8 @@ class KnownThru(NamedTuple):
     name: str
     flipped: bool
     """Whether its port 2 is on the first port."""
+    far_z0: float | None = None
+    """The impedance of the second port in ohms, where it is not that of `kit`."""
 
     @property
     def standard(self) -> Standard:
@@ -47,6 +52,8 @@ class KnownThru(NamedTuple):
             known = TwoPort.from_matrix(table.at(frequencies, self.name, self.standard.data_delay))
         else:
             known = self.kit.circuit(self.name).two_port(frequencies)
+        if self.far_z0 is not None:
+            return cascade(known, impedance_step(self.kit.z0, self.far_z0, len(frequencies)))
         return known.flipped() if self.flipped else known
 
 
@@ -70,6 +77,8 @@ def _fits(ends: Sequence[str | None], sexes: Sequence[str | None]) -> bool:
 
 def thru_definition(kits: Sequence[Kit], key: str, choice: ThruChoice, sexes: Sequence[str | None]) -> KnownThru:
     """Find the one thru that is meant. `key` is the name of its sweep, and `sexes` those of each port's standards."""
+    if kits[0].z0 != kits[-1].z0:
+        return _between_two_impedances(kits, choice)
     kits, key = _where_to_look(kits, key, choice)
     found = [(kit, name) for kit in kits for name in kit.candidates(key) if kit.standards[name].type == "thru"]
     names = " and ".join(dict.fromkeys(kit.name for kit in kits))
@@ -91,6 +100,24 @@ def thru_definition(kits: Sequence[Kit], key: str, choice: ThruChoice, sexes: Se
     return fitting[0]
 
 
+def _between_two_impedances(kits: Sequence[Kit], choice: ThruChoice) -> KnownThru:
+    """No kit's thru joins two impedances, so it takes data that is referred to both."""
+    first, second = kits
+    differ = f"kit {first.name} is for {first.z0:g} ohm, but kit {second.name} for {second.z0:g} ohm"
+    remedy = "define the thru by a file that is referred to both, in that order (--thru-definition, thru=...)"
+    is_name = isinstance(choice, str) and (plain_name(choice) == "flush" or any(kit.candidates(choice) for kit in kits))
+    if choice is None or is_name or isinstance(choice, Standard):
+        raise KitError(f"{differ}. Use unknown thru (solr), or {remedy}")
+    data = as_data(choice, _DEFINITION, per_port=True)
+    if data.reference != (first.z0, second.z0):
+        stated = describe_ohms(data.reference or data.z0)
+        raise KitError(f"{differ}, and {label(_DEFINITION, data)} is referred to {stated}; {remedy}")
+    # A kit has one impedance, so the thru is kept in that of the first port.
+    s = cascade(TwoPort.from_matrix(data.s), impedance_step(second.z0, first.z0, len(data.frequencies)))
+    (kit,), name = _where_to_look(kits, "thru", replace(data, s=s.matrix()).labelled(first.z0))
+    return KnownThru(kit, name, flipped=False, far_z0=second.z0)
+
+
 def _where_to_look(kits: Sequence[Kit], key: str, choice: ThruChoice) -> tuple[Sequence[Kit], str]:
     """Return the kits and the name. A definition from outside the kits gets a kit of its own."""
     if choice is None:
@@ -102,7 +129,7 @@ def _where_to_look(kits: Sequence[Kit], key: str, choice: ThruChoice) -> tuple[S
     elif isinstance(choice, Standard):
         standard = choice
     else:
-        standard = Standard(type="thru", data=Table.of(choice, "the thru's definition"))
+        standard = Standard(type="thru", data=Table.of(choice, _DEFINITION))
     return [Kit(name="thru", z0=kits[0].z0, waveguide=kits[0].waveguide, standards={"thru": standard})], "thru"
 
 

@@ -1,0 +1,141 @@
+"""What all ways of moving a reference plane share, and the simplest of them: another impedance."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from vnacal.calibration.moves import Move, modelled
+from vnacal.calibration.state import CalibrationState, cutoff_of
+from vnacal.core.data import ohms
+from vnacal.core.grid import describe_bands
+from vnacal.core.impedance import reference_of
+from vnacal.core.plane import Section, through_all
+from vnacal.core.ports import describe_ports, port_numbers
+from vnacal.core.terms import ErrorTerms
+from vnacal.errors import CalibrationError, CalibrationWarning, InputError, warn
+from vnacal.quality.finding import Finding
+from vnacal.quality.verdict import StoredVerification
+
+_C = TypeVar("_C", bound=CalibrationState)
+_T = TypeVar("_T")
+
+
+class Change(NamedTuple):
+    """A move that is ready to be made."""
+
+    move: Move
+    section: Section
+    findings: tuple[Finding, ...] = ()
+    doubts: tuple[str, ...] = ()
+    """Those of the move's notes that the user should hear at once."""
+
+
+def by_port(cal: CalibrationState, given: Mapping[int, _T] | None, what: str) -> dict[int, _T]:
+    """Validate a dict whose keys are analyzer ports."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(f"give {what} in a dict by analyzer port, as in {{{cal.ports[0]}: ...}}")
+    found = {port_numbers(port, 1)[0]: value for port, value in given.items()}
+    for port in found:
+        if port not in cal.ports:
+            raise InputError(f"the calibration is of {describe_ports(cal.ports)}, but {what} is given for port {port}")
+    return found
+
+
+def for_the_same_ports(moved: Iterable[int], given: Mapping[int, _T] | None, what: str) -> dict[int, _T]:
+    """Validate figures that go with a move, and have no use on another port."""
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"give {what} in a dict by analyzer port")
+    for port in given or {}:
+        if port not in moved:
+            raise InputError(f"{what} is given for port {port!r:.20}, whose plane is not moved")
+    return dict(given or {})
+
+
+def cutoff_at(cal: CalibrationState, port: int) -> float | None:
+    """Return the cutoff in Hz of the guide at a port's plane: zero for coax, and None where it is not known."""
+    cutoff: float | None = 0.0
+    if cal.kits:
+        # A port that only receives has no kit, and is taken to be like the other.
+        cutoff = cutoff_of(dict(zip(cal.ports, cal.kits, strict=False)).get(port, cal.kits[0]))
+    for move in cal.moves:
+        if move.port == port and move.kind == "extension":
+            cutoff = move.cutoff
+        elif move.port == port and move.kind == "fixture" and cutoff:
+            # It may lead to coax, or to another guide.
+            cutoff = None
+    return cutoff
+
+
+def moved(cal: _C, changes: Sequence[Change]) -> _C:
+    """Fold changes into the terms, record them, and warn of what is in doubt about them."""
+    with np.errstate(all="ignore"):
+        terms = through_all(cal.terms, [change.section for change in changes])
+    _require_usable(cal, terms)
+    impedances = cal.impedances | {change.move.port: change.move.z0[1] for change in changes}
+    # Another impedance is exact, so what was verified stays so.
+    untested = {change.move.port for change in changes if change.move.kind != "impedance"}
+    findings = [item for change in changes for item in change.findings]
+    sections = cal.sections
+    if cal.problem is not None:
+        sections += tuple(change.section for change in changes)
+    for change in changes:
+        for doubt in change.doubts:
+            warn(f"port {change.move.port}: {doubt}", CalibrationWarning)
+    for item in findings:
+        warn(str(item), CalibrationWarning)
+    return replace(
+        cal,
+        terms=terms,
+        z0=reference_of(list(impedances.values())),
+        moves=(*cal.moves, *(change.move for change in changes)),
+        sections=sections,
+        findings=(*cal.findings, *findings),
+        verifications=tuple(_as_seen_from_the_new_plane(item, untested) for item in cal.verifications),
+        file="",
+    )
+
+
+def _require_usable(cal: CalibrationState, terms: ErrorTerms) -> None:
+    bad = np.zeros(len(cal.frequencies), bool)
+    for term, values in terms.items():
+        bad |= ~np.isfinite(values)
+        if term.kind.endswith("tracking"):
+            bad |= values == 0
+    if bad.any():
+        raise CalibrationError(
+            f"the error terms at the new plane have no value at {describe_bands(cal.frequencies, bad)}"
+        )
+
+
+def _as_seen_from_the_new_plane(item: StoredVerification, moved_ports: set[int]) -> StoredVerification:
+    if moved_ports & set(item.ports):
+        return replace(item, earlier_plane=True)
+    return item
+
+
+def renormalize(cal: _C, z0: float | Mapping[int, float]) -> _C:
+    """Refer all ports, or some, to other real impedances."""
+    if not isinstance(z0, Mapping):
+        z0 = dict.fromkeys(cal.ports, z0)
+    wanted = by_port(cal, z0, "an impedance")
+    if not wanted:
+        raise InputError("give one impedance for all ports, or a dict with at least one port")
+    changes = []
+    for port, given in wanted.items():
+        before, after = cal.impedances[port], ohms(given, "a reference impedance")
+        if after == before:
+            continue
+        if cutoff_at(cal, port):
+            raise CalibrationError(
+                f"port {port} is a waveguide, whose results are referred to the guide itself. Its {before:g} ohm is "
+                "only a label, so it cannot be renormalised"
+            )
+        move = Move(kind="impedance", port=port, z0=(before, after))
+        changes.append(Change(move, Section(port, modelled(move, cal.frequencies))))
+    return moved(cal, changes)
