@@ -16,7 +16,7 @@ from vnacal.core.ports import first_ports
 from vnacal.errors import DataWarning, InputError, warn
 from vnacal.files.network import Data, as_data, label, to_network
 from vnacal.files.stamp import GATED_MARK, record_of, stamped
-from vnacal.units import format_frequency, format_range, format_time, parse_signed_delay
+from vnacal.units import format_frequency, format_time, parse_signed_delay
 
 if TYPE_CHECKING:
     from skrf import Network
@@ -27,8 +27,8 @@ Span: TypeAlias = Sequence[float | str]
 _FEWEST_POINTS = 16
 # Steps count as equal if no point is off by more than this share of one. That turns the latest time by under 1°.
 _EVEN = 2e-3
-# The window of the plots. Its side lobes are 44 dB down.
-_PLOT_WINDOW = ("kaiser", 6)
+# The window over frequency. Its side lobes are 44 dB down.
+_WINDOW = ("kaiser", 6)
 _PLOT_POINTS = 4096
 # The share of the period that is shown before zero, where a pulse at the reference plane has its first half.
 _BEFORE_ZERO = 0.1
@@ -36,10 +36,10 @@ _BEFORE_ZERO = 0.1
 _SLOW_TURN = 0.125
 # A gate is flat over its middle half, and falls as a cosine over each outer quarter.
 _FLAT = 0.5
-# In units of the resolution, 1 / bandwidth. A narrower gate is all slope.
-_NARROWEST_GATE = 6
+# In units of the resolution, 1 / bandwidth. A narrower gate is all slope, and leaves no band undistorted.
+_NARROWEST_GATE = 8
 # A gate of length T mixes each frequency with those within about this many times 1 / T, which the band's ends lack.
-_EDGE = 2
+_EDGE = 3
 
 
 class Gate(NamedTuple):
@@ -110,7 +110,7 @@ def impulse_response(frequencies: Real, values: Complex) -> Response:
 
     def transform(spectrum: Complex) -> tuple[Real, Real]:
         network = _network(frequencies, spectrum)
-        times, pulse = network.impulse_response(_PLOT_WINDOW, n=points, bandpass=True)  # type: ignore[arg-type]
+        times, pulse = network.impulse_response(_WINDOW, n=points, bandpass=True)
         return times, np.abs(pulse)
 
     times, size = transform(values * advance(frequencies, shift))
@@ -130,7 +130,7 @@ def step_response(frequencies: Real, values: Complex) -> Response | None:
         return None
     network = _network(frequencies, values).extrapolate_to_dc()
     points = max(_PLOT_POINTS, 4 * len(frequencies))
-    times, pulse = network.impulse_response(_PLOT_WINDOW, n=points, bandpass=False)  # type: ignore[arg-type]
+    times, pulse = network.impulse_response(_WINDOW, n=points, bandpass=False)
     # The period is begun shortly before zero, as for the impulse, and summed from there.
     late = int((0.5 - _BEFORE_ZERO) * points)
     times = times + late * (times[1] - times[0])
@@ -193,7 +193,8 @@ def _require_room(data: SParameters, gate: Gate) -> None:
 
 def _about_the_edges(frequencies: Real, gate: Gate) -> str:
     edge = _EDGE / (gate.stop - gate.start)
-    return f"The ends of the band are distorted; use {format_range(frequencies[0] + edge, frequencies[-1] - edge, 3)}"
+    low, high = (format_frequency(hertz, 4) for hertz in (frequencies[0] + edge, frequencies[-1] - edge))
+    return f"The ends of the band are distorted; use {low} to {high}"
 
 
 def _doubt_about_the_slopes(frequencies: Real, values: Complex, gate: Gate) -> str | None:
@@ -216,7 +217,7 @@ def _through_gate(frequencies: Real, values: Complex, gate: Gate) -> Complex:
 
     def about_zero(spectrum: Complex) -> Complex:
         network, span = _network(frequencies, spectrum), gate.stop - gate.start
-        result = time_gate(network, center=0, span=span, t_unit="s", window=("tukey", 1 - _FLAT), fft_window="hamming")
+        result = time_gate(network, center=0, span=span, t_unit="s", window=("tukey", 1 - _FLAT), fft_window=_WINDOW)
         kept: Complex = result.s[:, 0, 0]
         return kept
 
