@@ -141,6 +141,38 @@ def coax_fit(data: Path, work: Path) -> Iterator[Row]:
         yield Row("and then differs from its certificate by", largest(outcome.difference), 0.004)
 
 
+def coax_adapter(data: Path, work: Path) -> Iterator[Row]:
+    home, files = coax_files(data)
+    kit = vnacal.Kit.from_data(**files).save(work / "kit.toml")
+    tiers = {"near": f"{home}/raw/", "far": f"{data}/adapter-two-tier-coax/raw/thru_"}
+    for tier, start in tiers.items():
+        stems = {"open": "open", "short": "short", "load": "match"}
+        sweeps = [f"--{name}={start}{stem}_p1_S_param_001.s2p" for name, stem in stems.items()]
+        run("solve", "sol", *sweeps, "--kit", kit, "-o", work / f"{tier}.vcal")
+    run("adapter", work / "near.vcal", work / "far.vcal", "-o", work / "adapter.s2p")
+    adapter = vnacal.read(work / "adapter.s2p")
+    s21, through = adapter.s[:, 1, 0], -0.961130 + 0.242660j
+    miss = at(adapter, 20e9) - [[0.019129 + 0.009308j, through], [through, -0.006786 + 0.015714j]]
+    yield Row("Adapter from two tiers, no hint: at 20 GHz against scikit-rf's six decimals", largest(miss), 1e-6)
+    other_sign = int(np.count_nonzero((np.sqrt(s21**2) / s21).real < 0))
+    yield Row("Adapter: points at which it is not the principal root, off from 208 of 435", abs(other_sign - 208), 0)
+    alike = vnacal.load_kit(kit).response("thru", adapter.f)
+    yield Row("Adapter: S21 against the certificate of one of its length", largest(s21 - alike.s[:, 1, 0]), 0.017)
+
+    run("deembed", work / "near.vcal", "--fixture", work / "adapter.s2p", "-o", work / "moved.vcal")
+    change = vnacal.compare(work / "moved.vcal", work / "far.vcal").worst_change
+    yield Row("Adapter de-embedded from the near calibration, against the far one", change, 1e-11)
+    # The kit's short lies some way behind its connector, so the extension to it is longer by that much.
+    shorted, own = f"{tiers['far']}short_p1_S_param_001.s2p", vnacal.read(files["short"])
+    found = vnacal.load_calibration(work / "near.vcal").auto_extend({1: shorted}, "short")
+    offset = -np.polyfit(own.f, np.unwrap(np.angle(own.s[:, 0, 0])), 1)[0] / (4 * np.pi)
+    (move,) = found.moves
+    yield Row(
+        "Extension found from the shorted adapter: ps from its 76.99", abs(move.delay - offset - 76.99e-12) * 1e12, 0.2
+    )
+    yield Row("and its residual", move.residual or 0, 0.25)
+
+
 def fieldfox(data: Path, work: Path) -> Iterator[Row]:
     home, offset = data / "sol-fieldfox-edges", "delay = 33\nloss = 2.3\n"
     standards = "".join(f'[standards.{name}]\ntype = "{name}"\n{offset}' for name in ("open", "short", "load"))
@@ -255,7 +287,8 @@ def trl(data: Path, work: Path) -> Iterator[Row]:
 
 
 SETS = {
-    check.__name__: check for check in (coax, coax_mistakes, coax_fit, fieldfox, statistical, nanovna, waveguide, trl)
+    check.__name__: check
+    for check in (coax, coax_mistakes, coax_fit, coax_adapter, fieldfox, statistical, nanovna, waveguide, trl)
 }
 
 if __name__ == "__main__":

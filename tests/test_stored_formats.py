@@ -3,6 +3,7 @@
 import shutil
 import zipfile
 
+import numpy as np
 import pytest
 
 import vnacal
@@ -19,7 +20,7 @@ def members(path):
 
 
 @pytest.mark.filterwarnings("ignore::vnacal.CalibrationWarning")
-@pytest.mark.parametrize("name", ["v1/solt", "v1/solr", "v1/low-power", "v2/solt", "v3/sol", "v3/bridge"])
+@pytest.mark.parametrize("name", ["v1/solt", "v1/solr", "v1/low-power", "v2/solt", "v3/sol", "v3/bridge", "v3/moved"])
 def test_opening_and_saving_loses_nothing(name, tmp_path):
     path = FIXTURES / f"{name}.vcal"
     assert members(vnacal.load_calibration(path).save(tmp_path / "again.vcal")) == members(path)
@@ -90,6 +91,20 @@ def test_version_3_calibration_and_terms():
     for each in (cal, vnacal.Calibration.from_csv(V3 / "terms.csv")):
         assert each.verifications[0].covered == vnacal.Coverage(((1e9, 9e9),), (("load", 1), ("reflects", 1)))
         assert (each.id, each.verdict.headline) == (cal.id, "Verified")
+
+
+def test_version_3_moved_plane():
+    cal, raw = vnacal.load_calibration(V3 / "moved.vcal"), vnacal.read(V3 / "moved-dut.s2p")
+    expected = example_device(raw.f)
+    expected.renormalize([50, 75])
+    for each in (cal, vnacal.Calibration.from_csv(V3 / "moved-terms.csv")):
+        assert distance(each.correct(raw), expected) < 1e-9
+        assert [(move.kind, move.port) for move in each.moves] == [("fixture", 1), ("extension", 2), ("impedance", 2)]
+        assert (each.z0, each.verdict.headline) == ((50, 75), "Partly verified")
+    # Magnitude alone is uncertain, by 0.002 of the fixture's 0.8.
+    np.testing.assert_allclose(
+        cal.uncertainty(raw).expanded().magnitude[:, 1, 0], 2 * 0.002 / 0.8 * np.abs(expected.s[:, 1, 0]), rtol=0.1
+    )
 
 
 def test_version_3_run(cli, tmp_path):

@@ -181,6 +181,13 @@ def test_a_lossy_fixture_is_warned_of_and_noted():
     assert not moved.findings and "grow by" in moved.correct(vna.measure(pad**DEVICE.s11)).comments
 
 
+def test_a_gate_is_not_passed_over():
+    vna, gated = Analyzer(), vnacal.gate(A, {"S11": (-1e-9, 1e-9)})
+    with pytest.warns(vnacal.CalibrationWarning, match="fixture's data is gated"):
+        solved("sol", vna).deembed({1: gated})
+    assert "gated in time" in str(vnacal.verify(gated, A, tolerance=0.1))
+
+
 def test_a_fixture_is_interpolated_as_a_standard_is():
     vna = Analyzer()
     cal = solved("sol", vna)
@@ -333,6 +340,7 @@ def test_compare_says_that_the_planes_differ():
 
 @pytest.mark.parametrize("address", ["sim:pna", "sim:znb"])
 def test_the_analyzer_shows_the_device_behind_its_fixtures(address):
+    """The upload itself proves that the analyzer's corrected sweep is ours."""
     f = SWEEP.frequencies()
     a, b, device = line(120e-12, f, mismatch=0.1), line(45e-12, f, mismatch=-0.2j), network(DEVICE.s[0], f)
     with pytest.warns(vnacal.InstrumentWarning), vnacal.connect(address, kit=KIT, noise=0) as vna:
@@ -345,6 +353,9 @@ def test_the_analyzer_shows_the_device_behind_its_fixtures(address):
         vna.attach(a**device ** b.flipped())
         vna.upload(moved)
         downloaded = vna.download()
-        raw, corrected = vnacal.measure(vna, moved)
+        _, corrected = vnacal.measure(vna, moved)
     assert distance(corrected, device) < 1e-9
-    assert distance(downloaded.correct(raw), device) < 1e-6
+    for term, values in moved.terms.items():
+        # The ZNB has no place for an isolation.
+        if term.kind != "isolation":
+            np.testing.assert_allclose(downloaded.terms[term], values, atol=1e-7)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import vnacal
-from helpers import REFLECTS, ROOT, Analyzer, F, distance, line, network
+from helpers import REFLECTS, ROOT, Analyzer, distance, line, network
 
-pytestmark = pytest.mark.filterwarnings("error::vnacal.VnacalWarning")
+pytestmark = pytest.mark.filterwarnings("error::vnacal.CalibrationWarning")
 
 IDEAL = vnacal.load_kit("ideal")
 DEVICE = network([[0.3 + 0.2j, 0.1j], [0.6 - 0.3j, -0.4]])
@@ -50,12 +50,15 @@ def test_a_known_thru_must_be_referred_to_both(thru):
         vnacal.solt(kits, sweeps, thru=thru)
 
 
+@pytest.mark.parametrize("ripple", [0, 0.05])
 @pytest.mark.parametrize("length", [0, 20e-12, 45e-12, 70e-12])
-def test_coax_to_waveguide(length):
-    """The transition is 60 ps of coax and some guide, so its phase at DC may be anything."""
+def test_coax_to_waveguide(length, ripple):
+    """The transition is 60 ps of coax and some guide, so a straight line through its phase may end anywhere at DC."""
     guide, f = vnacal.load_kit(ROOT / "configs/kit-waveguide.toml"), np.linspace(60e9, 90e9, 201)
     vna, device = Analyzer(f=f), network(DEVICE.s[0], f)
     delays = 60e-12 + length * np.sqrt(1 - (guide.waveguide.cutoff / f) ** 2)
+
+    delays += ripple * np.sin(f / 1e9) / (2 * np.pi * f)
 
     def reading(kit, name, port):
         if name in kit.standards:
@@ -68,6 +71,18 @@ def test_coax_to_waveguide(length):
     result = cal.correct(vna.measure(device))
     assert distance(result, device) < 1e-11 and (result.z0 == (50, 1)).all()
     assert [move.cutoff for move in cal.extend({1: 1e-12, 2: 1e-12}).moves] == [0, guide.waveguide.cutoff]
-    if not length:
-        with pytest.warns(vnacal.CalibrationWarning, match="between two media"):
+    if ripple:
+        with pytest.raises(vnacal.CalibrationError, match="between two media"):
             vnacal.solr([IDEAL, guide], sweeps, switch_terms=vna.switch_terms)
+    else:
+        assert vnacal.solr([IDEAL, guide], sweeps, switch_terms=vna.switch_terms).id == cal.id
+
+
+def test_at_the_bench(tmp_path):
+    sweep, kits = vnacal.Sweep(1e8, 3e9, 51), [IDEAL, IDEAL.changed(z0=75)]
+    reference = vnacal.write(tmp_path / "reference.s2p", network(DEVICE.s[0], sweep.frequencies(), z0=[50, 75]))
+    setup = vnacal.Setup(address="sim", kit=kits, sweep=sweep, method="solr", output=tmp_path / "a.vcal")
+    with pytest.raises(vnacal.KitError, match="unknown thru"):
+        vnacal.calibrate(setup.changed(method="solt"))
+    result = vnacal.calibrate(setup.changed(verification={"reference": reference, "tolerance": 0.01}))
+    assert result.calibration.z0 == (50, 75) and result.verification.passed

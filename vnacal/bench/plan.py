@@ -11,6 +11,7 @@ from vnacal.bench.setup import Setup, VerificationStep
 from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 from vnacal.core.impedance import reference_of
+from vnacal.core.problem import ANALYZER_Z0
 from vnacal.errors import KitError, one_line
 from vnacal.files.output import folded
 from vnacal.kit.schema import Kit
@@ -42,7 +43,7 @@ class Plan:
         if step.kind == "verification" and self.reference:
             # Beyond the reference's range nothing is compared, so there it keeps the value at its end.
             within = self.frequencies.clip(*self.reference.frequencies[[0, -1]])
-            s = Table.of(self.reference, "the reference").at(within, "the reference")
+            s = Table.of(self.reference.labelled(ANALYZER_Z0), "the reference").at(within, "the reference")
             return replace(self.reference, frequencies=self.frequencies, s=s)
         return step.standard
 

@@ -20,7 +20,7 @@ from vnacal.core.plane import Section
 from vnacal.errors import CalibrationError, InputError
 from vnacal.files.assemble import ReadOptions
 from vnacal.files.network import Data, label
-from vnacal.files.stamp import ENHANCED_RESPONSE_MARK, record_of, warnings_in
+from vnacal.files.stamp import ENHANCED_RESPONSE_MARK, is_gated, record_of, warnings_in
 from vnacal.kit.standard import StandardUncertainty, Table
 from vnacal.quality.budget import Budget
 from vnacal.quality.finding import Finding, Place, finding
@@ -70,6 +70,8 @@ def _change(
     notes, doubts = [], _judge_loss(frequencies, s, name, drives=drives)
     if table.interpolates(frequencies):
         notes.append(f"it is interpolated, and {table.assumption(rough)}")
+    if is_gated(data):
+        doubts.append("the fixture's data is gated in time, which distorts the ends of its band")
     if doubtful.any():
         doubts.append(
             f"the fixture's data is too coarse to interpolate safely at {describe_bands(frequencies, doubtful)}: use "
@@ -119,7 +121,9 @@ def _impedances(cal: CalibrationState, port: int, data: SParameters, name: str) 
     """Return the port's impedance before and after."""
     present = cal.impedances[port]
     near, far = for_each_port(data.reference or data.z0, 2)
-    if cutoff_at(cal, port) != 0:
+    relabelled = any(move.port == port and move.z0[0] != move.z0[1] for move in cal.moves)
+    cutoff = cutoff_at(cal, port)
+    if cutoff or (cutoff is None and not relabelled):
         # In a waveguide the number is only a label. Two different ones tell of a transition.
         return present, present if near == far else far
     if near != present:

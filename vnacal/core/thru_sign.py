@@ -35,6 +35,8 @@ _LEAST_TURN_RESOLVED = -0.02
 _SLOW_TURN = (-0.01, 0.125)
 # Two kits for one guide may round its cutoff differently.
 _SAME_GUIDE = 1e-3
+# Three points fit two lengths and a constant exactly. It takes more to show the ripple.
+_FEWEST_BETWEEN_MEDIA = 8
 
 
 @dataclass(frozen=True)
@@ -73,11 +75,11 @@ def _ambiguous(reason: str, hint: float | None) -> CalibrationError:
 
 
 def choose_branch(
-    axis: Real, s21: Complex, path: AnalyzerPath | None, hint: float | None, *, two_media: bool = False
+    axis: Real, s21: Complex, path: AnalyzerPath | None, hint: float | None, *, media: Sequence[Real] = ()
 ) -> Branch:
     """`s21` has arbitrary signs. `axis` is frequency, less the dispersion of a waveguide. `hint` is a rough delay.
 
-    Between `two_media` no one axis holds, and the phase need not run to zero at DC.
+    Between two `media` no one axis holds, so that of each is given.
     """
     # S21² has no sign to choose, and twice the delay.
     squared = s21**2
@@ -88,15 +90,11 @@ def choose_branch(
         where = format_frequency(axis[jumps.argmax()])
         raise _ambiguous(f"its phase cannot be followed from point to point near {where}", hint)
     phase = flat - 2 * np.pi * delay * axis
-    at_dc = phase_at_dc(axis, phase)
+    at_dc = _offset_between_media(media, phase, hint) if media else phase_at_dc(axis, phase)
     if hint is None:
         sign, doubt = _sign_from_dc(at_dc), None
         _refuse_alias(axis, np.exp(1j * phase), delay, path)
-        if two_media:
-            doubt = "between two media its phase at DC proves nothing, and no delay was given"
     else:
-        if two_media:
-            at_dc = None
         agreement = np.cos(phase[0] + 2 * np.pi * hint * axis[0])
         sign, doubt = _sign_with_hint(at_dc, agreement, delay, hint)
     phasor: Complex = np.exp(1j * phase)
@@ -110,7 +108,24 @@ def branch_between(
     first, second = cutoffs
     if math.isclose(first, second, rel_tol=_SAME_GUIDE):
         return choose_branch(phase_axis(frequencies, second), s21, path, hint)
-    return choose_branch(frequencies, s21, path, hint, two_media=True)
+    return choose_branch(frequencies, s21, path, hint, media=[phase_axis(frequencies, each) for each in cutoffs])
+
+
+def _offset_between_media(media: Sequence[Real], phase: Real, hint: float | None) -> float | None:
+    """Fit a length of each medium and a constant, which stands for the phase at DC. Return that, if it decides.
+
+    A real transition has a phase of its own, so a constant that does not decide is no sign of a mistake.
+    """
+    basis = np.column_stack([np.ones(len(phase)), *(axis / axis[-1] for axis in media)])
+    weights = np.linalg.pinv(basis)
+    offset, ripple = float(weights[0] @ phase), np.std(basis @ (weights @ phase) - phase)
+    # The lengths are hard to tell apart, so ripple may move the constant by far more than its own size.
+    is_known = len(phase) >= _FEWEST_BETWEEN_MEDIA and ripple * np.abs(weights[0]).sum() < _NEAR_DC_PHASE
+    if is_known and _decides(offset):
+        return offset
+    if hint is None:
+        raise _ambiguous("between two media, only its phase delay at the lowest frequency can tell", None)
+    return None
 
 
 def _sign_from_dc(at_dc: float | None) -> float:

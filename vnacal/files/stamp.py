@@ -208,6 +208,11 @@ def corrected_by(data: SParameters) -> str | None:
     return next((line.strip() for line in data.comments if CORRECTED_MARK in line), None)
 
 
+def is_gated(data: SParameters) -> bool:
+    """Whether vnacal has gated the data in time."""
+    return any(line.lstrip().startswith(GATED_MARK) for line in data.comments)
+
+
 def warnings_in(comments: Sequence[str]) -> list[str]:
     """Return what the comments with the `VERDICT_MARK` say."""
     return [line.removeprefix(VERDICT_MARK) for line in map(str.strip, comments) if line.startswith(VERDICT_MARK)]

@@ -180,7 +180,7 @@ def _check_thru(problem: Problem, branch: Branch, size: Real) -> Iterator[Findin
             "sign",
             Place(problem.ports, problem.frequencies),
             f"the thru's sign is in doubt: {branch.doubt}",
-            "Check the standards, and give or check the thru's delay.",
+            "Check the standards and the thru's delay.",
             ["thru"],
         )
     if (size > _GAIN).any():

@@ -18,7 +18,7 @@ from vnacal.core.terms import Layout
 from vnacal.errors import CalibrationError, InputError
 from vnacal.files.assemble import USUAL_Z0
 from vnacal.files.network import Data, label
-from vnacal.files.stamp import ENHANCED_RESPONSE_MARK, corrected_by
+from vnacal.files.stamp import ENHANCED_RESPONSE_MARK, corrected_by, is_gated
 from vnacal.kit.standard import Table
 from vnacal.quality.acceptance import RISK, largest_rms, limits_for, longest_half_axis, normalised_error
 from vnacal.quality.budget import K_COMPLEX, Budget
@@ -184,6 +184,8 @@ def verify(
     expected, assumed = table.at(frequencies, name), []
     if table.interpolates(frequencies):
         assumed.append(f"The reference is interpolated: {table.assumption()}.")
+    if is_gated(device):
+        assumed.append("The device is gated in time, which may hide errors of the calibration.")
     own_ports = driven = first_ports(device.ports)
     enhanced_response = any(line.lstrip().startswith(ENHANCED_RESPONSE_MARK) for line in device.comments)
     if enhanced_response and device.ports > 1 and not actual[:, :, 1].any():

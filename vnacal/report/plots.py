@@ -17,7 +17,7 @@ from vnacal.calibration.correction import Correction
 from vnacal.calibration.summary import verdict
 from vnacal.core.arrays import Complex, Real, parameter_names, spread
 from vnacal.core.ports import first_ports
-from vnacal.files.stamp import GATED_MARK, PLANE_MARK
+from vnacal.files.stamp import PLANE_MARK, is_gated
 from vnacal.kit.conventions import ELEMENTS
 from vnacal.quality.budget import K_COMPLEX, Budget
 from vnacal.quality.verification import Verification
@@ -135,7 +135,7 @@ def _caption(figure: Figure, correction: Correction) -> None:
     standing, done = verdict(correction.cal), []
     if any(line.startswith(PLANE_MARK) for line in correction.data.comments):
         done.append("The reference plane or its impedance was changed after the calibration.")
-    if any(line.startswith(GATED_MARK) for line in correction.data.comments):
+    if is_gated(correction.data):
         done.append("The result is gated in time.")
     if standing.level == "bad":
         figure.supxlabel("\n".join([str(standing), *done]), color=_RED, fontsize=10, fontweight="bold")
