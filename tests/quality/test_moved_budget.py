@@ -108,10 +108,11 @@ def test_a_move_that_changes_nothing_leaves_the_budget_as_it_is():
 
 
 def test_a_pad_magnifies_the_analyzers_errors_by_its_loss():
-    (vna, cal), pad = one_port(), network([[0, 4e-3], [4e-3, 0]])
+    (vna, cal), pad = one_port(), network([[0, 4e-3], [4e-3, 0.4]])
     raw = vna.measure(pad ** network(0.5))
     before, after = (each.uncertainty(raw, NOISE).standard() for each in (cal, cal.deembed({1: pad})))
-    np.testing.assert_allclose(after, before / 4e-3**2, rtol=1e-4)
+    # The pad shows S21 S12 Γ / (1 − S22 Γ), whose slope is S21 S12 / (1 − S22 Γ)².
+    np.testing.assert_allclose(after, before * (1 - 0.4 * 0.5) ** 2 / 4e-3**2, rtol=1e-4)
 
 
 def test_a_fixture_may_bring_its_covariance(tmp_path):

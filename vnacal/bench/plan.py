@@ -43,8 +43,9 @@ class Plan:
         if step.kind == "verification" and self.reference:
             # Beyond the reference's range nothing is compared, so there it keeps the value at its end.
             within = self.frequencies.clip(*self.reference.frequencies[[0, -1]])
-            s = Table.of(self.reference.labelled(ANALYZER_Z0), "the reference").at(within, "the reference")
-            return replace(self.reference, frequencies=self.frequencies, s=s)
+            numbers = self.reference.labelled(ANALYZER_Z0)  # the simulator has no use for a label
+            s = Table.of(numbers, "the reference").at(within, "the reference")
+            return replace(numbers, frequencies=self.frequencies, s=s)
         return step.standard
 
 
