@@ -105,7 +105,7 @@ def _heading(near: CalibrationState, far: CalibrationState, port: int, branch: B
     """Say where the adapter comes from, with all that is known against that."""
     loss = -20 * np.log10(np.abs(branch.s21).min())
     lines = [
-        f"Adapter on port {port}, characterised by vnacal: delay {format_time(branch.delay)}, loss up to {loss:.2f} dB"
+        f"Adapter on port {port}, characterised by vnacal: delay {format_time(branch.delay)}, loss up to {loss:z.2f} dB"
     ]
     for number, (which, cal) in enumerate((("near", near), ("far", far)), 1):
         named = ", ".join(filter(None, [Path(cal.file).name, f"id {cal.id}"]))

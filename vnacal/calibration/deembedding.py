@@ -84,7 +84,7 @@ def _change(
         z0=impedances,
         name=PurePath(data.source).name,
         delay=group_delay(data.frequencies, data.s[:, 0, 1], rough),
-        loss=float(-20 * np.log10(np.abs(s.s12).min())) + 0.0,
+        loss=float(-20 * np.log10(np.abs(s.s12).min())),
         notes=(*notes, *doubts),
     )
     section = Section(port, s, _deviations(fixture, stated, frequencies, s, name))

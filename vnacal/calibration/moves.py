@@ -74,7 +74,7 @@ class Move:
             text = self._extension()
         else:
             text = f"de-embedded through {self.name or 'a fixture'}"
-            text += f" (delay {format_time(self.delay)}, loss up to {self.loss:.2f} dB)"
+            text += f" (delay {format_time(self.delay)}, loss up to {self.loss:z.2f} dB)"
             if before != after:
                 text += f", from {before:g} to {after:g} ohm"
         return "; ".join([f"port {self.port} {text}", *self.notes])
