@@ -10,6 +10,8 @@ import numpy as np
 from vnacal.bench.setup import Setup, VerificationStep
 from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
+from vnacal.core.impedance import reference_of
+from vnacal.core.problem import ANALYZER_Z0
 from vnacal.errors import KitError, one_line
 from vnacal.files.output import folded
 from vnacal.kit.schema import Kit
@@ -41,8 +43,9 @@ class Plan:
         if step.kind == "verification" and self.reference:
             # Beyond the reference's range nothing is compared, so there it keeps the value at its end.
             within = self.frequencies.clip(*self.reference.frequencies[[0, -1]])
-            s = Table.of(self.reference, "the reference").at(within, "the reference")
-            return replace(self.reference, frequencies=self.frequencies, s=s)
+            numbers = self.reference.labelled(ANALYZER_Z0)  # the simulator has no use for a label
+            s = Table.of(numbers, "the reference").at(within, "the reference")
+            return replace(numbers, frequencies=self.frequencies, s=s)
         return step.standard
 
 
@@ -105,7 +108,7 @@ def _verification_step(planning: Planning, method: str, check: VerificationStep,
     if tolerance is None and has_budget(_standards_behind(planning, ports), check.influences):
         tolerance = 1.0  # stands in for the budget
     blank = np.zeros((len(planning.frequencies), reference.ports, reference.ports), complex)
-    device = SParameters(planning.frequencies, blank, planning.kits[ports[0]].z0)
+    device = SParameters(planning.frequencies, blank).labelled(reference_of([planning.kits[port].z0 for port in ports]))
     verify(device, check.reference, tolerance=tolerance, interpolate=check.interpolate)
     text = f"Connect the verification device ({check.reference.name}) {where}."
     return Step("verification", "verification", ports, text)
