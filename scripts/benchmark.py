@@ -70,6 +70,37 @@ def measured(points: int) -> dict[str, Any]:
     return sweeps
 
 
+# Beyond this, scikit-rf takes minutes.
+_MOST_FOR_FOUR_PORTS = 10_001
+
+
+def four_ports(points: int) -> None:
+    """Time a four-port solve from three thrus."""
+    ports, pairs = (1, 2, 3, 4), [(1, 2), (1, 3), (1, 4)]
+    with vnacal.connect("sim", kit=KIT, noise=1e-5) as vna:
+        vna.configure(vnacal.Sweep(1e8, 18e9, points))
+
+        def taken(name: str, place: tuple[int, ...]) -> Any:
+            vna.attach(name, place)  # type: ignore[attr-defined]
+            return vna.measure(ports)
+
+        reflects = {name: taken(name, ports) for name in REFLECTS}
+        thrus = {pair: taken("thru", pair) for pair in pairs}
+    ideals = [sweep.copy() for sweep in (*thrus.values(), *reflects.values())]
+    for ideal, pair in zip(ideals, pairs, strict=False):
+        ideal.s = np.zeros_like(ideal.s)
+        ideal.s[:, 0, pair[1] - 1] = ideal.s[:, pair[1] - 1, 0] = 1
+    for ideal, name in zip(ideals[len(pairs) :], REFLECTS, strict=True):
+        ideal.s = KIT.response(name, ideal.f).s * np.eye(len(ports))
+
+    def by_skrf() -> None:
+        sweeps = [*thrus.values(), *reflects.values()]
+        skrf.calibration.MultiportSOLT(method=skrf.calibration.SOLT, measured=sweeps, ideals=ideals).run()
+
+    ours, theirs = typical(lambda: vnacal.multiport(KIT, reflects | {"thru": thrus})), typical(by_skrf)
+    print(f"Four ports, {points:,} points: {1e3 * ours:.1f} ms; scikit-rf {1e3 * theirs:,.0f} ms, {theirs / ours:.0f}x")
+
+
 def in_process(points: int) -> None:
     """Time solving and correcting at one size."""
     sweeps = measured(points)
@@ -164,6 +195,8 @@ if __name__ == "__main__":
     print(f"numpy {np.__version__}, scikit-rf {skrf.__version__}")
     for size in map(int, sys.argv[1:] or (1601, 10_001, 100_001)):
         in_process(size)
+        if size <= _MOST_FOR_FOUR_PORTS:
+            four_ports(size)
     if not sys.argv[1:]:
         for model in MODELS:
             print(f"{model:11}round trips: {count_round_trips(model)}")

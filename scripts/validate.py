@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import itertools
 import os
 import sys
 import tempfile
@@ -230,6 +231,25 @@ def nanovna(data: Path, work: Path) -> Iterator[Row]:
         )
 
 
+def four_port_from_pairs(data: Path, work: Path) -> Iterator[Row]:
+    """Twelve one-path sweeps of a quadrature splitter."""
+    raw = data / "fourport-from-pairs-nanovna/raw"
+    names = {"open": "open", "short": "short", "load": "match", "thru": "thru"}
+    cal = vnacal.one_path("ideal", {name: raw / f"cal_{file}_raw.s2p" for name, file in names.items()})
+    pairs = {
+        (i, j): cal.correct(raw / f"dut_raw_{j}{i}.s2p", flipped=raw / f"dut_raw_{i}{j}.s2p")
+        for i, j in itertools.combinations((1, 2, 3, 4), 2)
+    }
+    assembled = vnacal.assemble(pairs)
+    s = assembled.network["1.5ghz"].s[0]
+    expected = [-0.046937 - 0.012544j, -0.051412 - 0.694523j, -0.667280 + 0.047849j, 0.038535 + 0.031224j]
+    miss = largest(np.append(s[:, 0] - expected, s[3, 1] - (-0.656672 + 0.079843j)))
+    yield Row("Four-port from pairs: five values at 1.5 GHz against scikit-rf's six decimals", miss, 1e-6)
+    band = (cal.frequencies >= 1.1e9) & (cal.frequencies <= 1.925e9)
+    worst = max(float(each[band].max()) for each in assembled.disagreement.values())
+    yield Row("Its repeated reflections about their mean, 1.1 to 1.925 GHz", worst, None)
+
+
 def waveguide(data: Path, work: Path) -> Iterator[Row]:
     home = data / "waveguide-wr12-offset-short"
     shorts = f"offset_short={home}/raw/quarter wave delay short.s2p"
@@ -288,7 +308,18 @@ def trl(data: Path, work: Path) -> Iterator[Row]:
 
 SETS = {
     check.__name__: check
-    for check in (coax, coax_mistakes, coax_fit, coax_adapter, fieldfox, statistical, nanovna, waveguide, trl)
+    for check in (
+        coax,
+        coax_mistakes,
+        coax_fit,
+        coax_adapter,
+        fieldfox,
+        statistical,
+        nanovna,
+        four_port_from_pairs,
+        waveguide,
+        trl,
+    )
 }
 
 if __name__ == "__main__":

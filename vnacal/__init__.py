@@ -26,6 +26,7 @@ from vnacal.version import __version__
 
 if TYPE_CHECKING:
     from vnacal.analyzer import Analyzer, BaseAnalyzer, connect, measure
+    from vnacal.assembly import Assembly, assemble
     from vnacal.bench import BenchResult, Review, Run, Setup, Step, calibrate, load_setup
     from vnacal.calibration import Calibration, Move, Provenance
     from vnacal.core.instrument import Identity, Sweep
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from vnacal.kit.schema import Kit, Waveguide
     from vnacal.kit.standard import Standard, StandardUncertainty
     from vnacal.loading import adapter, compare, load_calibration
+    from vnacal.methods.multiport import multiport
     from vnacal.methods.one_path import one_path
     from vnacal.methods.sol import sol
     from vnacal.methods.solr import solr
@@ -54,6 +56,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "analyzer": ("Analyzer", "BaseAnalyzer", "connect", "measure"),
+    "assembly": ("Assembly", "assemble"),
     "bench": ("BenchResult", "Review", "Run", "Setup", "Step", "calibrate", "load_setup"),
     "calibration": ("Calibration", "Move", "Provenance"),
     "core.instrument": ("Identity", "Sweep"),
@@ -65,6 +68,7 @@ _MODULES = {
     "kit.schema": ("Kit", "Waveguide"),
     "kit.standard": ("Standard", "StandardUncertainty"),
     "loading": ("adapter", "compare", "load_calibration"),
+    "methods.multiport": ("multiport",),
     "methods.one_path": ("one_path",),
     "methods.sol": ("sol",),
     "methods.solr": ("solr",),
@@ -83,6 +87,7 @@ _MODULES = {
 
 __all__ = [
     "Analyzer",
+    "Assembly",
     "BaseAnalyzer",
     "BenchResult",
     "Budget",
@@ -122,6 +127,7 @@ __all__ = [
     "Waveguide",
     "__version__",
     "adapter",
+    "assemble",
     "calibrate",
     "compare",
     "connect",
@@ -133,6 +139,7 @@ __all__ = [
     "load_kit",
     "load_setup",
     "measure",
+    "multiport",
     "one_path",
     "read",
     "read_standards",

@@ -115,10 +115,8 @@ class Anritsu(AnritsuSweeps):
 
     def calibration_axis(self) -> Real:
         types = self._types()
-        if not set(types) & set(_FULL):
-            raise InstrumentError(
-                f"the {self.identity.model} has a {','.join(types)} calibration, not a full one of one or two ports"
-            )
+        if not any(word.startswith("FULL") for word in types):
+            raise InstrumentError(f"the {self.identity.model} has a {','.join(types)} calibration, not a full one")
         return self.read_axis()
 
     @property

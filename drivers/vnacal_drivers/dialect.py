@@ -55,6 +55,8 @@ class Dialect(BorrowedAnalyzer):
     evidence: ClassVar[Mapping[str, Evidence]]
     binary: ClassVar[bool] = True
     has_isolation: ClassVar[bool] = True
+    most_traces: ClassVar[int] = 4
+    always_factory_corrected: ClassVar[bool] = False
     correction: ClassVar[str] = "CORR:STAT"
 
     def __init__(self, link: Link, identity: Identity, options: Options) -> None:
@@ -236,6 +238,8 @@ class Dialect(BorrowedAnalyzer):
         Sweep
             With receiver ratios, it lacks the switches of the factory correction, which then have no bearing.
         """
+        if self.always_factory_corrected and not self.receiver_ratios:
+            return replace(sweep, conditions=(*(sweep.conditions or ()), ("factory correction", "on")))
         if self.receiver_ratios and sweep.conditions:
             others = tuple(pair for pair in sweep.conditions if not pair[0].startswith("factory"))
             return replace(sweep, conditions=others)
@@ -547,7 +551,28 @@ class Dialect(BorrowedAnalyzer):
             self._staying = False
 
     def take_sweep(self, ports: Sequence[int], sources: Sequence[int]) -> Reading:
-        return self.sweep([Ratio(i, j, from_waves=self.receiver_ratios) for j in sources for i in ports])
+        return self.sweep_in_turns([Ratio(i, j, from_waves=self.receiver_ratios) for j in sources for i in ports])
+
+    def sweep_in_turns(self, ratios: Sequence[Ratio], corrected: bool = False) -> Reading:
+        """Measure any number of ratios, with as many triggers as `most_traces` demands.
+
+        Parameters
+        ----------
+        ratios, corrected
+            As for `sweep`.
+
+        Returns
+        -------
+        sweep, axis, values
+            As from `sweep`.
+        """
+        most = self.most_traces
+        turns = [self.sweep(ratios[first : first + most], corrected) for first in range(0, len(ratios), most)]
+        for turn in turns[1:]:
+            if turn.sweep != turns[0].sweep:
+                differences = "; ".join(turns[0].sweep.differences(turn.sweep))
+                raise InstrumentError(f"the sweep was changed on the analyzer during the measurement: {differences}")
+        return turns[0]._replace(values=[trace for turn in turns for trace in turn.values])
 
     def measure_switch_terms(self, ports: Sequence[int] = (1, 2)) -> tuple[Network, Network]:
         self.announce("switch terms")

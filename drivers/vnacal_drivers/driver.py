@@ -40,6 +40,12 @@ class Driver(HoldsTerms):
     takes_terms_of_ratios : bool
         Whether terms that were solved from receiver ratios can be uploaded. They fit only where the factory
         correction can stay off in one channel.
+    most_traces : int
+        How many traces one trigger may fill. Three ports and more are otherwise measured in turns.
+    most_ports_with_terms : int
+        Of a calibration that can be uploaded.
+    always_factory_corrected : bool
+        Whether its S-parameters carry a factory correction that has no switch.
     can_delete_terms : bool
         Whether an upload that is taken back leaves nothing in a channel that had no calibration.
     farewell : str or None

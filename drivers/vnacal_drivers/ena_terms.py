@@ -61,10 +61,10 @@ class EnaTerms(EnaTraces):
     can_delete_terms = True
     _way_back: _WayBack | None = None
 
-    def upload_obstacle(self, *, receiver_ratios: bool) -> str | None:
+    def upload_obstacle(self, *, receiver_ratios: bool, ports: int = 2) -> str | None:
         if self.is_model(_WITHOUT_TERM_COMMANDS):
             return f"the {self.identity.model} has no command that writes error terms"
-        return super().upload_obstacle(receiver_ratios=receiver_ratios)
+        return super().upload_obstacle(receiver_ratios=receiver_ratios, ports=ports)
 
     def _type_of(self, ratio: Ratio) -> _Type:
         """Ask which calibration acts on an S-parameter. Call this within an operation, with the correction on."""

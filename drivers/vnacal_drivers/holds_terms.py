@@ -16,6 +16,7 @@ class HoldsTerms(Dialect):
 
     takes_terms_of_ratios: ClassVar[bool] = True
     can_delete_terms: ClassVar[bool] = False
+    most_ports_with_terms: ClassVar[int] = 2
 
     @property
     def isolation_switch(self) -> str | None:
@@ -46,13 +47,15 @@ class HoldsTerms(Dialect):
             Those that are asked for.
         """
 
-    def upload_obstacle(self, *, receiver_ratios: bool) -> str | None:
+    def upload_obstacle(self, *, receiver_ratios: bool, ports: int = 2) -> str | None:
         """Say why a calibration could not be uploaded, before it is made.
 
         Parameters
         ----------
         receiver_ratios : bool
             Whether its standards are measured so, as for an unknown thru.
+        ports : int
+            How many it has.
 
         Returns
         -------
@@ -62,6 +65,13 @@ class HoldsTerms(Dialect):
         model, evidence = self.identity.model, self.evidence["upload"]
         if evidence.level == "unsupported":
             return f"the {model} takes no error terms, as {evidence.note}"
+        if ports > self.most_ports_with_terms:
+            return f"no command is known that gives the {model} the terms of {ports} ports"
+        if receiver_ratios and not self.takes_terms_of_ratios and ports > 2:
+            return (
+                f"the {model} applies terms on top of its factory correction, and these sweeps are receiver ratios "
+                "below that, as unknown thrus and computed paths need. Use a known thru between every pair (--pair all)"
+            )
         if receiver_ratios and not self.takes_terms_of_ratios:
             return (
                 f"the {model} applies terms on top of its factory correction, and an unknown thru is solved from "
@@ -84,5 +94,6 @@ class HoldsTerms(Dialect):
             With the cause.
         """
         sweep = calibration.provenance.sweep
-        if obstacle := self.upload_obstacle(receiver_ratios=bool(sweep and sweep.receiver_ratios)):
+        ratios = bool(sweep and sweep.receiver_ratios)
+        if obstacle := self.upload_obstacle(receiver_ratios=ratios, ports=len(calibration.ports)):
             raise UnsupportedError(f"the calibration cannot be uploaded: {obstacle}")

@@ -36,6 +36,8 @@ class PnaCalSets(PnaTraces):
 
     correction = "CORR"
     can_delete_terms = True
+    most_traces = 16
+    most_ports_with_terms = 4
 
     def undo_actions(self) -> dict[str, Callable[..., None]]:
         return {

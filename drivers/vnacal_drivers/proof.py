@@ -37,7 +37,7 @@ def prove(driver: Dialect, terms: ErrorTerms, raw: Reading) -> None:
 
     # A raw sweep before and after the corrected one shows how much of a difference is noise and drift.
     before = corrected_here(raw)
-    _, axis, theirs = driver.sweep(ratios, corrected=True)
+    _, axis, theirs = driver.sweep_in_turns(ratios, corrected=True)
     after = corrected_here(driver.take_sweep(ports, ports))
     ours = (before + after) / 2
     sizes = np.abs(ours).max(axis=1)
@@ -72,8 +72,11 @@ def _beyond_scatter(miss: Real, scatter: Real, sizes: Real) -> Mask:
 
 
 def _warn_of_unproved(ratios: list[Ratio], sizes: Real) -> None:
-    transmissions = [size for ratio, size in zip(ratios, sizes, strict=True) if ratio.receiver != ratio.source]
-    if any(size < _LEAST_TRANSMISSION for size in transmissions):
+    transmissions = {r.s_name: size for r, size in zip(ratios, sizes, strict=True) if r.receiver != r.source}
+    faint = [name for name, size in transmissions.items() if size < _LEAST_TRANSMISSION]
+    if faint and len(transmissions) > 2:
+        unproved = f"transmits too little to prove the terms of {', '.join(faint)}, which were sent like the others"
+    elif faint:
         unproved = (
             "transmits too little to prove the transmission terms; repeat the upload with a thru or an attenuator"
         )

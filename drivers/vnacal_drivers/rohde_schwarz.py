@@ -40,7 +40,7 @@ _NAMES = {
 }
 WAVE_MARK = "w"
 """Ends the name of a trace that is a ratio of waves, which is read in another way."""
-_METHODS = {1: "FOPort", 2: "TOSM"}
+_METHODS = {1: "FOPort", 2: "TOSM", 3: "TOSM", 4: "TOSM"}
 """By the number of ports."""
 
 
@@ -67,6 +67,8 @@ class RohdeSchwarz(WithChannels):
     has_isolation = False
     compound = True
     takes_terms_of_ratios = False
+    most_traces = 16
+    most_ports_with_terms = 4
 
     def count_ports(self) -> int:
         if (language := self.session.text("SYST:LANG?")).upper() != "SCPI":

@@ -23,6 +23,7 @@ class ShockLine(Anritsu):
 
     models = r"MS46[135]\d\d.*"
     internal_triggers = ("INT", "AUTO")
+    always_factory_corrected = True
     evidence: ClassVar = {
         "configure": MANUAL,
         "measure": Evidence("assumption", f"{ADDED_TRACES}, and channels to be counted as on VectorStar"),

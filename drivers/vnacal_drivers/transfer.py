@@ -132,7 +132,8 @@ def _require_uploadable(driver: HoldsTerms, calibration: Calibration, name: str 
 
 def _rehearse(driver: HoldsTerms, ports: tuple[int, ...]) -> None:
     """Set up the proof's sweep without taking it, as the channel may have what cannot be bypassed."""
-    with driver.operation([Ratio(receiver, source) for source in ports for receiver in ports]):
+    ratios = [Ratio(receiver, source) for source in ports for receiver in ports]
+    with driver.operation(ratios[: driver.most_traces]):
         driver.bypass(sorted(ports), corrected=True)
 
 

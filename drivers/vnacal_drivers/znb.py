@@ -17,6 +17,7 @@ class Znb(RohdeSchwarz):
     models = r"ZN(BT?|A)\d.*"
     # It is in the ZNB's own list of commands, and stands for the bus message "go to local".
     farewell = "@LOC"
+    always_factory_corrected = True
 
     def bypass(self, ports: Sequence[int], corrected: bool) -> None:
         if corrected:

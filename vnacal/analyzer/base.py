@@ -21,7 +21,7 @@ from vnacal.core.arrays import Complex, Real, to_matrix
 from vnacal.core.data import SParameters
 from vnacal.core.grid import grid_fault
 from vnacal.core.instrument import Identity, Sweep, as_one_point
-from vnacal.core.ports import join_ports, port_numbers
+from vnacal.core.ports import any_ports, join_ports, port_numbers
 from vnacal.core.record import DRIVER_Z0, Quantity, SweepRecord
 from vnacal.errors import InputError, InstrumentError, InstrumentWarning, UnsupportedError, warn
 from vnacal.files.network import to_network
@@ -258,10 +258,10 @@ class BaseAnalyzer(Analyzer):
 
         Parameters
         ----------
-        ports : int or pair of int
+        ports : int or sequence of int
             The analyzer's ports.
         count : int, optional
-            How many there must be. By default one or two.
+            How many there must be. By default any number.
 
         Returns
         -------
@@ -272,7 +272,7 @@ class BaseAnalyzer(Analyzer):
         InputError, InstrumentError
             If they are no port numbers, or the analyzer lacks one.
         """
-        numbers = port_numbers(ports, count)
+        numbers = port_numbers(ports, count) if count else any_ports(ports)
         if max(numbers) > min(self.port_count, _HIGHEST_PORT):
             raise UnsupportedError(f"the {self.identity.model} has no port {max(numbers)} that we can use")
         return numbers

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from vnacal.calibration.picking import require_source
 from vnacal.calibration.state import warn_of_objections
 from vnacal.core.grid import describe_grid, grid_difference
 from vnacal.core.instrument import Sweep
+from vnacal.core.ports import any_ports
 from vnacal.core.source_power import SAME_POWER, HighestPower, PortPowers, describe_power
 from vnacal.errors import CalibrationWarning, Error, InputError, InstrumentError, warn
 from vnacal.files.network import as_data
@@ -111,18 +113,23 @@ def holding(analyzer: Analyzer) -> AbstractContextManager[None]:
     return getattr(analyzer, "stay_set_up", nullcontext)()
 
 
-def measure_raw(analyzer: Analyzer, calibration: Calibration, port: int | None = None) -> Network:
+def measure_raw(analyzer: Analyzer, calibration: Calibration, port: int | Sequence[int] | None = None) -> Network:
     """Take the sweep that a calibration corrects: of all its ports, or the reflection at one."""
     layout = calibration.terms.layout
     if port is None:
         return analyzer.measure(calibration.ports, forward_only=layout.one_path)
     # Another port would be driven at a power of which the calibration knows nothing.
-    require_source(calibration, port)
+    for each in any_ports(port):
+        require_source(calibration, each)
     return analyzer.measure(port)
 
 
 def measure(
-    analyzer: Analyzer, calibration: Calibration | PathLike, *, port: int | None = None, allow_mismatch: bool = False
+    analyzer: Analyzer,
+    calibration: Calibration | PathLike,
+    *,
+    port: int | Sequence[int] | None = None,
+    allow_mismatch: bool = False,
 ) -> tuple[Network, Network]:
     """Set a calibration's sweep, with the power of each of its ports, and measure a device.
 
@@ -134,8 +141,8 @@ def measure(
         As `connect` returns it.
     calibration : Calibration, str or Path
         One of a version 1 file may lower the power, but never raises it.
-    port : int, optional
-        Measure only the reflection at this port.
+    port : int or sequence of int, optional
+        Measure only the reflection at this port; or, with three ports or four, a device on some of them.
     allow_mismatch : bool
         Go on, with a warning, on another instrument or with settings that the analyzer does not take.
 

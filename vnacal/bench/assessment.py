@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from vnacal.bench.folder import SWITCH_FILES, Anchor
+from vnacal.bench.folder import Anchor, switch_files
 from vnacal.bench.review import Review, review_of
 from vnacal.bench.setup import Setup
 from vnacal.calibration import Calibration
@@ -21,6 +21,7 @@ from vnacal.quality.verification import Verification
 from vnacal.solving.folder import Key, by_port
 from vnacal.solving.gather import Gathered
 from vnacal.solving.method import Inputs, solve_by_key
+from vnacal.solving.pairs import definitions_by_pair
 from vnacal.solving.steps import Step
 
 _ISOLATION_AT_FAULT = (
@@ -39,6 +40,8 @@ class Assessment:
     thru: str | None
     """The set-up's, with the whole path of a file."""
     anchor: Anchor
+    pairs: tuple[str, ...] = ()
+    """The set-up's too."""
     _ports: dict[int, Calibration] = field(default_factory=dict, init=False)
 
     @property
@@ -81,9 +84,12 @@ class Assessment:
         return replace(review, diagnosis=_ISOLATION_AT_FAULT)
 
     def _sweeps(self, steps: Iterable[Step]) -> dict[Key, Data]:
-        sweeps: dict[Key, Data] = {step.key: self.folder / step.file for step in steps if step.measured}
-        if find_method(self.setup.method).switch_terms and ("thru", None) in sweeps:
-            sweeps |= {(name, None): self.folder / file for name, file in SWITCH_FILES.items()}
+        sweeps: dict[Key, Data] = {}
+        for step in steps:
+            if step.measured:
+                sweeps[step.key] = self.folder / step.file
+                switch_terms = switch_files(step, find_method(self.setup.method))
+                sweeps |= {(name, None): self.folder / file for name, file in switch_terms.items()}
         return sweeps
 
     @cached_property
@@ -92,9 +98,13 @@ class Assessment:
         setup = self.setup
         sweeps = self._sweeps(step for step in self.steps if step.kind != "verification")
         inputs = Inputs(
-            ports=setup.port_numbers, thru=self.thru, thru_delay=setup.thru_delay, attenuation=setup.attenuation
+            ports=setup.port_numbers,
+            thru=self.thru,
+            thru_delay=setup.thru_delay,
+            attenuation=setup.attenuation,
+            by_pair=definitions_by_pair(self.pairs, setup.port_numbers),
         )
-        solved = solve_by_key(find_method(setup.method), self.kits, sweeps, inputs)
+        solved = solve_by_key(find_method(setup.method).for_ports(setup.port_numbers), self.kits, sweeps, inputs)
         for doubt in solved.doubts:
             warn(doubt, CalibrationWarning)
         return solved.calibration

@@ -14,6 +14,7 @@ from pydantic import Field, InstanceOf
 
 from vnacal.core.data import SParameters
 from vnacal.core.instrument import Identity, Sweep, for_ports, sweep_from_json, sweep_to_json
+from vnacal.core.problem import Solver
 from vnacal.core.source_power import POWER_STEP, HighestPower, PortPowers, level_pairs, of_ports, on_port
 from vnacal.errors import Error, FileError, InputError, InstrumentError, diverted
 from vnacal.files.json_comment import ILLEGIBLE
@@ -54,6 +55,7 @@ class Record(Model):
     thru: str | None = None
     thru_delay: float | None = None
     attenuation: dict[int, float] = Field(default_factory=dict)
+    pairs: tuple[str, ...] = ()
     files: tuple[str, ...]
     """Those of the planned steps."""
     skipped: tuple[str, ...] = ()
@@ -70,6 +72,8 @@ class Record(Model):
     def text(self) -> str:
         """Return the file."""
         values = dict(self) | {"instrument": asdict(self.instrument), "sweep": sweep_to_json(self.sweep)}
+        if not self.pairs:
+            del values["pairs"]
         values["verifications"] = verifications_to_json(self.verifications)
         return json.dumps(values | {"version": _VERSION}, indent=1) + "\n"
 
@@ -88,6 +92,13 @@ def read_record(folder: Path) -> Record | None:
         raise FileError(
             path, f"is damaged: {error}. Move it away, and `vnacal solve` can still use the sweeps beside it"
         ) from None
+
+
+def switch_files(step: Step, method: Solver) -> dict[str, str]:
+    """Return the names and the files of the switch terms that are measured with a step, the forward one first."""
+    if step.kind == "thru" and method.switch_terms:
+        return SWITCH_FILES
+    return {name: f"{name}.s1p" for name in step.switch_names}
 
 
 def check_folder(folder: Path) -> Record | None:

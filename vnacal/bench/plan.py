@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,15 +31,15 @@ class Plan:
     steps: tuple[Step, ...]
     notes: tuple[str, ...]
     frequencies: Real
-    thru: SParameters | None
-    """The definition of a known thru, as it lies between the ports."""
+    thrus: Mapping[tuple[int, ...], SParameters]
+    """The definition of each known thru, as it lies between its ports."""
     reference: SParameters | None
     """That of the verification device."""
 
     def device_for(self, step: Step) -> SParameters | str:
         """Return what a faultless operator would connect to a simulator: data, or the name of a standard."""
-        if step.kind == "thru" and self.thru:
-            return self.thru
+        if step.kind == "thru" and step.ports in self.thrus:
+            return self.thrus[step.ports]
         if step.kind == "verification" and self.reference:
             # Beyond the reference's range nothing is compared, so there it keeps the value at its end.
             within = self.frequencies.clip(*self.reference.frequencies[[0, -1]])
@@ -59,14 +59,18 @@ def make_plan(setup: Setup, kits: Sequence[Kit], frequencies: Real) -> Plan:
         standards=setup.standards,
         isolation=setup.isolation,
         thru_choice=setup.thru,
+        pairs=setup.pairs,
     )
     for add_steps in find_method(setup.method).steps:
         add_steps(planning)
     if setup.bare:
         plan_bare_ports(planning)
-    thru, reference = None, None
     if planning.thru:
-        thru = SParameters(frequencies, planning.thru.two_port(frequencies).matrix())
+        planning.thrus[ports] = planning.thru
+    thrus = {
+        pair: SParameters(frequencies, thru.two_port(frequencies).matrix()) for pair, thru in planning.thrus.items()
+    }
+    reference = None
     if setup.verification:
         reference = read_with_covariance(setup.verification.reference, "the reference", kits[0].z0).data
         planning.steps.append(_verification_step(planning, setup.method, setup.verification, reference))
@@ -77,7 +81,7 @@ def make_plan(setup: Setup, kits: Sequence[Kit], frequencies: Real) -> Plan:
         for number, step in enumerate(planning.steps, 1)
     )
     _require_own_files(steps)
-    return Plan(steps, tuple(map(one_line, planning.notes)), frequencies, thru, reference)
+    return Plan(steps, tuple(map(one_line, planning.notes)), frequencies, thrus, reference)
 
 
 def _require_own_files(steps: Sequence[Step]) -> None:
@@ -100,6 +104,9 @@ def _verification_step(planning: Planning, method: str, check: VerificationStep,
     if reference.ports == 1:
         ports = (check.port or ports[0],)
         where = f"to port {ports[0]}"
+    elif reference.ports < len(ports):
+        ports = ports[: reference.ports]
+        where = replace(planning, ports=ports).between
     # A dry run shows now, not after the last step, whether the reference can be used at all.
     as_influences(check.influences)
     tolerance = check.tolerance
@@ -118,6 +125,6 @@ def _standards_behind(planning: Planning, ports: tuple[int, ...]) -> list[Standa
     """Return the planned standards whose definitions enter a result at some ports."""
     reflects = [step for step in planning.steps if step.kind == "reflect" and step.ports[0] in ports]
     standards = [planning.kits[step.ports[0]].standards[step.standard] for step in reflects]
-    if planning.thru and len(ports) > 1:
-        standards.append(planning.thru.standard)
+    if len(ports) > 1:
+        standards += [thru.standard for thru in planning.thrus.values()]
     return standards

@@ -72,4 +72,7 @@ def review_of(
 
 def _points_to(item: Finding | UnsolvableError, step: Step) -> bool:
     names_it = step.standard in item.standards or step.kind in item.standards
+    # Of several thrus, only one that lies wholly among the ports concerned is meant.
+    if step.name and len(item.ports) > 1:
+        return names_it and set(step.ports) <= set(item.ports)
     return names_it and any(port in item.ports for port in step.ports)

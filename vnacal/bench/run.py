@@ -36,6 +36,7 @@ from vnacal.files.output import place_of, refuse_existing, refuse_input
 from vnacal.files.rescue import rescuing
 from vnacal.files.text import PathLike
 from vnacal.quality.verification import Verification
+from vnacal.solving.pairs import with_definitions
 from vnacal.solving.steps import Step
 from vnacal.units import timestamp
 
@@ -57,6 +58,10 @@ class BenchResult:
     calibration: Calibration | None
     folder: Path
     verification: Verification | None = None
+
+
+def _whole_path(definition: str) -> str:
+    return str(Path(definition).resolve()) if Path(definition).is_file() else definition
 
 
 class Run:
@@ -177,9 +182,9 @@ class Run:
         self.sweep, self._plan = self._station.sweep, self._station.plan
         self._seconds_per_port = self.analyzer.measurement_time(setup.port_numbers) / len(setup.port_numbers)
         # The working directory may change, and `vnacal solve` may read the record from another.
-        self._thru = setup.thru
-        if setup.thru and Path(setup.thru).is_file():
-            self._thru = str(Path(setup.thru).resolve())
+        self._thru = setup.thru and _whole_path(setup.thru)
+        self._pairs = with_definitions(setup.pairs, _whole_path)
+        switch_terms = [f"{name}.s1p" for step in self._plan.steps for name in step.switch_names]
         record = Record(
             begun=timestamp(),
             instrument=self.analyzer.identity,
@@ -190,7 +195,8 @@ class Run:
             thru=self._thru,
             thru_delay=setup.thru_delay,
             attenuation=setup.attenuation,
-            files=[step.file for step in self._plan.steps],
+            pairs=self._pairs,
+            files=[*(step.file for step in self._plan.steps), *switch_terms],
         )
         self._refuse_clashes(record)
         self._folder = RunFolder(setup.run_folder, record, earlier, resume=self.resumed)
@@ -403,7 +409,7 @@ class Run:
             return self._assessment.review
 
     def _assess(self) -> Assessment:
-        return Assessment(self.setup, self._kits, self.steps, self.folder, self._thru, self._anchor)
+        return Assessment(self.setup, self._kits, self.steps, self.folder, self._thru, self._anchor, self._pairs)
 
     def describe(self, step: Step | int) -> str:
         """Say in a sentence what a step's sweep shows, given all sweeps so far.

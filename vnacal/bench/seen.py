@@ -6,6 +6,8 @@ ratio from which the receivers' gains cancel.
 
 from __future__ import annotations
 
+from itertools import combinations
+
 import numpy as np
 
 from vnacal.bench.assessment import Assessment
@@ -79,13 +81,16 @@ def _reflect(assessment: Assessment, step: Step) -> str:
 
 
 def _transmission(assessment: Assessment, step: Step) -> Real | None:
-    """Return |S21| between the ports' planes, but for their mismatch. It takes both ports' terms."""
-    first, second = (_terms(assessment, port) for port in step.ports)
-    if first is None or second is None:
+    """Return the largest |S21| between the ports' planes, but for their mismatch. It takes all their terms."""
+    trackings = [terms.reflection_tracking for port in step.ports if (terms := _terms(assessment, port))]
+    if len(trackings) < len(step.ports):
         return None
     s = as_data(assessment.folder / step.file).s
     # Etf Etr ≈ Erf Err, so |S21| ≈ √|S21m S12m / (Erf Err)| for a reciprocal device.
-    level: Real = np.sqrt(np.abs(s[:, 1, 0] * s[:, 0, 1] / (first.reflection_tracking * second.reflection_tracking)))
+    squares = [
+        s[:, j, i] * s[:, i, j] / (trackings[i] * trackings[j]) for i, j in combinations(range(len(trackings)), 2)
+    ]
+    level: Real = np.sqrt(np.abs(squares).max(axis=0))
     return level
 
 

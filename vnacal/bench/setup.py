@@ -18,6 +18,7 @@ from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Sex
 from vnacal.methods import find_method
 from vnacal.solving.attenuation import attenuation_by_port
+from vnacal.solving.pairs import parse_pairs, with_definitions
 from vnacal.units import LONGEST_DELAY
 
 _ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else (value,))
@@ -87,6 +88,8 @@ class Setup(Model):
         Whether to begin with a sweep of each bare port, which shows an exchanged open and short.
     attenuation : dict, optional
         The dB of an attenuator in a port's path, as for `solt`.
+    pairs : sequence of str, optional
+        For three ports or four: each thru, as in "1,3", "1,3:unknown" or "1,3:adapter.s2p"; or "all".
     sweep : Sweep or dict, optional
         By default the one on the front panel. What a dict leaves out is the front panel's too, except that the
         spacing is linear if it has `start`, `stop` and `points`.
@@ -127,14 +130,15 @@ class Setup(Model):
     folder: Path | None = None
     bare: StrictBool = False
     attenuation: dict[int, Any] = Field(default_factory=dict)
+    pairs: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        method = find_method(self.method)
         try:
             ports = self.port_numbers
         except InputError as error:
             raise FieldError("ports", f"for {self.method}, {error}") from None
+        method = find_method(self.method).for_ports(ports)
         if self.thru is not None and "thru" not in method.inputs:
             raise FieldError("thru", f"{self.method} uses no definition of a thru")
         if self.thru_delay is not None and ("thru_delay" not in method.inputs or self.thru_delay > LONGEST_DELAY):
@@ -145,6 +149,16 @@ class Setup(Model):
             raise FieldError("attenuation", str(error)) from None
         if self.verification and self.verification.port not in (None, *method.driven(ports)):
             raise FieldError("verification.port", "is not a port that gets reflection standards")
+        return self
+
+    @model_validator(mode="after")
+    def _with_known_pairs(self) -> Self:
+        if self.pairs and not find_method(self.method).link_solvers:
+            raise FieldError("pairs", f"{self.method} has one thru at most")
+        try:
+            parse_pairs(self.pairs, self.port_numbers)
+        except InputError as error:
+            raise FieldError("pairs", str(error)) from None
         return self
 
     @property
@@ -170,12 +184,12 @@ class Setup(Model):
         KitError, FileError
             If a kit cannot be found or read, or has no such sex or connector.
         """
-        return list(find_method(self.method).kits(self.kit, self.sex, self.connector))
+        return list(find_method(self.method).for_ports(self.ports or None).kits(self.kit, self.sex, self.connector))
 
 
 def input_files(setup: Setup) -> list[str | Path]:
     """Return all that may name a file which the run reads."""
-    named: list[object] = [*setup.kit, setup.thru]
+    named: list[object] = [*setup.kit, setup.thru, *parse_pairs(setup.pairs, setup.port_numbers).values()]
     if setup.verification:
         named += [setup.verification.reference, setup.verification.influences]
     return [name for name in named if isinstance(name, str | Path)]
@@ -234,6 +248,10 @@ def load_setup(path: PathLike) -> Setup:
             changes["folder"] = _portable(setup.folder)
         if setup.thru and is_data_name(setup.thru):
             changes["thru"] = str(beside(setup.thru))
+        if setup.pairs:
+            changes["pairs"] = with_definitions(
+                setup.pairs, lambda name: str(beside(name)) if is_data_name(name) else name
+            )
         if step := setup.verification:
             influences = beside(step.influences) if step.influences else None
             changes["verification"] = step.changed(reference=beside(step.reference), influences=influences)

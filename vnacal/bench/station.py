@@ -10,7 +10,7 @@ from typing import TextIO
 from vnacal.analyzer import Analyzer, BaseAnalyzer, connect
 from vnacal.analyzer.connection import driver_with_own_link, is_simulated
 from vnacal.analyzer.measuring import require_analyzer
-from vnacal.bench.folder import SWITCH_FILES
+from vnacal.bench.folder import switch_files
 from vnacal.bench.panel import SweepChanges, set_back
 from vnacal.bench.plan import Plan, make_plan
 from vnacal.bench.setup import Setup
@@ -23,6 +23,8 @@ from vnacal.files.stamp import record_of
 from vnacal.files.text import PathLike
 from vnacal.kit.schema import Kit
 from vnacal.methods import find_method
+from vnacal.quality.loops import has_computed_paths
+from vnacal.solving.pairs import UNKNOWN, parse_pairs
 from vnacal.solving.steps import Step
 
 
@@ -59,8 +61,15 @@ class Station:
             timeout=setup.timeout,
             backend=setup.backend,
             log=self._log,
-            kit=self._kits if is_simulated(setup.address) else None,
+            kit=self._kit_of_each_port() if is_simulated(setup.address) else None,
         )
+
+    def _kit_of_each_port(self) -> list[Kit]:
+        """A simulator takes two kits for its odd and even ports, and more for its ports from 1."""
+        if len(self._kits) <= 2:
+            return self._kits
+        own = dict(zip(self._setup.port_numbers, self._kits, strict=True))
+        return [own.get(port, self._kits[0]) for port in range(1, max(own) + 1)]
 
     def set_up(self, *, unattended: bool) -> None:
         """Set the sweep, and plan the steps for the frequencies that the analyzer then has."""
@@ -74,7 +83,7 @@ class Station:
 
     def _set_sweep(self) -> Sweep:
         # Switch terms lie below any factory correction, so the sweeps that go with them must too.
-        wanted, ratios = self._setup.sweep, self._method.switch_terms
+        wanted, ratios = self._setup.sweep, self._method.switch_terms or self._thrus_need_ratios()
         if wanted is None:
             return self.analyzer.adopt(receiver_ratios=ratios)
         if isinstance(wanted, SweepChanges):
@@ -82,6 +91,23 @@ class Station:
             # A hopeless run is refused before the power is changed.
             make_plan(self._setup, self._kits, wanted.frequencies())
         return self.analyzer.configure(replace(wanted, receiver_ratios=ratios or wanted.receiver_ratios))
+
+    def _thrus_need_ratios(self) -> bool:
+        """Those of an unknown thru do. So does a path that is computed from others, where that can be had."""
+        setup = self._setup
+        if not self._method.link_solvers:
+            return False
+        pairs = parse_pairs(setup.pairs, setup.port_numbers)
+        if any(str(definition or setup.thru).lower() == UNKNOWN for definition in pairs.values() or [None]):
+            return True
+        may_be_spoilt = getattr(self.analyzer, "factory_corrected", bool)
+        if not has_computed_paths(setup.port_numbers, len(pairs)) or not may_be_spoilt():
+            return False
+        try:
+            self.analyzer.adopt(receiver_ratios=True)
+        except InstrumentError:
+            return False
+        return True
 
     def take(self, step: Step) -> dict[str, SParameters]:
         """Return a step's sweeps by the names of their files, its own last. After a failure, recover first."""
@@ -93,9 +119,9 @@ class Station:
         sweep = as_data(self.analyzer.measure(step.ports, forward_only=self._method.layout.one_path))
         self._require_our_sweep(sweep)
         switch_terms = {}
-        if step.kind == "thru" and self._method.switch_terms:
+        if files := switch_files(step, self._method):
             terms = map(as_data, self.analyzer.measure_switch_terms(step.ports))
-            switch_terms = dict(zip(SWITCH_FILES.values(), terms, strict=True))
+            switch_terms = dict(zip(files.values(), terms, strict=True))
         self._has_failed = False
         return {**switch_terms, step.file: sweep}
 
@@ -132,7 +158,9 @@ class Station:
         if getattr(type(self.analyzer), "upload", BaseAnalyzer.upload) is BaseAnalyzer.upload:
             return f"the driver of the {model} sends no error terms"
         ask_driver = getattr(self.analyzer, "upload_obstacle", None)
-        if ask_driver and (obstacle := ask_driver(receiver_ratios=self.sweep.receiver_ratios)):
+        if ask_driver and (
+            obstacle := ask_driver(receiver_ratios=self.sweep.receiver_ratios, ports=len(self._setup.port_numbers))
+        ):
             return str(obstacle)
         if self.sweep.zero_span and self.sweep.points > 1:
             return f"the calibration has one point, and the {model} sweeps {self.sweep.points} at that frequency"

@@ -15,6 +15,7 @@ from vnacal.calibration.state import CalibrationState, warn_of_objections
 from vnacal.calibration.summary import Verdict, verdict
 from vnacal.core.grid import Band, locate
 from vnacal.core.impedance import describe_ohms
+from vnacal.core.ports import first_ports
 from vnacal.errors import CalibrationError, CalibrationWarning, DataWarning, warn
 from vnacal.files.network import Data, to_network
 from vnacal.files.text import PathLike
@@ -64,7 +65,7 @@ class Calibration(CalibrationState):
         The file that it was loaded from, if any.
     moves : tuple of Move
         How the reference plane was moved after the solve, in order.
-    problem, thru_kit, sections : object or None
+    problem, thru_kit, sections, link_kits : object or None
         The standards as the solver takes them, the kit that defines the thru, and the two-port of each move.
         They are for vnacal's own use.
     """
@@ -89,7 +90,7 @@ class Calibration(CalibrationState):
         raw: Data,
         *,
         flipped: Data | None = None,
-        port: int | None = None,
+        port: int | Sequence[int] | None = None,
         interpolate: bool = False,
         allow_corrected: bool = False,
         allow_mismatch: bool = False,
@@ -103,8 +104,9 @@ class Calibration(CalibrationState):
             The sweep, on the calibration's frequencies or some of them.
         flipped : skrf.Network, str or Path, optional
             The device turned round, for a one-path calibration. Without it the result is an enhanced response.
-        port : int, optional
+        port : int or sequence of int, optional
             Correct only the reflection at this analyzer port.
+            With three ports or four, it may also name those that a smaller device is on.
         interpolate : bool
             Interpolate the terms to frequencies in between. The result's comments state the delay that is assumed.
         allow_corrected : bool
@@ -146,7 +148,7 @@ class Calibration(CalibrationState):
         influences: Influences | PathLike | None = None,
         *,
         flipped: Data | None = None,
-        port: int | None = None,
+        port: int | Sequence[int] | None = None,
     ) -> Budget:
         """Correct a sweep, and propagate the uncertainty of the kit and of the influences to it.
 
@@ -179,7 +181,7 @@ class Calibration(CalibrationState):
         *,
         influences: Influences | PathLike | None = None,
         flipped: Data | None = None,
-        port: int | None = None,
+        port: int | Sequence[int] | None = None,
         tolerance: float | None = None,
         interpolate: bool = False,
         store: bool = True,
@@ -233,7 +235,9 @@ class Calibration(CalibrationState):
         if ports := correction.ports_with_a_standard():
             outcome = without_proof(outcome, ports, "It may be one of the standards, which agree whatever they are.")
         if f"id {self.id}" in outcome.reference_origin:
-            outcome = without_proof(outcome, (1, 2), "The reference was corrected with this very calibration.")
+            outcome = without_proof(
+                outcome, first_ports(len(self.ports)), "The reference was corrected with this very calibration."
+            )
         outcome = for_calibration(outcome, self.frequencies, self.terms.layout, correction.readings.ports)
         if store:
             stored = to_store(outcome, tolerance, influences_id, len(correction.readings.values))

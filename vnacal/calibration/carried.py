@@ -10,7 +10,6 @@ from typing import NamedTuple, TypeVar
 from vnacal.calibration.moves import Move, require_fitting_labels
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.impedance import Reference, for_each_port, reference_of
-from vnacal.core.ports import join_ports
 from vnacal.core.record import SweepRecord
 from vnacal.errors import DataWarning, warn
 from vnacal.files.json_comment import ILLEGIBLE, find_json_comment, json_comment
@@ -22,8 +21,10 @@ from vnacal.quality.verdict import StoredVerification, verifications_to_json
 
 _MARK = "vnacal terms"
 _VERSION = 3
-_NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
-_LABELS = re.compile(rf"(?i)ports (\d{{1,3}})(?: and (\d{{1,3}}))? z0 {_NUMBER}(?: and {_NUMBER})? raw z0 {_NUMBER}")
+_NUMBER = r"\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
+_LABELS = re.compile(
+    rf"(?i)ports (\d{{1,3}}(?: and \d{{1,3}}){{0,8}}) z0 ({_NUMBER}(?: and {_NUMBER}){{0,8}}) raw z0 ({_NUMBER})"
+)
 _C = TypeVar("_C", bound=CalibrationState)
 
 
@@ -47,7 +48,7 @@ class Labels(NamedTuple):
 def labels_comment(cal: CalibrationState) -> str:
     """Return the comment that gives the `Labels` in words. They outlast damage to the long comment."""
     z0 = " and ".join(map(repr, for_each_port(cal.z0, 1)))
-    return f"ports {join_ports(cal.ports)} z0 {z0} raw z0 {float(cal.raw_z0)!r}"
+    return f"ports {' and '.join(map(str, cal.ports))} z0 {z0} raw z0 {float(cal.raw_z0)!r}"
 
 
 def labels_in(comments: Sequence[str]) -> Labels | None:
@@ -55,9 +56,9 @@ def labels_in(comments: Sequence[str]) -> Labels | None:
     stated = next(filter(None, map(_LABELS.search, comments)), None)
     if stated is None:
         return None
-    ports = tuple(int(port) for port in stated.group(1, 2) if port)
-    impedances = [to_number(number) for number in stated.group(3, 4) if number]
-    return Labels(ports, reference_of(impedances[: len(ports)]), to_number(stated[5]))
+    ports = tuple(int(port) for port in re.findall(r"\d+", stated[1]))
+    impedances = [to_number(number) for number in stated[2].lower().split(" and ")]
+    return Labels(ports, reference_of(impedances[: len(ports)]), to_number(stated[3]))
 
 
 def carried_comment(cal: CalibrationState) -> str:

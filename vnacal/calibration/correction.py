@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -71,7 +72,7 @@ class Correction:
         """Propagate the uncertainty of the kit and of the influences. The terms must not have been interpolated."""
         # Loaded on demand, so that plain correction starts sooner.
         from vnacal.quality.influences import as_influences
-        from vnacal.quality.sensitivity import Sensitivity
+        from vnacal.quality.link_sensitivity import LinkSensitivity
         from vnacal.quality.uncertainty import propagate
 
         cal, frequencies = self.cal, self.data.frequencies
@@ -83,9 +84,9 @@ class Correction:
             index = locate(cal.frequencies, frequencies)[0]
             problem, moves = problem.at(index), [(move, section.at(index)) for move, section in moves]
         kits = dict(zip(cal.ports, cal.kits, strict=False))
-        sensitivity = Sensitivity(problem, self.readings, [section for _, section in moves])
+        sensitivity = LinkSensitivity(problem, self.readings, [section for _, section in moves])
         z0, kinds = _reference(cal, self.readings), [move.kind for move, _ in moves]
-        budget = propagate(sensitivity, kits, cal.thru_kit, as_influences(influences), z0, kinds)
+        budget = propagate(sensitivity, kits, cal.thru_kit, as_influences(influences), z0, kinds, cal.link_kits)
         return replace(budget, comments=tuple(line for line in self.data.comments if not line.startswith(_RAW_PREFIX)))
 
     def ports_with_a_standard(self) -> tuple[int, ...]:
@@ -119,8 +120,10 @@ def _alike(values: Complex, known: Complex | float) -> bool:
 def _ports_like_a_standard(problem: Problem, s: Complex) -> tuple[int, ...]:
     ports = s.shape[1]
     if ports > 1 and not _alike(s[:, 1, 0], 0):
-        thru = problem.thru if problem.solver.thru == "known" else None
-        return (1, 2) if thru and _alike(s[:, 1, 0], thru.known.s21) and _alike(s[:, 0, 0], thru.known.s11) else ()
+        parts = [problem, *map(problem.of_link, problem.links)]
+        thrus = [each.thru for each in parts if each.thru and each.solver.thru == "known"]
+        is_one = any(_alike(s[:, 1, 0], thru.known.s21) and _alike(s[:, 0, 0], thru.known.s11) for thru in thrus)
+        return (1, 2) if is_one else ()
     knowns = [reflect.known for reflects in problem.reflects for reflect in reflects]
     return tuple(row + 1 for row in range(ports) if any(_alike(s[:, row, row], known) for known in knowns))
 
@@ -144,8 +147,8 @@ def standards_behind(cal: CalibrationState, ports: tuple[int, ...]) -> list[Stan
     for port, kit, reflects in zip(cal.ports, cal.kits, cal.problem.reflects, strict=False):
         if port in ports:
             standards += [kit.standards[reflect.name] for reflect in reflects]
-    if len(ports) > 1 and cal.thru_kit and cal.problem.thru:
-        standards.append(cal.thru_kit.standards[cal.problem.thru.name])
+    if len(ports) > 1:
+        standards += [kit.standards[thru.name] for _, kit, thru in cal.known_thrus]
     return standards
 
 
@@ -154,7 +157,7 @@ def apply(
     raw: Data,
     *,
     flipped: Data | None = None,
-    port: int | None = None,
+    port: int | Sequence[int] | None = None,
     interpolate: bool = False,
     cable_delay: CableDelay | None = None,
     allow_corrected: bool = False,

@@ -56,7 +56,7 @@ def _as_in_the_band(findings: list[Finding], problem: Problem, terms: ErrorTerms
 
     The others stand: a mistake that showed in the whole sweep is no less a mistake in a part too narrow to show it.
     """
-    if not any(item.check in POINTWISE for item in findings):
+    if problem.links or not any(item.check in POINTWISE for item in findings):
         return findings
     anew = check(problem, terms, [separation(reflects) for reflects in problem.reflects], thru_checks=())
     return [item for item in findings if item.check not in POINTWISE] + [

@@ -191,6 +191,8 @@ def _require_same_correction(cal: CalibrationState, source: Any) -> None:
 def to_skrf(cal: CalibrationState, *, eight_term: bool) -> Any:
     """Build the scikit-rf calibration from the terms."""
     frequency, layout = skrf.Frequency.from_f(cal.frequencies.copy(), unit="Hz"), cal.terms.layout
+    if layout.multiport:
+        raise CalibrationError("scikit-rf cannot be given the terms of three ports or more; export them as CSV")
     terms = {_their_name(name, layout): values.copy() for name, values in cal.terms.as_dict().items()}
     options = {}
     if eight_term:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from vnacal.core.data import SParameters
 from vnacal.core.fillers import KEYSIGHT, ZERO, filler_in, is_constant
 from vnacal.core.grid import grid_difference
 from vnacal.core.impedance import describe_ohms
-from vnacal.core.ports import describe_ports, first_ports, port_numbers
+from vnacal.core.ports import any_ports, describe_ports, first_ports, port_numbers
 from vnacal.core.record import SweepRecord
 from vnacal.core.suitability import Subject, Use, judge
 from vnacal.errors import CalibrationError
@@ -54,12 +55,49 @@ class Picker:
     result_record: SweepRecord = field(default_factory=SweepRecord)
     """What the raw sweep knows of the ports that the result will have."""
 
-    def readings(self, data: SParameters, flipped: SParameters | None, port: int | None) -> Readings:
-        """Return the reflection at `port`, or else all that the data and the calibration allow."""
+    def readings(self, data: SParameters, flipped: SParameters | None, wanted: int | Sequence[int] | None) -> Readings:
+        """Return the readings at the ports that are wanted, or else all that the data and the calibration allow."""
         layout, record = self.cal.terms.layout, record_of(data)
-        reflection_only = port is not None or layout.one_port or data.ports == 1
-        if port is not None:
-            port = self._port_meant(record, port_numbers(port, 1)[0])
+        ports = None if wanted is None else any_ports(wanted)
+        several = len(ports) > 1 if ports else data.ports > 1
+        if layout.multiport and several and flipped is None:
+            return self._of_many(data, record, ports)
+        return self._of_one_or_two(data, record, flipped, wanted)
+
+    def _of_many(self, data: SParameters, record: SweepRecord, wanted: tuple[int, ...] | None) -> Readings:
+        """Return all parameters of a device on some or all of three ports and more."""
+        ports = wanted or self._ports_of(data, record)
+        for port in ports:
+            require_source(self.cal, port)
+        # Data with just these ports has them in that order, unless its record says otherwise.
+        among = ports if data.ports == len(ports) else self.cal.ports
+        rows = self._rows(data, record, RAW_DATA, ports, among)
+        for port, j in zip(ports, rows, strict=True):
+            self._require_measured(data, RAW_DATA, port, [(i, j) for i in rows])
+        values = tuple(data.s[:, i, j] for j in rows for i in rows)
+        return Readings("two-port" if len(ports) == 2 else "multiport", ports, values)
+
+    def _ports_of(self, data: SParameters, record: SweepRecord) -> tuple[int, ...]:
+        """The result keeps the order of the sweep's own ports, so S21 stays S21."""
+        cal = self.cal
+        both_know = record.port_evidence == "measured" and cal.provenance.ports_recorded
+        if both_know and record.ports and len(record.ports) <= len(cal.ports):
+            return record.ports
+        if data.ports < len(cal.ports):
+            example = ",".join(map(str, cal.ports[: data.ports]))
+            raise CalibrationError(
+                f"{label(RAW_DATA, data)} has {data.ports} ports, and the calibration {len(cal.ports)}: state which "
+                f"they are, as in --port {example} (port=({example}))"
+            )
+        return cal.ports
+
+    def _of_one_or_two(
+        self, data: SParameters, record: SweepRecord, flipped: SParameters | None, wanted: int | Sequence[int] | None
+    ) -> Readings:
+        layout, port = self.cal.terms.layout, None
+        reflection_only = wanted is not None or layout.one_port or data.ports == 1
+        if wanted is not None:
+            port = self._port_meant(record, port_numbers(wanted, 1)[0])
             require_source(self.cal, port)
         if flipped is not None and (reflection_only or not layout.one_path):
             raise CalibrationError("a flipped sweep is only for two-port data with a one-path calibration")
@@ -83,7 +121,9 @@ class Picker:
         )
         return meant
 
-    def _rows(self, data: SParameters, record: SweepRecord, what: str, wanted: tuple[int, ...]) -> tuple[int, ...]:
+    def _rows(
+        self, data: SParameters, record: SweepRecord, what: str, wanted: tuple[int, ...], among: tuple[int, ...] = ()
+    ) -> tuple[int, ...]:
         cal = self.cal
         # Such a Network is in the order that the manual asks for. A file is in the order of whoever exported it.
         built_by_a_script = record.ports is None and not data.source
@@ -91,7 +131,7 @@ class Picker:
         built_by_a_script &= not cal.provenance.sources.get("terms", "").endswith(SECOND_PORT_DRIVES)
         use = Use(
             role="device",
-            ports=cal.ports,
+            ports=among or cal.ports,
             wanted=wanted,
             driven=tuple(port for port in wanted if port in cal.terms.layout.sources),
             ports_certain=cal.provenance.ports_recorded and not built_by_a_script,

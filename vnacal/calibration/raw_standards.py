@@ -10,6 +10,7 @@ import numpy as np
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import Complex, to_matrix
 from vnacal.core.data import SParameters
+from vnacal.core.problem import Problem
 from vnacal.core.record import Quantity
 from vnacal.files.lone_trace import LoneTrace
 from vnacal.files.network import to_network
@@ -34,8 +35,21 @@ def measurements(cal: CalibrationState) -> dict[str, Any]:
     found: dict[str, Any] = by_port[0]
     if problem.both_drive:
         found = {name: tuple(port.get(name) for port in by_port) for sweeps in by_port for name in sweeps}
+    return found | _between_ports(cal, problem)
+
+
+def _between_ports(cal: CalibrationState, problem: Problem) -> dict[str, Any]:
+    found: dict[str, Any] = {}
     if problem.thru:
         found[problem.thru.name] = _network(cal, "thru", cal.ports, list(problem.thru.measured))
+    if problem.links:
+        found["thru"] = {
+            link.ports: _network(cal, "thru", link.ports, list(link.thru.measured)) for link in problem.links
+        }
+    if problem.crosstalk:
+        zero = np.zeros(len(cal.frequencies), complex)
+        leaks = [problem.crosstalk.get((i, j), zero) for j in cal.ports for i in cal.ports]
+        found["isolation"] = _network(cal, "isolation", cal.ports, leaks)
     if problem.isolation:
         zero = np.zeros_like(problem.isolation[0])
         found["isolation"] = _network(cal, "isolation", cal.ports, [zero, *problem.isolation, zero])

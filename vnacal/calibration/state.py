@@ -20,7 +20,7 @@ from vnacal.core.grid import describe_bands, describe_grid, grid_fault
 from vnacal.core.impedance import Reference, for_each_port
 from vnacal.core.plane import Section
 from vnacal.core.ports import describe_ports, first_ports, port_numbers
-from vnacal.core.problem import Problem
+from vnacal.core.problem import Problem, Thru
 from vnacal.core.record import SweepRecord
 from vnacal.core.solve import solve
 from vnacal.core.terms import ErrorTerms
@@ -63,6 +63,7 @@ class CalibrationState:
     verifications: tuple[StoredVerification, ...] = ()
     moves: tuple[Move, ...] = ()
     sections: tuple[Section, ...] = ()
+    link_kits: tuple[Kit | None, ...] = ()
 
     def __post_init__(self) -> None:
         if self.terms.layout.ports != self.ports:
@@ -91,6 +92,16 @@ class CalibrationState:
     def kit(self) -> Kit | None:
         """The kit of the first port, or None for imported terms."""
         return self.kits[0] if self.kits else None
+
+    @property
+    def known_thrus(self) -> list[tuple[tuple[int, ...], Kit, Thru]]:
+        """Each thru that has a definition: its ports, the kit that defines it, and the thru."""
+        if self.problem is None:
+            return []
+        if self.thru_kit and self.problem.thru:
+            return [(self.ports, self.thru_kit, self.problem.thru)]
+        links = zip(self.problem.links, self.link_kits, strict=True)
+        return [(link.ports, kit, link.thru) for link, kit in links if kit]
 
     @property
     def impedances(self) -> dict[int, float]:
@@ -206,7 +217,7 @@ def _checked_arrays(frequencies: ArrayLike, terms: Mapping[str, ArrayLike]) -> t
     for name, values in arrays.items():
         bad = ~np.isfinite(values)
         # The correction divides by each tracking.
-        if name.endswith("tracking"):
+        if "tracking" in name:
             bad |= values == 0
         if bad.any():
             raise CalibrationError(

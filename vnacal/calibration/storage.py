@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from itertools import permutations
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -16,9 +17,11 @@ from vnacal.calibration.state import IMPORTED, CalibrationState, UnknownThru, co
 from vnacal.core.arrays import Complex, TwoPort
 from vnacal.core.impedance import for_each_port, reference_of
 from vnacal.core.instrument import sweep_from_json, sweep_to_json
+from vnacal.core.multiport import cut_off
 from vnacal.core.plane import Section
-from vnacal.core.problem import UNKNOWNS_PER_PORT, Problem, Reflect, Solver, Thru
+from vnacal.core.problem import UNKNOWNS_PER_PORT, Link, Problem, Reflect, Solver, Thru
 from vnacal.core.source_power import HighestPower
+from vnacal.core.terms import Layout
 from vnacal.errors import Error, FileError, InputError
 from vnacal.files.archive import MAX_UNPACKED_BYTES, Archive, pack, unpack
 from vnacal.files.json_comment import ILLEGIBLE
@@ -37,6 +40,12 @@ VERSION = 3
 _PAIRS = ("isolation", "switch_terms")
 """The fields of a `Problem` that have a forward and a reverse array."""
 _C = TypeVar("_C", bound=CalibrationState)
+
+
+class _StoredLink(Model):
+    ports: tuple[int, int]
+    method: str
+    thru: str
 
 
 class _Manifest(Model):
@@ -58,6 +67,7 @@ class _Manifest(Model):
     verifications: tuple[StoredVerification, ...] = ()
     attenuation: tuple[float, ...] = ()
     moves: tuple[Move, ...] = ()
+    links: tuple[_StoredLink, ...] = ()
 
 
 def save_calibration(cal: CalibrationState, path: PathLike, *, overwrite: bool) -> Path:
@@ -68,6 +78,7 @@ def save_calibration(cal: CalibrationState, path: PathLike, *, overwrite: bool) 
     kits = {f"kit{side}": kit for side, kit in enumerate(cal.kits, 1)}
     if cal.thru_kit:
         kits["thru_kit"] = cal.thru_kit
+    kits |= {f"links/{number}/kit": kit for number, kit in enumerate(cal.link_kits, 1) if kit}
     texts: dict[str, str] = {}
     for folder, kit in kits.items():
         text, files = kit_texts(kit, "data", "si")
@@ -91,6 +102,15 @@ def _problem_arrays(problem: Problem) -> dict[str, Any]:
         if pair := getattr(problem, name):
             arrays[name] = np.column_stack(pair)
     arrays |= {f"bare/{side}": sweep for side, sweep in enumerate(problem.bare, 1) if sweep is not None}
+    return arrays | _link_arrays(problem)
+
+
+def _link_arrays(problem: Problem) -> dict[str, Any]:
+    arrays = {f"crosstalk/{receiver}_{source}": leak for (receiver, source), leak in problem.crosstalk.items()}
+    for number, link in enumerate(problem.links, 1):
+        arrays |= {f"links/{number}/{name}": getattr(link.thru, name).matrix() for name in ("known", "measured")}
+        if link.switch_terms:
+            arrays[f"links/{number}/switch_terms"] = np.column_stack(link.switch_terms)
     return arrays
 
 
@@ -106,7 +126,7 @@ def _section_arrays(sections: tuple[Section, ...]) -> dict[str, Any]:
 def _version_for(cal: CalibrationState) -> int:
     """Return the lowest version that holds all of a calibration, so that older installations can read it."""
     problem, made = cal.problem, cal.provenance
-    if cal.moves or isinstance(cal.z0, tuple):
+    if cal.moves or isinstance(cal.z0, tuple) or cal.terms.layout.multiport:
         return 3
     if any(item.covered for item in cal.verifications) or (problem and (problem.bare or problem.attenuation)):
         return 3
@@ -154,11 +174,16 @@ def _manifest(cal: CalibrationState, extras: list[str]) -> dict[str, Any]:
         del provenance["ports_recorded"], provenance["ports_adopted"], provenance["correction"]
     else:
         manifest["verifications"] = verifications_to_json(cal.verifications)
-    if problem is not None and problem.attenuation:
-        manifest["attenuation"] = problem.attenuation
-    if cal.moves:
-        manifest["moves"] = [asdict(move) for move in cal.moves]
-    return manifest
+    return manifest | {name: value for name, value in _optional_members(cal).items() if value}
+
+
+def _optional_members(cal: CalibrationState) -> dict[str, Any]:
+    """Return what stands in a manifest only if the calibration has it."""
+    members: dict[str, Any] = {}
+    if problem := cal.problem:
+        links = [{"ports": link.ports, "method": link.solver.name, "thru": link.thru.name} for link in problem.links]
+        members |= {"attenuation": problem.attenuation, "links": links}
+    return members | {"moves": [asdict(move) for move in cal.moves]}
 
 
 def read_calibration(kind: type[_C], path: PathLike, find_solver: Callable[[str], Solver]) -> _C:
@@ -215,7 +240,32 @@ class _Reader:
         if solver is None:
             return cal
         sections = tuple(self._section(f"moves/{number}", move) for number, move in enumerate(cal.moves, 1))
-        return replace(cal, problem=self._problem(cal, solver), sections=sections)
+        problem = self._problem(cal, solver)
+        links = [self._link(f"links/{number}", stored, solver) for number, stored in enumerate(manifest.links, 1)]
+        if solver.link_solvers:
+            problem = self._with_links(problem, tuple(link for link, _ in links))
+        return replace(cal, problem=problem, sections=sections, link_kits=tuple(kit for _, kit in links))
+
+    def _link(self, folder: str, stored: _StoredLink, whole: Solver) -> tuple[Link, Kit | None]:
+        solver = {each.name: each for each in whole.link_solvers}[stored.method]
+        known, measured = (TwoPort.from_matrix(self._array(f"{folder}/{name}", 2, 2)) for name in ("known", "measured"))
+        link = Link(stored.ports, solver, Thru(stored.thru, known, measured))
+        if solver.switch_terms:
+            forward, reverse = self._array(f"{folder}/switch_terms", 2).T.copy()
+            return replace(link, switch_terms=(forward, reverse)), None
+        kit = self._kit(f"{folder}/kit")
+        if stored.thru not in kit.standards:
+            raise InputError(f"the kit of {folder} lacks its thru")
+        return link, kit
+
+    def _with_links(self, problem: Problem, links: tuple[Link, ...]) -> Problem:
+        paths, pairs = list(permutations(problem.ports, 2)), [link.ports for link in links]
+        if not set(pairs) <= set(paths) or cut_off(pairs, problem.ports):
+            raise InputError("its thrus do not join its ports")
+        crosstalk = {}
+        if any(name.startswith("crosstalk/") for name in self.archive.arrays):
+            crosstalk = {(i, j): self._array(f"crosstalk/{i}_{j}") for i, j in paths}
+        return replace(problem, links=links, crosstalk=crosstalk)
 
     def _section(self, folder: str, move: Move) -> Section:
         s, name = TwoPort.from_matrix(self._array(f"{folder}/s", 2, 2)), f"{folder}/deviations"
@@ -226,9 +276,10 @@ class _Reader:
 
     def _problem(self, cal: CalibrationState, solver: Solver) -> Problem:
         manifest = self.manifest
+        layout = Layout(cal.ports, cal.ports) if len(cal.ports) in solver.port_counts else solver.layout
         suits_the_method = (
-            list(solver.layout.names.values()) == list(cal.terms.as_dict())
-            and len(manifest.reflects) == len(solver.layout.sources)
+            list(layout.names.values()) == list(cal.terms.as_dict())
+            and len(manifest.reflects) == len(layout.sources)
             and all(len(names) >= UNKNOWNS_PER_PORT for names in manifest.reflects)
             and (manifest.thru is None) == (solver.thru == "none")
             and ("switch_terms" in manifest.extras) == solver.switch_terms

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, replace
+from itertools import combinations
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,11 +11,13 @@ import numpy as np
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.grid import describe_grid
 from vnacal.core.impedance import describe_ohms
+from vnacal.core.phase import group_delay
 from vnacal.core.ports import describe_ports, join_ports
 from vnacal.core.problem import overdetermined
 from vnacal.kit.schema import Kit
 from vnacal.quality import bare
 from vnacal.quality.coverage import Coverage, not_covered
+from vnacal.quality.loops import loop_misses
 from vnacal.quality.noise import FEWEST_FOR_NOISE
 from vnacal.quality.verification import Verification, for_calibration
 from vnacal.units import format_time
@@ -88,12 +91,31 @@ def facts(cal: CalibrationState) -> dict[str, str]:
         found[f"kit on port {port}"] = _kit(kit)
     if thru := cal.unknown_thru:
         found["unknown thru"] = f"delay {format_time(thru.delay)}, loss up to {thru.loss:.2f} dB"
+    found |= _thrus(cal)
     found |= {f"plane {number}": str(move) for number, move in enumerate(cal.moves, 1)}
     if cal.problem and any(map(overdetermined, cal.problem.reflects)):
         found["largest residuals"] = ", ".join(
             f"{name} on port {port} {np.abs(miss).max():.2g}" for (name, port), miss in cal.residuals.items()
         )
     return found | _interpolated_standards(cal) | _given_to_the_checks(cal)
+
+
+def _thrus(cal: CalibrationState) -> dict[str, str]:
+    """Say, from three ports on, which paths have a thru and how well the spare ones agree."""
+    problem = cal.problem
+    if problem is None or not problem.links:
+        return {}
+    found = {}
+    for link, kit in zip(problem.links, cal.link_kits, strict=True):
+        delay = group_delay(cal.frequencies, link.thru.known.s21)
+        text = f"{link.thru.name} of kit {kit.name}" if kit else f"unknown, delay {format_time(delay)}"
+        found[f"thru {link.ports[0]},{link.ports[1]}"] = text
+    for way, miss in loop_misses(problem, cal.solved_terms):
+        found[f"thru {way[0]},{way[-1]}"] += f"; within {miss.max():.2g} of the way through {describe_ports(way[1:-1])}"
+    joined = [set(link.ports) for link in problem.links]
+    if others := [f"{i},{j}" for i, j in combinations(cal.ports, 2) if {i, j} not in joined]:
+        found["computed paths"] = " and ".join(others)
+    return found
 
 
 def _interpolated_standards(cal: CalibrationState) -> dict[str, str]:
@@ -105,8 +127,7 @@ def _interpolated_standards(cal: CalibrationState) -> dict[str, str]:
         for kit, port in zip(cal.kits, cal.problem.reflects, strict=True)
         for reflect in port
     ]
-    if cal.thru_kit and cal.problem.thru:
-        used.append((cal.thru_kit, cal.problem.thru.name, np.ones(len(cal.frequencies), bool)))
+    used += [(kit, thru.name, np.ones(len(cal.frequencies), bool)) for _, kit, thru in cal.known_thrus]
     found: dict[str, str] = {}
     for kit, name, band in used:
         standard = kit.standards[name]

@@ -78,7 +78,7 @@ def read_terms(kind: type[_C], path: PathLike, unit: str | None, z0: float | Non
 
 def _terms(columns: Columns, source: str) -> dict[str, Complex]:
     # "Forward load match re" is as good as "forward.load_match re".
-    names = [re.sub(r"[ ._-]+", "_", name).replace("_", ".", 1) for name in columns.names]
+    names = [re.sub(r"^(forward|reverse)_", r"\1.", re.sub(r"[ ._-]+", "_", name)) for name in columns.names]
     width = columns.table.shape[1]
     if not names and width == len(_STATISTICAL_COLUMNS):
         names = _STATISTICAL_COLUMNS

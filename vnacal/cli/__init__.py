@@ -13,7 +13,21 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from vnacal.cli import analyzer, calibrate, correct, demo, files, fit, kit, measure, plane, quality, repair, solve
+from vnacal.cli import (
+    analyzer,
+    assemble,
+    calibrate,
+    correct,
+    demo,
+    files,
+    fit,
+    kit,
+    measure,
+    plane,
+    quality,
+    repair,
+    solve,
+)
 from vnacal.cli.advice import fitted
 from vnacal.cli.console import complain, say
 from vnacal.cli.spellings import Command
@@ -49,6 +63,7 @@ app = _group(
     extend=plane.extend,
     renormalize=plane.renormalize,
     adapter=plane.adapter,
+    assemble=assemble.assemble,
     info=files.info,
     verify=quality.verify,
     compare=quality.compare,

@@ -84,7 +84,7 @@ def correct(
     corrector = Corrector(
         cal,
         outputs,
-        port,
+        o.port_choice(port),
         interpolate,
         allow_corrected,
         allow_mismatch,

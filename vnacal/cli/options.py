@@ -28,8 +28,17 @@ Connectors = Annotated[
 ]
 Sex = Annotated[str | None, Option("--sex", help="Of the standards themselves: male or female.")]
 Units = Annotated[str, Option("--units", help="keysight, rohde-schwarz, anritsu or si.")]
-Ports = Annotated[str | None, Option("--ports", "--port", help="The analyzer's port or pair, as in 2 or 3,4.")]
-Port = Annotated[int | None, Option("--port", help="Take only the reflection at this port.")]
+Ports = Annotated[str | None, Option("--ports", "--port", help="The analyzer's ports, as in 2 or 3,4.")]
+Port = Annotated[
+    str | None,
+    Option("--port", help="Take only the reflection at this port; or some ports of three or four, as in 1,3."),
+]
+Pairs = Annotated[
+    list[str] | None,
+    Option(
+        "--pair", help="For multiport, once for each thru: its ports and any definition, as in 1,3:unknown; or all."
+    ),
+]
 ThruDefinition = Annotated[
     str | None, Option("--thru-definition", help="In place of the kit's thru: flush, a name in the kit, or a file.")
 ]
@@ -69,6 +78,12 @@ def port_list(text: str | None) -> tuple[int, ...] | None:
     if not re.fullmatch(r"[0-9]{1,2}(\s*[, ]\s*[0-9]{1,2})*", text.strip()):
         raise InputError(f"{text!r} is not a port or a list of ports, such as 2 or 3,4")
     return tuple(map(int, re.findall(r"\d+", text)))
+
+
+def port_choice(text: str | None) -> int | tuple[int, ...] | None:
+    """Read `--port`."""
+    ports = port_list(text)
+    return ports[0] if ports and len(ports) == 1 else ports
 
 
 def attenuation_by_port(texts: list[str] | None) -> dict[int, float] | None:

@@ -65,6 +65,7 @@ def solve(
         list[Path] | None, Option(help="A two-port with forward in S21 and reverse in S12; or twice, forward first.")
     ] = None,
     thru_definition: o.ThruDefinition = None,
+    pair: o.Pairs = None,
     thru_delay: o.ThruDelay = None,
     attenuation: o.Attenuation = None,
     raw_z0: Annotated[
@@ -80,9 +81,10 @@ def solve(
     Files that are named explicitly take the place of the folder's. The status is 1 if the checks have findings.
     """
     from vnacal.files.output import refuse_existing, refuse_input
-    from vnacal.jobs.solving import NamedFiles, as_options, solve_files
+    from vnacal.jobs.solving import NamedFiles, as_options, ports_for, solve_files
     from vnacal.solving.file_sets import SeveralSetsError
     from vnacal.solving.method import Inputs
+    from vnacal.solving.pairs import definitions_by_pair
     from vnacal.units import parse_time
 
     chosen = find_method(method)
@@ -90,13 +92,18 @@ def solve(
         raise InputError(o.NAME_THE_KIT)
     refuse_input(output, [*kit, thru_definition or ""])
     refuse_existing(output, force)
-    kits = chosen.kits(kit, sex or (), connector or ())
     by_name = o.given(open=open, short=short, load=load, bare=bare)
     by_name |= {name: [path] for name, path in o.given(thru=thru, isolation=isolation).items()}
     named = NamedFiles(by_name=by_name, standards=standard or (), switch_terms=switch_terms or ())
+    if pair and not chosen.link_solvers:
+        raise InputError(f"{chosen.name} has one thru at most, so it has no use for --pair")
+    numbers = ports_for(chosen, o.port_list(ports), source, named)
+    chosen = chosen.for_ports(numbers)
+    kits = chosen.kits(kit, sex or (), connector or ())
     delay = None if thru_delay is None else parse_time(thru_delay)
     inputs = Inputs(
-        ports=o.port_list(ports),
+        ports=numbers,
+        by_pair=definitions_by_pair(pair or (), chosen.ports(numbers)),
         raw_z0=raw_z0,
         thru=thru_definition,
         thru_delay=delay,

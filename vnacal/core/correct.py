@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from vnacal.core.arrays import Complex, TwoPort
+from vnacal.core.multiport import correct_multiport, embed_multiport
 from vnacal.core.problem import Reflect
 from vnacal.core.terms import ErrorTerms, Layout, PathTerms, PortTerms
 
@@ -15,12 +16,12 @@ from vnacal.core.terms import ErrorTerms, Layout, PathTerms, PortTerms
 class Readings(NamedTuple):
     """The raw numbers of a device that enter its correction."""
 
-    kind: Literal["reflection", "enhanced response", "turned round", "two-port"]
-    """One reflection; S11 and S21 alone; those and the same of the device turned round; or both directions."""
+    kind: Literal["reflection", "enhanced response", "turned round", "two-port", "multiport"]
+    """One reflection; S11 and S21 alone; those and the same turned round; both directions; or three ports and more."""
     ports: tuple[int, ...]
     """The analyzer port of each of the device's ports."""
     values: tuple[Complex, ...]
-    """In the order S11, S21, S12, S22, as far as there are any."""
+    """Column by column, as in S11, S21, S12, S22, as far as there are any."""
 
     @classmethod
     def complete(cls, layout: Layout, values: Sequence[Complex]) -> Readings:
@@ -29,7 +30,7 @@ class Readings(NamedTuple):
             return cls("reflection", layout.ports, tuple(values))
         if layout.one_path:
             return cls("turned round", layout.ports, tuple(values))
-        return cls("two-port", layout.ports, tuple(values))
+        return cls("multiport" if layout.multiport else "two-port", layout.ports, tuple(values))
 
     def with_values(self, values: Sequence[Complex]) -> Readings:
         """Return readings of the same kind with other numbers."""
@@ -37,10 +38,12 @@ class Readings(NamedTuple):
 
 
 def correct(terms: ErrorTerms, readings: Readings) -> tuple[Complex, ...]:
-    """Return the device's reflection, or its four S-parameters in `TwoPort` order."""
+    """Return the device's reflection, or its S-parameters column by column."""
     with np.errstate(all="ignore"):
         if readings.kind == "reflection":
             return (correct_reflection(terms.port(readings.ports[0]), readings.values[0]),)
+        if readings.kind == "multiport":
+            return correct_multiport(terms, readings.ports, readings.values)
         forward, reverse = directions(terms, readings.ports)
         if readings.kind == "enhanced response":
             return correct_enhanced_response(forward, *readings.values)
@@ -65,6 +68,8 @@ def embed(terms: ErrorTerms, device: Sequence[Complex]) -> Readings:
         # m = Ed + Er Γ / (1 − Es Γ)
         reading = port.directivity + port.reflection_tracking * reflection / (1 - port.source_match * reflection)
         return Readings.complete(layout, [reading])
+    if layout.multiport:
+        return Readings.complete(layout, embed_multiport(terms, device))
     forward, reverse = directions(terms, layout.ports)
     s11, s21 = _embed_path(forward, TwoPort(*device))
     s22, s12 = _embed_path(reverse, TwoPort(*device).flipped())

@@ -13,16 +13,23 @@ _EXPECTED = {None: "one port number or two", 1: "a port number", 2: "two differe
 
 def port_numbers(ports: int | Sequence[int], count: int | None = None) -> tuple[int, ...]:
     """Validate `count` analyzer ports; by default one port or a pair."""
+    expected = _EXPECTED.get(count, f"{count} different port numbers")
     try:
         numbers = np.atleast_1d(ports)
     except ValueError:
-        raise InputError(f"expected {_EXPECTED[count]}, not {ports!r}") from None
+        raise InputError(f"expected {expected}, not {ports!r}") from None
     allowed = (1, 2) if count is None else (count,)
     if numbers.ndim != 1 or numbers.dtype.kind not in "iu" or len(numbers) not in allowed:
-        raise InputError(f"expected {_EXPECTED[count]}, not {ports!r}")
+        raise InputError(f"expected {expected}, not {ports!r}")
     if numbers.min() < 1 or len(set(numbers)) < len(numbers):
-        raise InputError(f"expected {_EXPECTED[count]}, counted from 1, not {ports!r}")
+        raise InputError(f"expected {expected}, counted from 1, not {ports!r}")
     return tuple(numbers.tolist())
+
+
+def any_ports(ports: int | Sequence[int]) -> tuple[int, ...]:
+    """Validate one analyzer port, or any number of them."""
+    count = len(ports) if isinstance(ports, list | tuple | range) else np.size(ports)
+    return port_numbers(ports, count if count > 2 else None)
 
 
 def first_ports(count: int) -> tuple[int, ...]:
@@ -31,8 +38,9 @@ def first_ports(count: int) -> tuple[int, ...]:
 
 
 def join_ports(ports: Sequence[int]) -> str:
-    """Return text such as `3 and 4`."""
-    return " and ".join(map(str, ports))
+    """Return text such as `3 and 4`, or `1, 2 and 3`."""
+    others = ", ".join(map(str, ports[:-1]))
+    return " and ".join(filter(None, [others, *map(str, ports[-1:])]))
 
 
 def describe_ports(ports: Sequence[int]) -> str:

@@ -5,9 +5,9 @@ The checks and the uncertainty budget solve altered copies of a `Problem`, so th
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 
@@ -82,6 +82,24 @@ class Solver:
     """Whether it needs them. They are measured with the thru, and stored."""
     contradiction: Callable[[ErrorTerms], Complex] | None = None
     """Where the method has an equation to spare: by how much the terms miss it."""
+    port_counts: tuple[int, ...] = ()
+    """Where it takes several numbers of ports, all of which drive. `layout` is then the usual one."""
+    link_solvers: tuple[Solver, ...] = ()
+    """The two-port methods by which each of its thrus may be solved, if it has several."""
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """One of the thrus of three ports and more."""
+
+    ports: tuple[int, int]
+    solver: Solver
+    thru: Thru
+    switch_terms: tuple[Complex, Complex] | None = None
+
+    def at(self, index: Index) -> Link:
+        """Select points."""
+        return Link(self.ports, self.solver, self.thru.at(index), _pair_at(self.switch_terms, index))
 
 
 def reflection_terms(problem: Problem, ports: Sequence[PortTerms]) -> ErrorTerms:
@@ -107,6 +125,10 @@ class Problem:
     """Raw S21 and S12 with both ports terminated."""
     switch_terms: tuple[Complex, Complex] | None = None
     """Forward a2/b2 and reverse a1/b1."""
+    links: tuple[Link, ...] = field(default=(), kw_only=True)
+    """From three ports on, in place of `thru` and `switch_terms`."""
+    crosstalk: Mapping[tuple[int, int], Complex] = field(default_factory=dict, kw_only=True)
+    """From three ports on, in place of `isolation`: by receiver and source."""
     # The rest is for the checks alone, and changes no term.
     impedances: tuple[float | None, ...] = (ANALYZER_Z0,)
     """What the definitions are referred to, in ohms: for all ports, or for each. None in a waveguide."""
@@ -169,6 +191,22 @@ class Problem:
         """Return the part that decides the reflection terms of one port."""
         return Problem(_ONE_PORT_ALONE, self.frequencies, (port,), (self.reflects_by_port[port],))
 
+    def of_pair(self, pair: tuple[int, int], solver: Solver) -> Problem:
+        """Return the part of two of its ports, as yet without a thru."""
+
+        def of_both(values: tuple[Any, ...]) -> tuple[Any, ...]:
+            return tuple(values[self.ports.index(port)] for port in pair) if len(values) > 1 else values
+
+        isolation = (self.crosstalk[pair[::-1]], self.crosstalk[pair]) if self.crosstalk else None
+        both: dict[str, Any] = {
+            name: of_both(getattr(self, name)) for name in ("reflects", "impedances", "attenuation", "bare")
+        }
+        return replace(self, solver=solver, ports=pair, isolation=isolation, links=(), crosstalk={}, **both)
+
+    def of_link(self, link: Link) -> Problem:
+        """Return the two-port problem of one of its thrus."""
+        return replace(self.of_pair(link.ports, link.solver), thru=link.thru, switch_terms=link.switch_terms)
+
     def at(self, index: Index) -> Problem:
         """Select points."""
         return replace(
@@ -178,6 +216,8 @@ class Problem:
             thru=None if self.thru is None else self.thru.at(index),
             isolation=_pair_at(self.isolation, index),
             switch_terms=_pair_at(self.switch_terms, index),
+            links=tuple(link.at(index) for link in self.links),
+            crosstalk={path: leak[index] for path, leak in self.crosstalk.items()},
             bare=tuple(None if sweep is None else sweep[index] for sweep in self.bare),
         )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Callable, ItemsView, Iterable, Iterator, KeysView, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -50,6 +51,11 @@ class Layout(NamedTuple):
         return len(self.ports) == 1
 
     @property
+    def multiport(self) -> bool:
+        """Whether it has three ports or more."""
+        return len(self.ports) > len(_DIRECTIONS)
+
+    @property
     def one_path(self) -> bool:
         """Whether a port only receives, as on an analyzer that measures S11 and S21."""
         return len(self.sources) < len(self.ports)
@@ -72,7 +78,7 @@ def _names(layout: Layout) -> dict[Term, str]:
             if receiver != source:
                 terms += [Term(kind, receiver, source) for kind in TRANSMISSION_TERMS]
     # Forward and reverse say it all for two ports. Beyond that, a name needs both port numbers.
-    if len(layout.ports) > len(_DIRECTIONS):
+    if layout.multiport:
         return {term: f"{term.kind}_{term.receiver}_{term.source}" for term in terms}
     return {term: f"{_DIRECTIONS[layout.ports.index(term.source)]}.{term.kind}" for term in terms}
 
@@ -166,12 +172,13 @@ class ErrorTerms(_Views):
 
     @classmethod
     def from_dict(cls, terms: Mapping[str, Complex]) -> ErrorTerms:
-        """Build the terms of port 1, or of ports 1 and 2, from their names.
+        """Build terms from their names. Those of one or two ports are numbered from 1.
 
         Parameters
         ----------
         terms : dict
-            3, 6 or 12 arrays of shape (points,), under names such as `forward.directivity`.
+            3, 6 or 12 arrays of shape (points,), under names such as `forward.directivity`. From three ports on, the
+            names have the receiver and the source, as in `load_match_3_1`.
 
         Returns
         -------
@@ -183,13 +190,13 @@ class ErrorTerms(_Views):
             If a name is unknown or missing.
         """
         _require_keys(terms, str, "its name")
+        if layout := _layout_named(terms):
+            return cls._of(layout, _in_order(terms, layout))
         known = TWO_PORT.names.values()
         if unknown := [name for name in terms if name not in known]:
             raise InputError(f"{unknown[0]!r} is not an error term; the names are {', '.join(known)}")
         layout = next(each for each in (ONE_PORT, ONE_PATH, TWO_PORT) if set(terms) <= set(each.names.values()))
-        if missing := [name for name in layout.names.values() if name not in terms]:
-            raise InputError(f"error terms are missing: {', '.join(missing)}")
-        return cls._of(layout, [terms[name] for name in layout.names.values()])
+        return cls._of(layout, _in_order(terms, layout))
 
     @classmethod
     def _of(cls, layout: Layout, arrays: Sequence[Complex]) -> ErrorTerms:
@@ -375,6 +382,21 @@ class ErrorTerms(_Views):
         ErrorTerms
         """
         return self._of(_renumbered(self._layout, ports), list(self._values.values()))
+
+
+def _layout_named(terms: Mapping[str, Complex]) -> Layout | None:
+    """From three ports on, the names say which. They lie in the order in which their directivities come."""
+    ports = tuple(int(match[1]) for name in terms if (match := re.fullmatch(r"directivity_([1-9])_\1", name)))
+    return Layout(ports, ports) if len(ports) > len(_DIRECTIONS) else None
+
+
+def _in_order(terms: Mapping[str, Complex], layout: Layout) -> list[Complex]:
+    names = layout.names.values()
+    if missing := [name for name in names if name not in terms]:
+        raise InputError(f"error terms are missing: {', '.join(missing)}")
+    if unknown := [name for name in terms if name not in names]:
+        raise InputError(f"{unknown[0]!r} is not an error term of the ports {layout.ports}")
+    return [terms[name] for name in names]
 
 
 def _require_keys(terms: object, kind: type, key: str) -> None:

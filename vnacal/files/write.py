@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 from vnacal.core.grid import MAX_POINTS
 from vnacal.errors import DataWarning, FileError, warn
@@ -17,22 +18,34 @@ from vnacal.files.table import format_rows
 from vnacal.files.text import PathLike, one_line, path_text
 from vnacal.files.touchstone import named_ports
 
+_VALUES_IN_A_LINE = 4
 _NOT_FINITE = "they have NaN or infinite values"
 
 
 def format_touchstone(data: SParameters) -> bytes:
-    """Return the file for one-port or two-port data. It is ASCII, which every analyzer reads."""
+    """Return the file. It is ASCII, which every analyzer reads."""
     points = len(data.frequencies)
     table = np.empty((points, 1 + 2 * data.ports**2))
     table[:, 0] = data.frequencies
     # Touchstone lists a two-port column by column: S11, S21, S12, S22.
-    table[:, 1:] = np.ascontiguousarray(data.s.transpose(0, 2, 1), complex).reshape(points, -1).view(float)
+    # A two-port goes column by column, but from three ports on the order is by rows.
+    s = data.s if data.ports > 2 else data.s.transpose(0, 2, 1)
+    table[:, 1:] = np.ascontiguousarray(s, complex).reshape(points, -1).view(float)
     comments = [*without_other_impedances(data.comments, data.z0), *port_lines(data)]
     head = [f"! {one_line(comment)}" for comment in comments]
-    rows, reference = format_rows(table, b" "), data.reference
+    rows, reference = _rows(table, data.ports), data.reference
     if isinstance(reference, tuple):
         return _version_2(head, rows, data, reference)
     return _lines([*head, f"# Hz S RI R {float(data.z0)!r}"]) + rows + _noise_rows(data)
+
+
+def _rows(table: Real, ports: int) -> bytes:
+    """From three ports on, each row of the matrix begins a line, and a line has four values at most."""
+    if ports <= 2:
+        return format_rows(table, b" ")
+    starts = [1 + 2 * (row * ports + column) for row in range(ports) for column in range(0, ports, _VALUES_IN_A_LINE)]
+    parts = [format_rows(np.ascontiguousarray(part), b" ").splitlines() for part in np.hsplit(table, starts[1:])]
+    return b"".join(b"\n  ".join(lines) + b"\n" for lines in zip(*parts, strict=True))
 
 
 def _lines(lines: list[str]) -> bytes:
@@ -46,9 +59,10 @@ def _version_2(comments: list[str], rows: bytes, data: SParameters, impedances: 
         "[Version] 2.0",
         f"# Hz S RI R {impedances[0]!r}",
         f"[Number of Ports] {data.ports}",
-        "[Two-Port Data Order] 21_12",
-        f"[Number of Frequencies] {len(data.frequencies)}",
     ]
+    if data.ports == 2:
+        head.append("[Two-Port Data Order] 21_12")
+    head.append(f"[Number of Frequencies] {len(data.frequencies)}")
     noise = b""
     if data.noise is not None and np.isfinite(data.noise).all():
         head.append(f"[Number of Noise Frequencies] {len(data.noise)}")
@@ -89,12 +103,11 @@ def touchstone_for(path: PathLike, data: SParameters) -> bytes:
             "can hold one real reference impedance for each port, and those of the data are complex or change with "
             "frequency. Renormalise it in scikit-rf",
         )
-    if data.ports > 2:
-        raise FileError(path, f"can hold one or two ports, not {data.ports}; choose them with --file-ports")
     if not np.isfinite(data.s).all():
         raise FileError(path, "cannot be written: the data has NaN or infinite values")
     if named_ports(path) != data.ports:
-        raise FileError(path, f"must end in .s{data.ports}p, as the data has {data.ports} port(s)")
+        advice = "; or choose some with --file-ports" if data.ports > 2 else ""
+        raise FileError(path, f"must end in .s{data.ports}p, as the data has {data.ports} port(s){advice}")
     try:
         checked(data, [0] * len(data.frequencies))
     except FileError as error:

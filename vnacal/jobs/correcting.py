@@ -15,6 +15,7 @@ from vnacal.calibration.interpolation import CableDelay, cable_delays
 from vnacal.calibration.picking import FLIPPED, RAW_DATA
 from vnacal.core.data import SParameters
 from vnacal.core.grid import WHOLE_BAND, Band
+from vnacal.core.ports import any_ports
 from vnacal.errors import DataWarning, Error, FileError, InputError, diverted, warn
 from vnacal.files.assemble import ReadOptions, warn_of_other_impedance
 from vnacal.files.network import as_data
@@ -55,7 +56,7 @@ class Corrector:
 
     cal: Calibration
     outputs: Outputs
-    port: int | None = None
+    port: int | tuple[int, ...] | None = None
     interpolate: bool = False
     allow_corrected: bool = False
     allow_mismatch: bool = False
@@ -87,7 +88,7 @@ class Corrector:
             raise InputError("an uncertainty needs raw data on the calibration's own frequencies")
         if self.cal.problem is None:
             raise InputError("imported error terms come without their standards, so they have no uncertainty")
-        ports = self.cal.ports if self.port is None else (self.port,)
+        ports = self.cal.ports if self.port is None else any_ports(self.port)
         if not has_figures(self.cal, ports, self._influences):
             raise InputError("the kit states no uncertainty, so give --influences (see configs/influences.toml)")
 
@@ -107,7 +108,7 @@ class Corrector:
         except Error:
             return None
         if self.port is not None:
-            return 1
+            return len(any_ports(self.port))
         return min(data.ports, len(self.cal.ports))
 
     def targets(self, stem: Path, ports: int, *, shared: bool = False) -> dict[str, Path]:

@@ -181,8 +181,10 @@ def measure_corrected(
     return Corrected(output, ports, cal, outputs, flip=flip, allow_mismatch=allow_mismatch).once(operator)
 
 
-def _single_port(cal: Calibration, ports: tuple[int, ...], *, flip: bool) -> int | None:
-    """Return the port at which only the reflection is wanted, or None for all of the calibration's."""
+def _single_port(cal: Calibration, ports: tuple[int, ...], *, flip: bool) -> int | tuple[int, ...] | None:
+    """Return the port or the ports that are wanted, or None for all of the calibration's."""
+    if cal.terms.layout.multiport and len(ports) > 1 and set(ports) <= set(cal.ports) and not flip:
+        return ports
     one_of_its_ports = len(ports) == 1 and ports[0] in cal.terms.layout.sources
     if ports != cal.ports and not one_of_its_ports:
         raise InputError("--cal sets the sweep and the ports; --port can only pick one of its ports")

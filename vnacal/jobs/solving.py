@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,8 +20,9 @@ from vnacal.files.read import read_data
 from vnacal.files.touchstone import named_ports
 from vnacal.kit.schema import TYPES, Kit, plain_name
 from vnacal.solving.file_sets import Listing, Needs, scan
-from vnacal.solving.folder import BARE, SWITCH_BOTH, SWITCH_FORWARD, SWITCH_NAMES, SWITCH_REVERSE, Key
+from vnacal.solving.folder import BARE, SWITCH_BOTH, SWITCH_FORWARD, SWITCH_NAMES, SWITCH_REVERSE, Key, data_files
 from vnacal.solving.method import Inputs, Method, Solved, solve_by_key
+from vnacal.solving.pairs import definitions_by_pair, files_of_pairs, name_of_pair, pair_in
 
 _UNUSED_NAMED = 10
 
@@ -161,7 +163,24 @@ def _as_in_the_run(method: Method, record: Record, inputs: Inputs) -> Inputs:
     if record.method != method.name:
         return inputs
     delay = record.thru_delay if inputs.thru_delay is None else inputs.thru_delay
-    return replace(inputs, thru=inputs.thru or record.thru, thru_delay=delay)
+    by_pair = inputs.by_pair or definitions_by_pair(record.pairs, record.ports)
+    return replace(inputs, thru=inputs.thru or record.thru, thru_delay=delay, by_pair=by_pair)
+
+
+def ports_for(
+    method: Method, given: tuple[int, ...] | None, source: Path | None, named: NamedFiles
+) -> Sequence[int] | None:
+    """Return the ports. If none are given to a method for several numbers of them, they are those of its thrus."""
+    if given or not method.port_counts:
+        return given
+    names = [text.partition("=")[0] for text in named.standards]
+    if source and source.is_dir():
+        if record := read_record(source):
+            return record.ports
+        names += [path.stem for path in data_files(source)]
+    found = {port for name in filter(None, map(name_of_pair, names)) for port in pair_in(name)}
+    found |= {int(port) for name in names for port in re.findall(r"(?i)(?:_p|port_?|:)([1-9])$", name)}
+    return sorted(found) or None
 
 
 def _from_nanovna_saver(
@@ -177,6 +196,10 @@ def _from_nanovna_saver(
 def _from_folder(folder: Path, needs: Needs, explicit: Mapping[Key, Path], tell: Callable[[str], object]) -> Listing:
     """Find the folder's sweeps that the method can use, and say which are not."""
     listing = scan(folder, needs, explicit)
+    if needs.method.link_solvers:
+        of_pairs = files_of_pairs(listing.unused, needs.ports, explicit)
+        unused = [path for path in listing.unused if path not in of_pairs.values()]
+        listing = listing._replace(files=listing.files | of_pairs, unused=unused)
     if names := [path.name for path in listing.unused]:
         more = ["..."] if len(names) > _UNUSED_NAMED else []
         tell(f"not used: {', '.join(names[:_UNUSED_NAMED] + more)}")

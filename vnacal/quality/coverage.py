@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from vnacal.core.arrays import Complex, Mask, Real
 from vnacal.core.grid import describe_bands, locate, outside
+from vnacal.core.multiport import cut_off
 from vnacal.core.ports import describe_ports
 from vnacal.core.terms import Layout
 
@@ -29,6 +31,7 @@ _WRONG_TRACKING = 1 / 3
 _MOST_POINTS = 0.5
 # Certificates have fewer points than sweeps. This share of a sweep's points may lie between two that are compared.
 _BRIDGED = 0.05
+_STRONG = 0.5
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,13 @@ class Coverage:
         The lowest and highest frequency of each band that was compared, in Hz.
     errors : tuple of pairs
         Each kind of error that would have shown, "load", "reflects" or "thru", with the port that drives.
+    joins : tuple of pairs
+        From three ports on, the pairs of ports between which a wrong thru would have shown.
     """
 
     bands: tuple[tuple[float, float], ...]
     errors: tuple[Mistake, ...]
+    joins: tuple[tuple[int, int], ...] = ()
 
     def __str__(self) -> str:
         return _describe(self.errors) or "no kind of error"
@@ -83,7 +89,7 @@ def revealed_errors(reference: Complex, allowed: Real, sources: Sequence[int]) -
     return tuple(dict.fromkeys(found))
 
 
-def not_covered(coverages: Iterable[Coverage], grid: Real, layout: Layout) -> tuple[str, ...]:
+def not_covered(coverages: Sequence[Coverage], grid: Real, layout: Layout) -> tuple[str, ...]:
     """Say what some verifications together leave untested of a calibration on a grid."""
     kinds = [kind for kind in _WORDS if kind != "thru" or not layout.one_port]
     tested: dict[Mistake, Mask] = {(kind, port): np.zeros(len(grid), bool) for kind in kinds for port in layout.sources}
@@ -103,7 +109,22 @@ def not_covered(coverages: Iterable[Coverage], grid: Real, layout: Layout) -> tu
     gaps = [_describe(mistakes) + place for place, mistakes in by_place.items()]
     if not compared.all():
         gaps.insert(0, describe_bands(grid, ~compared))
-    return tuple(gaps)
+    return (*gaps, *_unjoined(coverages, layout))
+
+
+def _unjoined(coverages: Sequence[Coverage], layout: Layout) -> list[str]:
+    """A device on ports 1 and 2, and again on 3 and 4, says nothing of the thru between the two pairs."""
+    joins = [pair for each in coverages for pair in each.joins if all(("thru", port) in each.errors for port in pair)]
+    if layout.multiport and (lost := cut_off(joins, layout.ports)):
+        return [f"the way from port {layout.ports[0]} to {describe_ports(lost)}"]
+    return []
+
+
+def strong_paths(reference: Complex, ports: Sequence[int]) -> tuple[tuple[int, int], ...]:
+    """Return the pairs of ports that a device joins with at least half of the strongest transmission of each."""
+    sizes = np.median(np.abs(reference), axis=0) * (1 - np.eye(len(ports)))
+    strong = sizes >= _STRONG * sizes.max(axis=0)
+    return tuple((ports[i], ports[j]) for i, j in combinations(range(len(ports)), 2) if strong[i, j] and strong[j, i])
 
 
 def _describe(mistakes: Sequence[Mistake]) -> str:

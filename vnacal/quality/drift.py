@@ -13,6 +13,8 @@ from vnacal.core.correct import correct, embed
 from vnacal.core.terms import ErrorTerms
 from vnacal.units import format_frequency
 
+_DRAWN = 200
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
@@ -49,6 +51,8 @@ def compare_terms(frequencies: Real, new: ErrorTerms, old: ErrorTerms) -> Compar
     }
     # The change is analytic in the device, so it is largest for a lossless one. A grid of those is tried.
     devices = _lossless_one_ports() if new.layout.one_port else _lossless_two_ports()
+    if new.layout.multiport:
+        devices = _lossless_multiports(len(new.layout.ports))
     change = np.zeros(len(frequencies))
     for device in devices:
         for seen, true in zip(correct(old, embed(new, device)), device, strict=True):
@@ -64,6 +68,16 @@ def _phasors(count: int) -> Complex:
 def _lossless_one_ports() -> Iterator[list[Complex]]:
     for phasor in _phasors(128):
         yield [np.array([phasor])]
+
+
+def _lossless_multiports(ports: int) -> Iterator[list[Complex]]:
+    """Too many for a grid, so these are drawn: the Q of a random complex matrix is unitary."""
+    random = np.random.default_rng(0)
+    for _ in range(_DRAWN):
+        unitary, _ = np.linalg.qr(random.normal(size=(ports, ports, 2)) @ np.array([1, 1j]))
+        # Q alone always has the same sign on its diagonal, so each column is turned too.
+        turned = unitary * np.exp(2j * np.pi * random.random(ports))
+        yield list(turned.T.reshape(-1, 1))
 
 
 def _lossless_two_ports() -> Iterator[list[Complex]]:

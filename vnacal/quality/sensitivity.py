@@ -40,7 +40,8 @@ class Slope:
         return self.linear * change + self.conjugate * np.conj(change)
 
 
-def _with_item(items: Sequence[_T], index: int, item: _T) -> tuple[_T, ...]:
+def with_item(items: Sequence[_T], index: int, item: _T) -> tuple[_T, ...]:
+    """Return some items with one replaced."""
     return (*items[:index], item, *items[index + 1 :])
 
 
@@ -110,7 +111,7 @@ class Sensitivity:
 
     def _size(self, ports: Sequence[int], index: int) -> Real:
         """The raw size of a full reflection or transmission, for parameter `index` in `TwoPort` order."""
-        column, row = divmod(index, 2)
+        column, row = divmod(index, len(ports))
         source, receiver = ports[column], ports[row]
         if source not in self.terms.layout.sources:
             # The device was turned round for this reading.
@@ -126,8 +127,8 @@ class Sensitivity:
         reflects = self.problem.reflects[side]
 
         def result(value: Complex) -> Sequence[Complex]:
-            port = solve_port(_with_item(reflects, index, _with_field(reflects[index], field, value)))
-            return self._correct(solve(self.problem, _with_item(self.ports, side, port)), self.readings)
+            port = solve_port(with_item(reflects, index, _with_field(reflects[index], field, value)))
+            return self._correct(solve(self.problem, with_item(self.ports, side, port)), self.readings)
 
         size = 1.0 if field == "known" else np.abs(self.ports[side].reflection_tracking)
         return self._slope(result, getattr(reflects[index], field), size, analytic=not overdetermined(reflects))
@@ -137,7 +138,7 @@ class Sensitivity:
         values: TwoPort = getattr(self._thru, field)
 
         def result(value: Complex) -> Sequence[Complex]:
-            changed = _with_field(self._thru, field, TwoPort(*_with_item(values, index, value)))
+            changed = _with_field(self._thru, field, TwoPort(*with_item(values, index, value)))
             return self._resolved(replace(self.problem, thru=changed))
 
         size = np.abs(self._thru.known.s21)
@@ -175,7 +176,7 @@ class Sensitivity:
         pair = getattr(self.problem, field)
 
         def result(value: Complex) -> Sequence[Complex]:
-            return self._resolved(_with_field(self.problem, field, _with_item(pair, direction, value)))
+            return self._resolved(_with_field(self.problem, field, with_item(pair, direction, value)))
 
         return self._slope(result, pair[direction], size)
 
@@ -183,7 +184,7 @@ class Sensitivity:
         readings = self.readings
 
         def result(value: Complex) -> Sequence[Complex]:
-            return self._correct(self.terms, readings.with_values(_with_item(readings.values, index, value)))
+            return self._correct(self.terms, readings.with_values(with_item(readings.values, index, value)))
 
         return self._slope(result, readings.values[index], self._size(readings.ports, index))
 
@@ -193,7 +194,7 @@ class Sensitivity:
         taken = self.readings.values
 
         def result(value: Complex) -> Sequence[Complex]:
-            seen = embed(self.terms, _with_item(self.result, index, value)).values
+            seen = embed(self.terms, with_item(self.result, index, value)).values
             mixed = (*taken[:2], *seen[2:]) if turned_round else (*seen[:2], *taken[2:])
             return self._correct(self.terms, self.readings.with_values(mixed))
 
@@ -213,7 +214,7 @@ class Sensitivity:
 
         def result(share: Complex) -> Sequence[Complex]:
             s = TwoPort(*(value + share * error for value, error in zip(section.s, deviation, strict=True)))
-            sections = _with_item(self.sections, number, Section(section.port, s))
+            sections = with_item(self.sections, number, Section(section.port, s))
             return correct(through_all(self.terms, sections), self.readings)
 
         # The step is measured in S-parameters, however small or large the error is.
@@ -231,7 +232,7 @@ class Sensitivity:
             mated = through(self.terms, port, TwoPort(r, 1 + t, 1 + t, r))
             if sweep is None:
                 return self._correct(mated, self.readings)
-            both = _with_item((self.terms, self.terms), sweep, mated)
+            both = with_item((self.terms, self.terms), sweep, mated)
             first, second = (through_all(terms, self.sections).paths[0] for terms in both)
             return correct_two_port(first, second, TwoPort(*self.readings.values))
 

@@ -7,7 +7,7 @@ the covariance of its real and imaginary part is the sum of the products of d's 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -20,8 +20,9 @@ from vnacal.kit.schema import Kit, sexless_name
 from vnacal.kit.standard import Profile
 from vnacal.quality.budget import Budget
 from vnacal.quality.influences import Figures, Influences
+from vnacal.quality.link_sensitivity import LinkSensitivity
 from vnacal.quality.polar import along_and_across, lack_of_direction
-from vnacal.quality.sensitivity import Sensitivity, Slope
+from vnacal.quality.sensitivity import Slope
 
 # A model is differentiated over this share of its parameters' uncertainty, within which it is linear.
 _MODEL_STEP = 1e-3
@@ -37,16 +38,18 @@ _DRIFT_FIGURES = {
 
 
 def propagate(
-    sensitivity: Sensitivity,
+    sensitivity: LinkSensitivity,
     kits: Mapping[int, Kit],
     thru_kit: Kit | None,
     influences: Influences,
     z0: Reference,
     moves: Sequence[str] = (),
+    link_kits: Sequence[Kit | None] = (),
 ) -> Budget:
     """Return the budget. `kits` has the kit of each port that drives, and `moves` the kind of each section."""
     sums = _Propagation(sensitivity, influences)
     sums.definitions(kits, thru_kit)
+    sums.link_definitions(link_kits)
     sums.sections(moves)
     sums.readings()
     sums.connections()
@@ -84,7 +87,7 @@ def _sample(table: Profile, names: Iterable[str], frequencies: Real, what: str) 
 class _Propagation:
     """Σ|d|² and Σd² for each source of uncertainty, as its inputs are added."""
 
-    def __init__(self, sensitivity: Sensitivity, influences: Influences) -> None:
+    def __init__(self, sensitivity: LinkSensitivity, influences: Influences) -> None:
         self.sensitivity = sensitivity
         self.problem = sensitivity.problem
         self.frequencies = self.problem.frequencies
@@ -98,6 +101,7 @@ class _Propagation:
         # The slopes to the definitions serve for the connections too.
         self.known = cache(partial(sensitivity.reflect, field="known"))
         self.thru = cache(lambda: [sensitivity.thru(index, "known") for index in range(len(TwoPort._fields))])
+        self.link = cache(lambda n: [sensitivity.link(n, index, "known") for index in range(len(TwoPort._fields))])
 
     def _take_figures(self, source: str, table: Figures) -> None:
         self.figures[source] = given = _sample(table, table.names(), self.frequencies, source)
@@ -140,7 +144,20 @@ class _Propagation:
         for (kit, name), places in uses.items():
             self._reflect_definition(kit, name, places)
         if self.problem.thru and thru_kit:
-            self._thru_definition(thru_kit, self.problem.thru.name, self.problem.thru.known)
+            self._thru_definition(thru_kit, self.problem.thru.name, self.problem.thru.known, self.thru)
+
+    def link_definitions(self, kits: Sequence[Kit | None]) -> None:
+        """One thru of one kit is one input too, between however many pairs it served."""
+        uses: dict[tuple[Kit, str], list[int]] = {}
+        for number, (link, kit) in enumerate(zip(self.problem.links, kits, strict=False)):
+            if kit:
+                uses.setdefault((kit, link.thru.name), []).append(number)
+        for (kit, name), numbers in uses.items():
+            known = self.problem.links[numbers[0]].thru.known
+            self._thru_definition(kit, name, known, partial(self._of_links, numbers))
+
+    def _of_links(self, numbers: list[int]) -> list[Slope]:
+        return [_sum(slopes) for slopes in zip(*map(self.link, numbers), strict=True)]
 
     def _reflect_definition(self, kit: Kit, name: str, places: list[tuple[int, int]]) -> None:
         figures = self._stated(kit, name)
@@ -157,11 +174,11 @@ class _Propagation:
         for change in _model_changes(kit, name, self._within(kit, name)):
             self.add(source, slope(change[:, 0, 0]))
 
-    def _thru_definition(self, kit: Kit, name: str, value: TwoPort) -> None:
+    def _thru_definition(self, kit: Kit, name: str, value: TwoPort, slopes: Callable[[], list[Slope]]) -> None:
         figures = self._stated(kit, name)
         if figures is None:
             return
-        source, (s11, s21, s12, s22) = _source(name), self.thru()
+        source, (s11, s21, s12, s22) = _source(name), slopes()
         for slope in (s11, s22):
             self.vary(source, slope, 1.0, figures.get("reflection"), figures.get("reflection"))
         # A thru is reciprocal, so S21 and S12 err together.
@@ -249,10 +266,17 @@ class _Propagation:
 
     def _single_connections(self) -> Iterator[tuple[Slope, Slope]]:
         """Yield the slopes to each end of the thru, and to each end of the device in each of its sweeps."""
-        problem, result, kind = self.problem, self.sensitivity.result, self.sensitivity.readings.kind
+        problem = self.problem
         # An unknown thru takes its connections in: they are reciprocal too.
         if problem.thru and problem.solver.thru == "known":
-            yield from _mated_two_port(self.thru(), problem.thru.known)
+            yield from _mated(self.thru(), problem.thru.known)
+        for number, link in enumerate(problem.links):
+            if link.solver.thru == "known":
+                yield from _mated(self.link(number), link.thru.known)
+        yield from self._device_connections()
+
+    def _device_connections(self) -> Iterator[tuple[Slope, Slope]]:
+        problem, result, kind = self.problem, self.sensitivity.result, self.sensitivity.readings.kind
         if self.sensitivity.sections:
             # The figures are those of the connectors that took the standards, so they act there, not at the device.
             sweeps = (0, 1) if kind == "turned round" else (None,)
@@ -261,7 +285,7 @@ class _Propagation:
         if kind == "turned round":
             for turned_round in (False, True):
                 slopes = [self.sensitivity.device(index, turned_round=turned_round) for index in range(len(result))]
-                yield from _mated_two_port(slopes, result)
+                yield from _mated(slopes, result)
             return
         # Measured in one go, each parameter of the device moves the same one of the result, and no other.
         shape = (len(result), len(self.frequencies))
@@ -269,7 +293,7 @@ class _Propagation:
         if kind == "reflection":
             yield _mated_one_port(slopes[0], result[0])
         else:
-            yield from _mated_two_port(slopes, result)
+            yield from _mated(slopes, result)
 
     def _connection(self, source: str, reflection: Slope, transmission: Slope) -> None:
         figures = self.figures[source]
@@ -312,15 +336,18 @@ def _mated_one_port(slope: Slope, reflection: Complex) -> tuple[Slope, Slope]:
     return _sum([slope], [1 + reflection**2]), _sum([slope], [2 * reflection])
 
 
-def _mated_two_port(slopes: Sequence[Slope], s: Sequence[Complex]) -> Iterator[tuple[Slope, Slope]]:
-    """Yield the same for each port p of a two-port.
+def _mated(slopes: Sequence[Slope], s: Sequence[Complex]) -> Iterator[tuple[Slope, Slope]]:
+    """Yield the same for each port p of a device, whose parameters go column by column.
 
     δSij = r (δip δjp + Sip Spj) + t (δip + δjp) Sij
     """
-    # Backwards, the parameters are those of the device seen from its port 2.
-    for end_slopes, (s11, s21, s12, _) in ((slopes, s), (slopes[::-1], s[::-1])):
-        by_reflection = _sum(end_slopes, [1 + s11**2, s21 * s11, s11 * s12, s21 * s12])
-        by_transmission = _sum(end_slopes[:3], [2 * s11, s21, s12])
+    ports = math.isqrt(len(s))
+    places = [(i, j) for j in range(ports) for i in range(ports)]
+    of = dict(zip(places, s, strict=True))
+    for p in range(ports):
+        by_reflection = _sum(slopes, [(i == j == p) + of[i, p] * of[p, j] for i, j in places])
+        touched = [number for number, place in enumerate(places) if p in place]
+        by_transmission = _sum([slopes[n] for n in touched], [places[n].count(p) * s[n] for n in touched])
         yield by_reflection, by_transmission
 
 

@@ -90,6 +90,9 @@ class StoredVerification:
 def verifications_to_json(verifications: Sequence[StoredVerification]) -> list[dict[str, Any]]:
     """Return them as files hold them."""
     stored = [asdict(item) for item in verifications]
+    for item in stored:
+        if item["covered"] and not item["covered"]["joins"]:
+            del item["covered"]["joins"]
     # What version 2 lacks is left out where it says nothing.
     newer = ("covered", "earlier_plane")
     return [{name: value for name, value in item.items() if name not in newer or value} for item in stored]

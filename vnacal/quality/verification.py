@@ -22,7 +22,7 @@ from vnacal.files.stamp import ENHANCED_RESPONSE_MARK, corrected_by, is_gated
 from vnacal.kit.standard import Table
 from vnacal.quality.acceptance import RISK, largest_rms, limits_for, longest_half_axis, normalised_error
 from vnacal.quality.budget import K_COMPLEX, Budget
-from vnacal.quality.coverage import NOTHING, Coverage, compared_bands, not_covered, revealed_errors
+from vnacal.quality.coverage import NOTHING, Coverage, compared_bands, not_covered, revealed_errors, strong_paths
 from vnacal.quality.reference import WithCovariance, read_with_covariance
 from vnacal.quality.verdict import StoredVerification
 from vnacal.units import format_frequency, positive_number, timestamp
@@ -115,7 +115,8 @@ def for_calibration(outcome: Verification, grid: Real, layout: Layout, ports: tu
     if layout.one_path:
         sources = layout.sources * len(ports)
     errors = tuple(dict.fromkeys((kind, sources[port - 1]) for kind, port in outcome.covered.errors))
-    covered = Coverage(compared_bands(grid, outcome.frequencies), errors)
+    joins = strong_paths(outcome.reference, ports) if layout.multiport else ()
+    covered = Coverage(compared_bands(grid, outcome.frequencies), errors, joins)
     return replace(outcome, ports=ports, covered=covered, not_covered=not_covered([covered], grid, layout))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -87,8 +87,9 @@ def _standards(cal: Calibration) -> list[list[str]]:
     rows = []
     for port, kit, reflects in zip(cal.ports, cal.kits, cal.problem.reflects, strict=False):
         rows += [[f"port {port}", *row] for row in standard_rows(kit, [reflect.name for reflect in reflects])]
-    if cal.thru_kit and cal.problem.thru:
-        rows += [["thru", *row] for row in standard_rows(cal.thru_kit, [cal.problem.thru.name])]
+    for ports, kit, thru in cal.known_thrus:
+        place = "thru" if ports == cal.ports else f"thru {ports[0]},{ports[1]}"
+        rows += [[place, *row] for row in standard_rows(kit, [thru.name])]
     return rows
 
 
@@ -102,7 +103,7 @@ def write_report(
     *,
     raw: Data | None = None,
     flipped: Data | None = None,
-    port: int | None = None,
+    port: int | Sequence[int] | None = None,
     influences: Influences | PathLike | None = None,
     verification: Verification | None = None,
     title: str = "Calibration report",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -255,7 +256,7 @@ def contributions(budget: Budget, parameters: Mapping[str, tuple[int, int]]) -> 
     """The standard uncertainty of some parameters from each source."""
     rows = (len(parameters) + 1) // 2
     figure, grid = _figure(rows, min(len(parameters), 2), 0.7 + 2.2 * rows)
-    for (name, (i, j)), axes in zip(parameters.items(), (axes for row in grid for axes in row), strict=True):
+    for (name, (i, j)), axes in zip(parameters.items(), (axes for row in grid for axes in row), strict=False):
         x, total = _axis(axes, budget.frequencies, name, "standard uncertainty"), budget.standard()[:, i, j]
         axes.plot(x, total, color="black", linewidth=1.3, label="total")
         for number, source in enumerate(budget.contributions):
@@ -264,6 +265,8 @@ def contributions(budget: Budget, parameters: Mapping[str, tuple[int, int]]) -> 
             )
         if total.max() > 0:
             axes.set(yscale="log", ylim=(total.max() / 1000, total.max() * 2))
+    for unused in [axes for row in grid for axes in row][len(parameters) :]:
+        unused.set_axis_off()
     _legend(figure, grid[0][0], 6)
     return figure
 
@@ -274,7 +277,7 @@ def verification(outcome: Verification) -> Figure:
     x = _axis(sizes, outcome.frequencies, "Corrected (line) and reference (dots)", "linear magnitude")
     _axis(errors, outcome.frequencies, "Normalised error")
     ports = outcome.ports or first_ports(outcome.measured.shape[1])
-    for (name, (i, j)), colour in zip(parameter_names(ports).items(), _COLOURS, strict=False):
+    for (name, (i, j)), colour in zip(parameter_names(ports).items(), itertools.cycle(_COLOURS), strict=False):
         some = spread(len(x), 50)
         sizes.plot(x, np.abs(outcome.measured[:, i, j]), color=colour, linewidth=1, label=name)
         sizes.plot(x[some], np.abs(outcome.reference[some, i, j]), ".", color=colour, markersize=3)

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from vnacal.core.arrays import Complex, Real
-from vnacal.core.ports import port_numbers
+from vnacal.core.ports import any_ports
 from vnacal.errors import InputError
 from vnacal.files.network import Data
 from vnacal.files.read import is_data_name
@@ -38,7 +38,7 @@ _IDLE_SWITCH_TERM = 0.1  # of a port that only leakage reaches
 
 class _Device(NamedTuple):
     response: Response
-    is_two_port: bool
+    ports: int
 
 
 class _Draws(NamedTuple):
@@ -91,7 +91,7 @@ class TestSet:
     def __init__(self, kit: Kits | None, ports: int, noise: float, leakage: float, seed: int) -> None:
         if not (0 <= noise < 1 and 0 <= leakage < 1):
             raise InputError(f"noise and leakage must be from 0 to below 1, not {noise} and {leakage}")
-        self.kits = kits_for(kit or "ideal", 2)
+        self.kits = kits_for(kit or "ideal", max(len(kit), 2) if isinstance(kit, list | tuple) else 2)
         self.ports = ports
         self.port_numbers = range(1, ports + 1)
         self.noise = noise
@@ -108,16 +108,20 @@ class TestSet:
     def attach(self, what: Attachable, ports: int | Sequence[int] | None = None) -> None:
         """Connect something; see `Simulator.attach`."""
         chosen = self._chosen(ports)
-        # The first kit serves the odd ports and the second the even ones.
-        by_port = {port: self._device(what, self.kits[(port - 1) % 2]) for port in chosen}
+        # Of two kits, the first serves the odd ports and the second the even ones.
+        by_port = {port: self._device(what, self.kits[(port - 1) % len(self.kits)]) for port in chosen}
         first = by_port[chosen[0]]
         placed: dict[tuple[int, ...], Response]
-        if not first.is_two_port:
+        if first.ports == 1:
             placed = {(port,): device.response for port, device in by_port.items()}
-        elif ports is None:
+        elif ports is None and first.ports == 2:
             placed = {pair: first.response for pair in _PAIRS if max(pair) <= self.ports}
-        elif len(chosen) == 1:
-            raise InputError("a two-port device needs a pair of ports")
+        elif ports is None and first.ports <= self.ports:
+            chosen = chosen[: first.ports]
+            placed = {chosen: first.response}
+        elif len(chosen) != first.ports:
+            wanted = "a pair of ports" if first.ports == 2 else f"{first.ports} of the analyzer's ports"
+            raise InputError(f"a device of {first.ports} ports needs {wanted}, not {len(chosen)}")
         else:
             placed = {chosen: first.response}
         # A two-port that loses one of its ports is taken off altogether.
@@ -127,25 +131,23 @@ class TestSet:
     def _chosen(self, ports: int | Sequence[int] | None) -> tuple[int, ...]:
         if ports is None:
             return tuple(self.port_numbers)
-        chosen = port_numbers(ports)
+        chosen = any_ports(ports)
         if max(chosen) > self.ports:
             raise InputError(f"the simulated analyzer has {self.ports} ports, not {max(chosen)}")
         return chosen
 
     def _device(self, what: Attachable, kit: Kit) -> _Device:
         if what is None:
-            return _Device(devices.bare_port, is_two_port=False)
+            return _Device(devices.bare_port, ports=1)
         if callable(what):
             # One frequency is enough to learn the size of its matrix.
             port_count = what(np.array([1e9])).shape[1]
-            return _Device(what, is_two_port=port_count == 2)
+            return _Device(what, ports=port_count)
         if isinstance(what, str) and not _is_data_file(what):
             return self._named_device(what, kit)
         table = Table.of(what, "the attached device")
         port_count = table.s.shape[1]
-        if port_count > 2:
-            raise InputError("only one-port and two-port devices can be attached")
-        return _Device(devices.tabulated(table), is_two_port=port_count == 2)
+        return _Device(devices.tabulated(table), ports=port_count)
 
     def _named_device(self, name: str, own_kit: Kit) -> _Device:
         """A kit's standard comes before a built-in device of the same name."""
@@ -155,7 +157,7 @@ class TestSet:
         kit = self._kit_with(name, own_kit)
         candidates = kit.candidates(name)
         if not candidates and plain_name(name) in _BUILT_IN:
-            return _Device(_BUILT_IN[plain_name(name)], is_two_port=True)
+            return _Device(_BUILT_IN[plain_name(name)], ports=2)
         if not candidates and plain_name(name) == "bare":
             return self._device(None, kit)
         if is_isolation and candidates:
@@ -223,6 +225,9 @@ class TestSet:
             reflection = s[:, 0, 0]
             return {source: near.reading(reflection, near.incident(reflection))}, {}
 
+        if len(ports) > 2:
+            return self._through_many(ports, s, source, frequencies)
+
         # The source is at the device's port i. The equations call that 1, and port j 2.
         i = ports.index(source)
         j = 1 - i
@@ -237,6 +242,21 @@ class TestSet:
         incident = near.incident(reflection)
         waves = {source: near.reading(reflection, incident), ports[j]: incident * passed * far.inward * bounces}
         return waves, {ports[j]: far.switch}
+
+    def _through_many(self, ports: tuple[int, ...], s: Complex, source: int, frequencies: Real) -> tuple[Waves, Waves]:
+        """The same for a device of three ports and more."""
+        boxes = {port: self.box(port, frequencies) for port in ports}
+        near = boxes.pop(source)
+        bounces = {port: 1 / (1 - box.directivity * box.switch) for port, box in boxes.items()}
+        loads = {port: box.match + box.inward * box.outward * box.switch * bounces[port] for port, box in boxes.items()}
+        seen = np.column_stack([loads.get(port, near.match) for port in ports])
+        # What leaves the device is b = S a, and what enters it a = outward at the source + Γ b at every port.
+        sent = s[:, :, [ports.index(source)]] * near.outward[:, None, None]
+        leaving = np.linalg.solve(np.eye(len(ports)) - s * seen[:, None, :], sent)[:, :, 0]
+        b = dict(zip(ports, leaving.T, strict=True))
+        waves = {port: b[port] * box.inward * bounces[port] for port, box in boxes.items()}
+        waves[source] = near.directivity + near.inward * b[source]
+        return waves, {port: box.switch for port, box in boxes.items()}
 
     def _attached_at(self, port: int) -> tuple[tuple[int, ...], Response]:
         """Return all the ports of the device at a port, and its response."""
@@ -257,4 +277,4 @@ def _is_data_file(name: str) -> bool:
 
 
 def _standard(kit: Kit, name: str) -> _Device:
-    return _Device(devices.standard(kit, name), is_two_port=kit.standards[name].type == "thru")
+    return _Device(devices.standard(kit, name), ports=2 if kit.standards[name].type == "thru" else 1)

@@ -80,7 +80,8 @@ class Needs:
             return both if self.method.switch_terms else []
         role = role_of(self.kits, name)
         if role in ("thru", "isolation"):
-            return [] if self.method.layout.one_port else [(role, None)]
+            has_no_use = self.method.layout.one_port or (role == "thru" and bool(self.method.link_solvers))
+            return [] if has_no_use else [(role, None)]
         found: list[_Slot] = []
         for own, kit in zip(self.ports, self.kits, strict=False):
             candidates = [name] if role == "bare" else kit.candidates(name)

@@ -39,7 +39,9 @@ def role_of(kits: Sequence[Kit], key: str) -> Role:
     return "thru" if names_a_thru(kits, key) else "reflect"
 
 
-class _Given(NamedTuple):
+class Given(NamedTuple):
+    """A sweep, with what its name says that it is."""
+
     key: str
     role: Role
     side: int | None
@@ -111,7 +113,7 @@ class Gathered:
         driven = tuple(port for port in wanted if port in self.driven)
         return Use(role="standard", ports=self.ports, wanted=wanted, driven=driven, ports_certain=self._ports_certain)
 
-    def _reflections(self, item: _Given, ports: tuple[int, ...]) -> dict[int, Complex]:
+    def _reflections(self, item: Given, ports: tuple[int, ...]) -> dict[int, Complex]:
         """Admit a sweep, and return its reflection at some ports, or at the one port that its place in a pair gives."""
         what = _describe(item.key, item.side, self.ports)
         if item.side is not None:
@@ -130,7 +132,7 @@ class Gathered:
             self._note_reflection(item, port, Reading(what, item.sweep, row, row))
         return {port: item.sweep.parameter(row, row, what) for port, row in rows.items()}
 
-    def _note_reflection(self, item: _Given, port: int, reading: Reading) -> None:
+    def _note_reflection(self, item: Given, port: int, reading: Reading) -> None:
         kit, readings = self.kits[self.driven.index(port)], self._read_at[port]
         if item.role == "bare":
             readings.others.append(reading)
@@ -144,7 +146,7 @@ class Gathered:
         if np.isfinite(reading.sum()) and (reading != reading[0]).any():
             self.idle.setdefault(port, []).append(reading)
 
-    def _add_reflect(self, item: _Given) -> None:
+    def _add_reflect(self, item: Given) -> None:
         kits = dict(zip(self.driven, self.kits, strict=True))
         ports = tuple(port for port, kit in kits.items() if kit.candidates(item.key))
         for port, reading in self._reflections(item, ports).items():
@@ -153,13 +155,13 @@ class Gathered:
                 raise CalibrationError(f"{name} on port {port} is given under two names, one of them {item.key!r}")
             self._readings[port][name] = reading
 
-    def _add_bare(self, item: _Given) -> None:
+    def _add_bare(self, item: Given) -> None:
         for port, reading in self._reflections(item, self.driven).items():
             if port in self._bare:
                 raise CalibrationError(f"the bare port {port} is given under two names, one of them {item.key!r}")
             self._bare[port] = reading
 
-    def _add_two_port(self, item: _Given) -> None:
+    def _add_two_port(self, item: Given) -> None:
         key, role, _, sweep = item
         if role in self._two_ports:
             raise CalibrationError(f"the {role} must be one two-port sweep, but {key!r} adds another")
@@ -215,7 +217,7 @@ def _describe(key: str, side: int | None, ports: tuple[int, ...]) -> str:
     return key if side is None else f"{key} on {describe_ports(ports[side : side + 1])}"
 
 
-def _read_all(kits: tuple[Kit, ...], measurements: Measurements, ports: tuple[int, ...]) -> list[_Given]:
+def _read_all(kits: tuple[Kit, ...], measurements: Measurements, ports: tuple[int, ...]) -> list[Given]:
     if not isinstance(measurements, Mapping) or not all(isinstance(key, str) for key in measurements):
         raise InputError("measurements must be a dict from the standards' names to their sweeps")
     given = []
@@ -224,7 +226,7 @@ def _read_all(kits: tuple[Kit, ...], measurements: Measurements, ports: tuple[in
             continue
         role = role_of(kits, key)
         for side, value in _by_side(kits, key, role, measurements[key], len(ports)).items():
-            given.append(_Given(key, role, side, Measured.read(value, _describe(key, side, ports))))
+            given.append(Given(key, role, side, Measured.read(value, _describe(key, side, ports))))
     if not given:
         raise CalibrationError("no measurements were given")
     return given
@@ -246,11 +248,11 @@ def _by_side(
     if len(kits) == 1:
         raise InputError(f"{key} needs one sweep")
     if len(value) != len(kits):
-        raise InputError(f"{key} needs one sweep, or a pair with one for each port")
+        raise InputError(f"{key} needs one sweep, or {len(kits)} with one for each port, not {len(value)}")
     return {side: sweep for side, sweep in enumerate(value) if sweep is not None}
 
 
-def _recorded_ports(given: list[_Given], count: int) -> tuple[int, ...] | None:
+def _recorded_ports(given: list[Given], count: int) -> tuple[int, ...] | None:
     """Return the analyzer ports that the sweeps say they are of. Those that disagree are refused later."""
     # A driver's record goes before a file's numbering, and the thru before a standard that may be on one port only.
     for item in sorted(given, key=lambda item: (not item.sweep.ports_from_driver, item.role != "thru")):

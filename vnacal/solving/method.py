@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from vnacal.calibration import Calibration, UnknownThru
 from vnacal.calibration.state import warn_of_objections
@@ -12,9 +12,10 @@ from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 from vnacal.core.grid import grid_difference
 from vnacal.core.impedance import reference_of
-from vnacal.core.ports import describe_ports, port_numbers
+from vnacal.core.ports import any_ports, describe_ports, first_ports, port_numbers
 from vnacal.core.problem import Problem, Solver, Thru
 from vnacal.core.solve import solve
+from vnacal.core.terms import Layout
 from vnacal.errors import CalibrationError, CalibrationWarning, InputError, warn
 from vnacal.files.network import Data
 from vnacal.kit.load import Kits, kits_for
@@ -47,6 +48,8 @@ class Inputs:
     attenuation: Attenuation | None = None
     idle: Sequence[SParameters] = ()
     """Two-port sweeps of standards on a port that gets none in this method. The first port may be bare in them."""
+    by_pair: Mapping[str, Any] = field(default_factory=dict)
+    """In place of `thru`, `thru_delay` or `switch_terms`, where they may differ between several thrus."""
 
 
 @dataclass(frozen=True)
@@ -88,18 +91,34 @@ class Method(Solver):
         Where there is an equation to spare: by how much some terms miss it.
     thru_checks : tuple of callables
         From the problem and its terms to findings of the method's own.
+    solve_all : callable, optional
+        In place of `prepare` and the shared checks, for a method that is made of several others.
     """
 
     prepare: Callable[[Problem, Gathered, Inputs], Prepared]
     steps: tuple[Callable[[Planning], None], ...]
     inputs: tuple[str, ...] = ()
     thru_checks: tuple[ThruCheck, ...] = ()
+    solve_all: Callable[[Method, Kits, Mapping[str, Any], Inputs], Solved] | None = None
 
     def ports(self, given: int | Sequence[int] | None) -> tuple[int, ...]:
         """Validate the analyzer's ports, or return the usual ones."""
         if given is None:
             return self.layout.ports
-        return port_numbers(given, len(self.layout.ports))
+        if not self.port_counts:
+            return port_numbers(given, len(self.layout.ports))
+        ports = any_ports(given)
+        if len(ports) not in self.port_counts:
+            counts = " or ".join(map(str, self.port_counts))
+            raise InputError(f"{self.name} is for {counts} ports, not for {describe_ports(ports)}")
+        return ports
+
+    def for_ports(self, given: int | Sequence[int] | None) -> Method:
+        """Return the method with a layout of as many ports as are given, if it takes several numbers of them."""
+        if not self.port_counts:
+            return self
+        ports = first_ports(len(self.ports(given)))
+        return replace(self, layout=Layout(ports, ports))
 
     def driven(self, ports: tuple[int, ...]) -> tuple[int, ...]:
         """Return those of the ports that get reflection standards."""
@@ -129,6 +148,8 @@ def solve_with(method: Method, kit: Kits, measurements: Measurements, inputs: In
     for name, words in _INPUTS.items():
         if getattr(inputs, name) is not None and name not in method.inputs:
             raise InputError(f"{method.name} has no use for that: leave out {words}, or use another method")
+    if method.solve_all:
+        return method.solve_all(method, kit, measurements, inputs)
     gathered = Gathered(
         method.layout,
         method.kits(kit),
@@ -137,7 +158,12 @@ def solve_with(method: Method, kit: Kits, measurements: Measurements, inputs: In
         raw_z0=inputs.raw_z0,
         ports_in_names=inputs.ports_in_names,
     )
-    prepared = method.prepare(gathered.problem(method, inputs.attenuation), gathered, inputs)
+    return solve_gathered(method, gathered, gathered.problem(method, inputs.attenuation), inputs)
+
+
+def solve_gathered(method: Method, gathered: Gathered, begun: Problem, inputs: Inputs) -> Solved:
+    """Complete a problem that has its reflection standards, and solve and check it."""
+    prepared = method.prepare(begun, gathered, inputs)
     problem = prepared.problem
     separations = prepared.separations or solvable.screen(problem)
     terms = solve(problem)

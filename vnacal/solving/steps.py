@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from vnacal.core.arrays import Real
+from vnacal.core.ports import describe_ports
 from vnacal.errors import KitError
 from vnacal.files.output import safe_name
 from vnacal.kit.schema import Kit, plain_name, sexless_name
@@ -40,6 +41,10 @@ class Step:
         Whether a sweep of it is on disk already.
     skipped : bool
         Whether it has been left out.
+    name : str
+        That of its sweep, where a run has several thrus.
+    switch_names : tuple of str
+        Those of the switch terms that are measured with such a thru.
     """
 
     kind: Literal["bare", "reflect", "isolation", "thru", "verification"]
@@ -51,6 +56,8 @@ class Step:
     total: int = 0
     measured: bool = False
     skipped: bool = False
+    name: str = ""
+    switch_names: tuple[str, ...] = ()
 
     @property
     def optional(self) -> bool:
@@ -67,7 +74,7 @@ class Step:
         """The name and port under which the solvers take its sweep."""
         if self.kind in ("bare", "reflect"):
             return self.standard, self.ports[0]
-        return self.kind, None
+        return self.name or self.kind, None
 
     @property
     def file(self) -> str:
@@ -95,10 +102,16 @@ class Planning:
     notes: list[str] = field(default_factory=list)
     """What the operator should know first."""
     thru: KnownThru | None = None
+    pairs: tuple[str, ...] = ()
+    """The thrus that the user asks for, from three ports on."""
+    thrus: dict[tuple[int, ...], KnownThru] = field(default_factory=dict)
+    """Those of them that are known, by their ports."""
 
     @property
     def between(self) -> str:
-        """Where a two-port goes, in words."""
+        """Where a device goes that has all ports, in words."""
+        if len(self.ports) > 2:
+            return f"to {describe_ports(self.ports)}"
         return f"between port {self.ports[0]} and port {self.ports[-1]}"
 
     @property
