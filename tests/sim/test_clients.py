@@ -9,7 +9,9 @@ import os
 import numpy as np
 import pytest
 import skrf
-from skrf.vi.vna.keysight import PNA
+from skrf.vi.vna.cmt.cobalt import Cobalt
+from skrf.vi.vna.keysight import PNA, FieldFox
+from skrf.vi.vna.nanovna import NanoVNAv2
 from skrf.vi.vna.rohde_schwarz import ZNA
 
 from vnacal.sim import example_device, serve
@@ -69,6 +71,50 @@ def test_scikit_rfs_zna(model):
         vna.check_errors()
         vna._resource.close()
     np.testing.assert_allclose(s, TRUE.s, atol=1e-9)
+
+
+def test_scikit_rfs_fieldfox():
+    with serve("fieldfox", noise=0, leakage=0, transport="vxi11") as sim:
+        sim.set_panel({"correction": False})
+        vna = FieldFox(sim.address)
+        vna.timeout = 10_000
+        vna.frequency = SWEEP
+        s = calibrated(sim, vna.get_snp_network)
+        vna.check_errors()
+        assert (sim.state()["layout"], sim.state()["format"]) == ("D12H", "REAL,32")
+        vna._resource.close()
+    np.testing.assert_allclose(s, TRUE.s, atol=1e-6)
+
+
+def test_scikit_rfs_cobalt():
+    with serve("cmt-2port", noise=0, leakage=0, transport="hislip") as sim:
+        sim.set_panel({"correction": False, "format": "ASC"})
+        vna = Cobalt(sim.address)
+        vna.timeout = 10_000
+        vna.frequency = SWEEP
+        s = calibrated(sim, vna.get_snp_network)
+        assert vna.read_next_error() == (0, "No error")
+        vna._resource.close()
+    np.testing.assert_allclose(s, TRUE.s, atol=1e-9)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it needs a pseudo-terminal")
+def test_scikit_rfs_nanovna():
+    sweep = skrf.Frequency(1, 4, 301, "GHz")
+    with serve("nanovna-v2-plus4", noise=0, leakage=0, transport="serial") as sim:
+        sim.set_panel({"point in flight": False})  # this client does not drop the first record
+        vna = NanoVNAv2(f"ASRL{sim.address}::INSTR")
+        vna.timeout = 10_000
+        vna.frequency = sweep
+        readings = []
+        for name in [*IDEALS, "dut", lambda f: example_device(f).s[:, ::-1, ::-1]]:
+            sim.attach(name)
+            readings.append(vna.get_snp_network((1, 2)))
+        assert "Hardware Version: 4" in vna.device_info
+        vna._resource.close()
+    ideals = [skrf.Network(frequency=sweep, s=np.tile(s, (len(sweep), 1, 1))) for s in IDEALS.values()]
+    corrected = skrf.calibration.TwoPortOnePath(readings[:4], ideals, n_thrus=1).apply_cal(tuple(readings[4:]))
+    np.testing.assert_allclose(corrected.s, example_device(sweep.f).s, atol=1e-6)
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from sim_client import Client, differ
 from vnacal import InputError
 from vnacal.sim import serve
 from vnacal.sim.interpreter import OWN_FAULT, Interpreter
-from vnacal.sim.models import MODELS, UNITS
+from vnacal.sim.models import MODELS, OTHER_MODELS, UNITS
 
 every_family = pytest.mark.parametrize("model", MODELS)
 
@@ -97,7 +97,7 @@ ARGUMENTS = [
 ]
 
 
-@pytest.mark.parametrize("model", [*MODELS, "E5062A", "N5230C@A.08.00", "ZNL20", "MS46121B@V2017.1"])
+@pytest.mark.parametrize("model", [*MODELS, *OTHER_MODELS, "R54", "E5062A", "N5230C@A.08.00", "MS46121B@V2017.1"])
 def test_no_command_with_any_arguments_makes_the_simulator_itself_fail(model, monkeypatch):
     headers, add = [], Interpreter.on
     monkeypatch.setattr(Interpreter, "on", lambda self, *route: (headers.append(route[0]), add(self, *route)))

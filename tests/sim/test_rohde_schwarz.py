@@ -125,3 +125,28 @@ def test_a_channel_sends_its_parameters_by_rows():
     gain = read(sim, "S21")
     assert sim.ask("CALC1:DATA:CALL:CAT?") == "'S11,S12,S21,S22'"
     np.testing.assert_array_equal(sim.trace("CALC1:DATA:CALL? SDAT").reshape(4, 5)[2], gain)
+
+
+def test_a_znl_in_spectrum_mode_lacks_the_network_analyzers_commands():
+    sim = Client("znl")
+    sim.set_panel({"mode": "SAN"})
+    assert sim.ask("INST:SEL?") == "SAN" and not sim.knows("CALC1:PAR:CAT?")
+    assert sim.ask("INST:SEL VNA", "CALC1:PAR:SEL?") == "'TRC1'"
+
+
+def test_the_small_models_have_their_own_limits():
+    assert Client("ZNLE18").ask("SENS:SWE:POIN? MAX", "SOUR:POW? MIN", "SOUR:POW? MAX") == "5001;-10;0"
+    assert len(read(Client("ZND"), "S22", "NCD")) == 5
+    assert Client("ZNC3").refusal("CALC1:DATA? NCD").startswith("-224")
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["CALC:PAR:SDEF 'x','S12'", "CALC:PAR:SDEF 'x','A1D2/B1D2'", "CALC:PAR:DEF:SGR 1,2", IDEAL.partition(";")[0]],
+)
+def test_only_port_1_of_the_base_znd_drives(command):
+    sim = Client("ZND-TR")
+    before = sim.state()
+    assert sim.refusal(command).startswith("-224") and sim.state() == before
+    assert before["calibrations"] == [("one path", (1, 2))]
+    Client("ZND").ask(command)

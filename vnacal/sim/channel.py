@@ -53,3 +53,5 @@ class Swept:
     points: int
     triggered: bool
     """Whether a command started it. If not, the channel was sweeping by itself, and this stands for many sweeps."""
+    frequencies: tuple[int, ...] = field(default=(), repr=False)
+    """Of a NanoVNA only: those that it really put out, in Hz."""

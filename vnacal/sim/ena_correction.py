@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from vnacal.sim import scpi
 from vnacal.sim.correction import CalSet, Part
 from vnacal.sim.hardware import Has
-from vnacal.sim.keysight import Keysight
+from vnacal.sim.keysight import ENA_ROLES, Keysight
 from vnacal.sim.numbered import NumberedTraces
 from vnacal.sim.scpi import Argument, ScpiError
 
@@ -18,35 +17,22 @@ _TYPES = {"one path": "ERES", "open response": "RESPO", "short response": "RESPS
 class Coefficients(Keysight, NumberedTraces):
     """The A models take no terms, and the earliest give none either."""
 
-    calibration_kinds = ("full", *_TYPES)
-    roles: ClassVar[dict[str, str]] = {
-        "ED": "directivity",
-        "ES": "source match",
-        "ER": "reflection tracking",
-        "EL": "load match",
-        "ET": "transmission tracking",
-        "EX": "isolation",
-    }
+    calibration_kinds: ClassVar[tuple[str, ...]] = ("full", *_TYPES)
+    roles = ENA_ROLES
 
     def build(self) -> None:
         super().build()
         self._drafts: dict[int, CalSet] = {}
         self.add_correction_switch("SENSe<c>:CORRection:STATe")
-        self.on("SENSe<c>:CORRection:TYPE#?", self._applied_type)
+        self.on("SENSe<c>:CORRection:TYPE#?", self.applied_type)
         self.on("SENSe<c>:CORRection:CLEar", self.clear_calibration)
         root = "SENSe<c>:CORRection:COEFficient"
         if self.hardware.has(Has.TERM_UPLOAD):
             self.on(f"{root}:METHod:SOLT#", self._declare)
             self.on(f"{root}[:DATA]", self._store)
-            self.on(f"{root}:SAVE", self._save)
+            self.on(f"{root}:SAVE", self.save_draft)
         if self.hardware.has(Has.TERM_DOWNLOAD):
-            self.on(f"{root}[:DATA]?", self._recall)
-
-    def calibrate(self, parts: Sequence[Part], *, isolation: bool) -> None:
-        """Where only port 1 drives, the most that a pair of ports can have is an enhanced response."""
-        if self.hardware.has(Has.FORWARD_ONLY):
-            parts = [_forward_only(part) for part in parts]
-        super().calibrate(parts, isolation=isolation)
+            self.on(f"{root}[:DATA]?", self.recall_term)
 
     def run(self, header: str, arguments: list[Argument]) -> Any:
         # The help allows no other command between declaring and saving. Here, one loses the draft.
@@ -58,7 +44,7 @@ class Coefficients(Keysight, NumberedTraces):
         """It is accepted without terms, so it is no test for a calibration."""
         self.state["correction"] = scpi.boolean(switch)
 
-    def _applied_type(self, trace: int) -> str:
+    def applied_type(self, trace: int) -> str:
         """The type that acts on one trace, then its ports. Of one path and a thru, the receiving port is first."""
         _, receiver, source = self.trace(trace)
         applied = self.applied()
@@ -79,29 +65,26 @@ class Coefficients(Keysight, NumberedTraces):
             raise ScpiError(scpi.SETTINGS_CONFLICT)
         self._drafts[self.channel.number] = self.ideal_calibration([Part("full", tuple(ports))])
 
-    def _draft(self) -> CalSet:
+    def draft(self) -> CalSet:
+        """Return the terms that have been declared and not yet saved."""
         if self.channel.number not in self._drafts:
             raise ScpiError(scpi.SETTINGS_CONFLICT)
         return self._drafts[self.channel.number]
 
     def _store(self, code: Argument, response: Argument, stimulus: Argument, *data: Argument) -> None:
         key = self.term(code, response, stimulus)
-        if key not in self._draft().terms:
+        if key not in self.draft().terms:
             raise ScpiError(scpi.SETTINGS_CONFLICT)
         # Only the query is documented as obeying a binary format.
         if self.number_type():
             raise ScpiError(scpi.DATA_TYPE_ERROR)
-        self.store_term(self._draft(), key, data)
+        self.store_term(self.draft(), key, data)
 
-    def _save(self) -> None:
-        self.adopt(self._draft())
+    def save_draft(self) -> None:
+        """Make the draft the channel's calibration."""
+        self.adopt(self.draft())
         self._drafts.clear()
 
-    def _recall(self, code: Argument, response: Argument, stimulus: Argument) -> bytes:
+    def recall_term(self, code: Argument, response: Argument, stimulus: Argument) -> bytes:
+        """Return a term at the frequencies of the sweep."""
         return self.stored_term(self.term(code, response, stimulus), interpolated=True)
-
-
-def _forward_only(part: Part) -> Part:
-    if part.kind == "full" and len(part.ports) > 1:
-        return Part("one path", (1, 2))
-    return part

@@ -47,7 +47,17 @@ class Has(Flag):
     ENHANCED_WAVE_CORRECTION = auto()
     PORTS_DISABLED_BY_CALIBRATION = auto()
 
-    # ShockLine
+    NARROW_POWER_RANGE = auto()
+
+    # Copper Mountain
+    TEXT_ONLY = auto()
+    """The server for Linux, which ignores the format command and never answers its query."""
+
+    # FieldFox
+    NETWORK_MODE = auto()
+    NARROW_BANDWIDTH_RANGE = auto()
+
+    # ShockLine, and Copper Mountain's reflectometers
     POWER_IN_DBM = auto()
     HIGH_AND_LOW_POWER = auto()
 
@@ -69,6 +79,9 @@ class Hardware:
     """How many there are, where they are not made on demand."""
     traces: int = 16
     """The most in a channel, where they are numbered."""
+    vxi11: bool = True
+    options: str = "0"
+    """The reply to *OPT?. This is the standard's for no options."""
 
     @property
     def firmware(self) -> str:
@@ -81,8 +94,9 @@ class Hardware:
 
     def since(self, version: str) -> bool:
         """Whether the firmware is this version or a later one."""
-        return _numbers(self.firmware) >= _numbers(version)
+        return version_numbers(self.firmware) >= version_numbers(version)
 
 
-def _numbers(version: str) -> list[int]:
+def version_numbers(version: str) -> list[int]:
+    """Return a version in a form that can be compared."""
     return [int(digits) for digits in re.findall(r"\d+", version)]

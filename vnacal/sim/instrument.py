@@ -17,7 +17,8 @@ from vnacal.core.phase import advance
 from vnacal.sim import scpi
 from vnacal.sim.channel import Channel
 from vnacal.sim.correction import CalSet, Key, Part
-from vnacal.sim.hardware import Hardware
+from vnacal.sim.hardware import Hardware, Has
+from vnacal.sim.modules import Cabling
 from vnacal.sim.quantity import Quantity
 from vnacal.sim.scpi import Argument, ScpiError
 from vnacal.sim.sweeping import Sweeper
@@ -42,6 +43,8 @@ class Instrument(Sweeper):
 
     def __init__(self, hardware: Hardware, testset: TestSet) -> None:
         super().__init__(hardware, testset)
+        self.cabling = Cabling(testset)
+        self.options = hardware.options
         self.blank.settings["correction"] = False
         self.shared["active channel"] = 1
         self.on("*IDN?", lambda: self.hardware.identity)
@@ -133,7 +136,7 @@ class Instrument(Sweeper):
         if not re.fullmatch(r"[\w -]*", what):
             text = "Illegal parameter value; only names can be attached from here, not files"
             raise ScpiError(scpi.ILLEGAL_VALUE, text)
-        self.testset.attach(what or None, [self.port(port) for port in ports] or None)
+        self.cabling.attach(what or None, [self.port(port) for port in ports] or None)
 
     def port(self, argument: Argument | int) -> int:
         """Read a port number, from an argument or a header's suffix."""
@@ -155,6 +158,11 @@ class Instrument(Sweeper):
         if isinstance(text, str) and (match := re.fullmatch(r"[Ss](\d)(\d)", text)):
             return "S", self.port(match[1]), self.port(match[2])
         raise ScpiError(scpi.ILLEGAL_VALUE)
+
+    def require_source(self, *ports: int) -> None:
+        """Refuse a port that cannot drive."""
+        if self.hardware.has(Has.FORWARD_ONLY) and set(ports) != {1}:
+            raise ScpiError(scpi.ILLEGAL_VALUE)
 
     # From a sweep to a trace
 
@@ -223,17 +231,10 @@ class Instrument(Sweeper):
 
     def calibrate(self, parts: Sequence[Part], *, isolation: bool) -> None:
         """Give the channel a calibration of the user's, and turn it on. Its terms differ, to tell them apart."""
+        if self.hardware.has(Has.FORWARD_ONLY):
+            parts = [_forward_only(part) for part in parts]
         calibration = self.ideal_calibration(parts)
-        load_matches: dict[int, Complex] = {}
-        for number, (key, term) in enumerate(calibration.terms.items(), start=self.channel.number - 1):
-            role, _, receiver = key
-            if role != "isolation":
-                term += _USERS_TERM_SIZE * np.exp(1j * number)
-            elif isolation:
-                term += _USERS_ISOLATION_SIZE * np.exp(1j * number)
-            # A port is the same load whichever other one drives.
-            if role == "load match":
-                term[:] = load_matches.setdefault(receiver, term)
+        make_up_terms(calibration, self.channel.number - 1, isolation=isolation)
         self.adopt(calibration)
 
     def adopt(self, calibration: CalSet) -> None:
@@ -289,6 +290,27 @@ class Instrument(Sweeper):
         if "exchanged terms" in self.faults and role == "load match":
             return role, receiver, source
         return key
+
+
+def make_up_terms(calibration: CalSet, variant: int, *, isolation: bool) -> None:
+    """Move ideal terms away from ideal, each in a direction of its own."""
+    load_matches: dict[int, Complex] = {}
+    for number, (key, term) in enumerate(calibration.terms.items(), start=variant):
+        role, _, receiver = key
+        if role != "isolation":
+            term += _USERS_TERM_SIZE * np.exp(1j * number)
+        elif isolation:
+            term += _USERS_ISOLATION_SIZE * np.exp(1j * number)
+        # A port is the same load whichever other one drives.
+        if role == "load match":
+            term[:] = load_matches.setdefault(receiver, term)
+
+
+def _forward_only(part: Part) -> Part:
+    """Where only port 1 drives, the most that a pair of ports can have is one path."""
+    if part.kind == "full" and len(part.ports) > 1:
+        return Part("one path", (1, 2))
+    return part
 
 
 def listed(calibration: CalSet | None) -> dict[Key, list[complex]] | None:

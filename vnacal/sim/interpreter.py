@@ -50,6 +50,8 @@ class Interpreter:
         self._addressed: Channel | None = None
         self.options = "0"
         """The reply to *OPT?. This is the standard's for no options."""
+        self.transport = "socket"
+        """What carried the running message."""
         self._routes: list[_Route] = []
         self._replies: list[bytes] = []
         self._add_status_commands()
@@ -95,6 +97,11 @@ class Interpreter:
         """
         header = scpi.header_pattern(written.removesuffix("?").replace("<c>", "#"))
         self._routes.append(_Route(header, written.endswith("?"), "<c>" in written, handler))
+
+    def drop(self, *examples: str) -> None:
+        """Take away the inherited commands and queries that a dialect lacks, each named by one way to write it."""
+        for example in examples:
+            self._routes = [route for route in self._routes if not route.header.fullmatch(example)]
 
     def setting(self, written: str, key: str, parse: Parser, *, default: Any, numbers: Iterable[int] = ()) -> None:
         """Add a command that stores a value, and its query. The value is a channel's if the command names one.
@@ -201,6 +208,13 @@ class Interpreter:
         self.on("*OPC", self._complete)
         self.on("*OPC?", lambda: 1)
         self.on("*WAI", lambda: None)
+
+    def add_option(self, name: str) -> None:
+        """Lengthen the reply to *OPT?, within its quotes if it has any."""
+        if self.options == "0":
+            self.options = f'"{name}"'
+        else:
+            self.options = re.sub('("?)$', rf",{name}\1", self.options, count=1)
 
     def _complete(self) -> None:
         self.status.events |= status.OPERATION_COMPLETE

@@ -13,6 +13,15 @@ from vnacal.sim.quantity import Quantity
 from vnacal.sim.scpi import Argument, ScpiError
 
 _EXTENSION_DELAY = 50e-12  # seconds, for every trace; the size stands for no real instrument
+ENA_ROLES = {
+    "ED": "directivity",
+    "ES": "source match",
+    "ER": "reflection tracking",
+    "EL": "load match",
+    "ET": "transmission tracking",
+    "EX": "isolation",
+}
+"""The codes of the ENA, which the FieldFox has too."""
 
 
 class Keysight(Instrument):

@@ -59,19 +59,27 @@ class Ena(Coefficients):
         with self.at(number):
             self.state.update(definitions=self.definitions([S21]), continuous=True)
         if number > self.shared["channels shown"]:
-            self._set_layout("D" + "_".join(str(shown) for shown in range(1, number + 1)))
+            self.lay_out(number)
+
+    def lay_out(self, count: int) -> None:
+        """Choose a layout that shows so many channels."""
+        self._set_layout("D" + "_".join(str(shown) for shown in range(1, count + 1)))
 
     def block(self, content: bytes) -> bytes:
         """The length is padded to six digits."""
         return b"#6%06d" % len(content) + content
 
+    def whole(self, number: int) -> str:
+        """Write the reply to a service query."""
+        return f"+{number}"
+
     def _add_service_queries(self) -> None:
-        self.on("SERVice:PORT:COUNt?", lambda: f"+{self.hardware.ports}")
-        self.on("SERVice:SWEep:POINts?", lambda: f"+{self.most_points()}")
-        self.on("SERVice:CHANnel:COUNt?", lambda: f"+{self.hardware.channels}")
-        self.on("SERVice:CHANnel:TRACe:COUNt?", lambda: f"+{self.hardware.traces}")
-        self.on("SERVice:CHANnel:ACTive?", lambda: f"+{self.shared['active channel']}")
-        self.on("SERVice:CHANnel<c>:TRACe:ACTive?", lambda: f"+{self.state['selected']}")
+        self.on("SERVice:PORT:COUNt?", lambda: self.whole(self.hardware.ports))
+        self.on("SERVice:SWEep:POINts?", lambda: self.whole(self.most_points()))
+        self.on("SERVice:CHANnel:COUNt?", lambda: self.whole(self.hardware.channels))
+        self.on("SERVice:CHANnel:TRACe:COUNt?", lambda: self.whole(self.hardware.traces))
+        self.on("SERVice:CHANnel:ACTive?", lambda: self.whole(self.shared["active channel"]))
+        self.on("SERVice:CHANnel<c>:TRACe:ACTive?", lambda: self.whole(self.state["selected"]))
 
     # Power
 
@@ -98,7 +106,7 @@ class Ena(Coefficients):
 
     def _set_power(self, level: Argument) -> None:
         self.state["power"] = self._level(level)
-        if self.state["ports coupled"]:
+        if self.state.get("ports coupled"):
             self.state.update({f"power {port}": self.state["power"] for port in self.testset.port_numbers})
 
     def settle(self) -> None:
@@ -110,7 +118,7 @@ class Ena(Coefficients):
                         self.state[key] = self._level(repr(self.state[key]))
         super().settle()
 
-    def level(self, port: int) -> float:
+    def level(self, port: int) -> float | str:
         dbm = float(self.state["power"])
         if not self.state["ports coupled"]:
             dbm = self.state[f"power {port}"]
@@ -210,8 +218,7 @@ class Ena(Coefficients):
 
     def _measurable(self, parameter: Argument) -> Quantity:
         quantity = self.s_parameter(parameter)
-        if quantity[2] != 1 and self.hardware.has(Has.FORWARD_ONLY):
-            raise ScpiError(scpi.ILLEGAL_VALUE)
+        self.require_source(quantity[2])
         return quantity
 
     def _define(self, number: int, parameter: Argument) -> None:

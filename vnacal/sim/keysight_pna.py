@@ -6,6 +6,7 @@ import numpy as np
 
 from vnacal.sim import scpi
 from vnacal.sim.pna_cal_sets import CalSets
+from vnacal.sim.pna_ecal import EcalHost
 from vnacal.sim.pna_receivers import Receivers
 from vnacal.sim.scpi import Argument, ScpiError
 
@@ -13,7 +14,7 @@ _MODES = ("HOLD", "CONTinuous", "GROups", "SINGle")
 _COUNTING_MODES = ("GRO", "SING")
 
 
-class Pna(Receivers, CalSets):
+class Pna(EcalHost, Receivers, CalSets):
     """Is found on manual trigger with nothing selected, sending big-endian 32-bit numbers."""
 
     # -200 dB at 45°, as reported from a PNA whose trigger never fired.

@@ -12,11 +12,14 @@ from typing import Any
 
 from vnacal.errors import InputError
 from vnacal.sim.anritsu import ShockLine, VectorStar
+from vnacal.sim.copper_mountain import CopperMountain, Reflectometer
+from vnacal.sim.fieldfox import FieldFox
 from vnacal.sim.hardware import Hardware, Has
 from vnacal.sim.instrument import Instrument
 from vnacal.sim.keysight_ena import Ena
 from vnacal.sim.keysight_pna import Pna
-from vnacal.sim.rohde_schwarz import Znb, Znl, Zva
+from vnacal.sim.nanovna_models import NANOVNAS
+from vnacal.sim.rohde_schwarz import Znb, Znc, Znd, Znl, Zva
 
 Model = tuple[type[Instrument], Hardware]
 
@@ -35,6 +38,9 @@ _POINTS_OF_EARLY_FIRMWARE = (1, 32_001)
 
 _CLASSIC_ENA = Has.TERM_UPLOAD | Has.TERM_DOWNLOAD | Has.POINT_TRIGGER_AND_SCOPE
 _E5071C = _CLASSIC_ENA | Has.TRIGGER_AVERAGING | Has.FIXTURE_SIMULATOR | Has.RAW_DATA
+_TWO_WAY_CMT = _E5071C | Has.DATA_BY_TRACE
+_ONE_PATH_CMT = _CLASSIC_ENA | Has.TRIGGER_AVERAGING | Has.DATA_BY_TRACE | Has.FORWARD_ONLY
+_ONE_PATH_FIELDFOX = Has.NETWORK_MODE | Has.FORWARD_ONLY
 _E5061B = _CLASSIC_ENA | Has.TRIGGER_AVERAGING | Has.DATA_BY_TRACE | Has.AUTOMATIC_BANDWIDTH
 
 
@@ -61,6 +67,26 @@ def _znx(model: str, firmware: str, features: Has = Has.NOTHING) -> Hardware:
 def _shockline(model: str, features: Has, *, ports: int = 2, points: int = 20_001) -> Model:
     identity = f"ANRITSU,{model},SIMULATED,V2025.4.3,V2.3.20"
     return ShockLine, Hardware(identity, ports, (5e4, 43.5e9), (2, points), hislip=False, features=features)
+
+
+def _small_znx(dialect: type[Instrument], model: str, firmware: str, **changes: Any) -> Model:
+    return _changed(_with_ports((dialect, _znx(model, firmware)), 2), **changes)
+
+
+def _fieldfox(model: str, firmware: str, options: str, features: Has, vendor: str = "Keysight") -> Model:
+    identity = f"{vendor} Technologies,{model},SIMULATED,{firmware}"
+    hardware = Hardware(identity, 2, (3e4, 26.5e9), (2, 10_001), hislip=False, features=features, channels=1, traces=4)
+    return FieldFox, replace(hardware, options=f'"{options}"')
+
+
+def _cmt(identity: str, features: Has, *, ports: int = 2, hislip: bool = True) -> Model:
+    return CopperMountain, Hardware(identity, ports, (1e5, 20e9), (2, 100_001), hislip, features, vxi11=False)
+
+
+def _reflectometer(model: str, features: Has, firmware: str = "21.1.0/1.0") -> Model:
+    identity = f"Copper Mountain Technologies, {model}, SIMULATED, {firmware}"
+    _, hardware = _cmt(identity, _CLASSIC_ENA | Has.DATA_BY_TRACE | features, ports=1, hislip=False)
+    return Reflectometer, replace(hardware, channels=4, traces=4)
 
 
 def _changed(model: Model, **changes: Any) -> Model:
@@ -152,13 +178,54 @@ MODELS: dict[str, Model] = {
 }
 """The analyzer that stands for each family."""
 
+OTHER_UNITS: dict[str, Model] = {
+    "N9918A": _fieldfox("N9918A", "A.12.45", "210,211", Has.NETWORK_MODE),
+    "N9913A": _fieldfox("N9913A", "A.09.60", "210,211", Has.NETWORK_MODE),
+    "N9914A": _fieldfox("N9914A", "A.07.75", "210,211", Has.NETWORK_MODE, "Agilent"),
+    "N9914A-TR": _fieldfox("N9914A", "A.12.45", "210", _ONE_PATH_FIELDFOX),
+    "N9914A-CAT": _fieldfox("N9914A", "A.12.45", "", Has.NOTHING),
+    "N9916A": _fieldfox(
+        "N9916A", "A.07.29,2014-02-20.14:09", "210,211", Has.NETWORK_MODE | Has.NARROW_BANDWIDTH_RANGE, "Agilent"
+    ),
+    "N9912A": _fieldfox("N9912A", "A.06.23", "303", _ONE_PATH_FIELDFOX | Has.NARROW_BANDWIDTH_RANGE, "Agilent"),
+    "C1420": _cmt("CMT, C1420, SIMULATED, 25.3.1/2", _TWO_WAY_CMT, ports=4),
+    "M5065": _cmt("CMT,M5065,SIMULATED,25.3.1/2", _TWO_WAY_CMT),
+    # The manual prints a dash in this name. That it is sent as Windows encodes it is assumed.
+    "TR1300": _cmt(
+        "Copper Mountain Technologies, Planar \x96 TR1300/1, SIMULATED, 21.1.0/1.0", _ONE_PATH_CMT, hislip=False
+    ),
+    "R60": _reflectometer("R60", Has.NOTHING),
+    "R60-LINUX": _reflectometer("R60", Has.TEXT_ONLY, "1.7.1"),
+    "R180": _reflectometer("R180", Has.NOTHING),
+    "R54": _reflectometer("R54", Has.HIGH_AND_LOW_POWER),
+    "R140": _reflectometer("R140", Has.HIGH_AND_LOW_POWER),
+    "ZNLE18": _small_znx(
+        Znl,
+        "ZNLE18",
+        "1.80",
+        identity="Rohde-Schwarz,ZNLE18-2Port,0000.0000K00/999999,1.80",
+        points=(1, 5001),
+        features=Has.NARROW_POWER_RANGE,
+    ),
+    "ZND": _small_znx(Znd, "ZND", "2.86", points=(1, 5001), options="ZND-K5"),
+    "ZND-TR": _small_znx(Znd, "ZND", "2.86", points=(1, 5001), features=Has.FORWARD_ONLY),
+    "ZNC3": _small_znx(Znc, "ZNC3", "1.92"),
+}
+OTHER_MODELS: dict[str, Model] = {
+    "fieldfox": OTHER_UNITS["N9918A"],
+    "cmt": OTHER_UNITS["C1420"],
+    "znl": UNITS["ZNL20"],
+}
+"""Families and model numbers that are kept apart, as whatever goes through `MODELS` expects a driver for each."""
+
 
 def find(name: str) -> Model:
     """Return the analyzer for a name such as `pna`, `N5232B`, `vectorstar-2port` or `N5230C-2port@A.08.20`."""
-    known = {family.upper(): model for family, model in MODELS.items()} | UNITS
+    named = MODELS | OTHER_MODELS | UNITS | OTHER_UNITS
+    known = {key.upper(): model for key, model in named.items()}
     parts = _NAME.fullmatch(name.upper())
     if parts is None or parts["model"] not in known:
-        raise InputError(f"there is no simulated model {name!r}; there are {', '.join([*MODELS, *UNITS])}")
+        raise InputError(f"there is no simulated model {name!r}; there are {', '.join([*named, *NANOVNAS])}")
     model = known[parts["model"]]
     if parts["ports"]:
         if int(parts["ports"]) > model[1].ports:

@@ -50,9 +50,13 @@ class NumberedTraces(Instrument):
         if self.shared["active channel"] > count:
             self.shared["active channel"] = 1
 
-    def _activate(self) -> None:
+    def require_shown(self) -> None:
+        """Refuse a hidden channel."""
         if not self.shown():
             raise ScpiError(scpi.SETTINGS_CONFLICT)
+
+    def _activate(self) -> None:
+        self.require_shown()
         self.shared["active channel"] = self.channel.number
 
     def saved_channel(self) -> Channel:

@@ -14,7 +14,7 @@ from vnacal.sim.hardware import Has
 from vnacal.sim.keysight import Keysight
 from vnacal.sim.quantity import S11, S21, Quantity, Wave, ratio, waves_of
 from vnacal.sim.scpi import Argument, ScpiError
-from vnacal.sim.transfer import polar
+from vnacal.sim.transfer import snp_columns
 
 # A receiver or a ratio, then the driving port: `a2/b2,1`, or by physical names `R2/B,1`. The two cannot be mixed.
 _NOTATIONS = [
@@ -370,11 +370,7 @@ class Measurements(Keysight):
             if ("S", receiver, source) not in self.needed():
                 columns += [np.zeros(len(self.axis()))] * 2
                 continue
-            values = self.processed(("S", receiver, source))
-            if self.shared["snp format"] == "RI":
-                columns += [values.real, values.imag]
-            else:
-                columns += polar(values, in_db=self.shared["snp format"] != "MA")
+            columns += snp_columns(self.processed(("S", receiver, source)), self.shared["snp format"])
         return self.encode(np.concatenate(columns))
 
 

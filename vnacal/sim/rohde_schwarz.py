@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from vnacal.sim.scpi import Argument, ScpiError
 # The stages that simulate a fixture at a port: their keys in the state, and their keywords.
 _FIXTURE_STAGES = {"embedding": "EMBedding", "de-embedding": "DEEMbedding"}
 _TERMINATORS = scpi.one_of("LFEoi", "EOI")
+_IN_EVERY_MODE = re.compile(r"(?i)\*|SYST|FORM|SIM|INST(?:RUMENT)?(?::SEL(?:ECT)?)?\??$")
 _LONGEST_INTEGER = 1e15  # whole numbers below this are written without a point or an exponent
 _CORRECTED_WAVE_GAIN = 0.9  # what the enhanced wave correction does to a wave; it stands for no real instrument
 
@@ -108,7 +110,10 @@ class _RohdeSchwarz(Corrections):
         self.add_bandwidth((1, 1.5, 2, 3, 5, 7), (1, 1e6), default=1e4)
         self.add_averaging(1000)
         self.add_sweep_time("SENSe<c>:SWEep:TIME")
-        self.setting("SOURce<c>:POWer[:LEVel][:IMMediate][:AMPLitude]", "power", self.within(-40, 10), default=-10.0)
+        levels = self.within(-40, 10)
+        if self.hardware.has(Has.NARROW_POWER_RANGE):
+            levels = self.within(-10, 0)
+        self.setting("SOURce<c>:POWer[:LEVel][:IMMediate][:AMPLitude]", "power", levels, default=-10.0)
         self.setting("OUTPut[:STATe]", "output", scpi.boolean, default=True)
 
     def _add_trigger_commands(self) -> None:
@@ -209,7 +214,7 @@ class Zva(_RohdeSchwarz):
 class _Znx(_RohdeSchwarz):
     """Adds reading by name, and the taps before user correction (NCData) and before all correction (UCData)."""
 
-    taps = ("SDATa", "MDATa", "NCData", "UCData")
+    taps: ClassVar[tuple[str, ...]] = ("SDATa", "MDATa", "NCData", "UCData")
 
     def build(self) -> None:
         super().build()
@@ -258,9 +263,40 @@ class Znb(_Znx):
         return flattened
 
 
+class Znd(Znb):
+    """Has no switch for the whole fixture simulator. On the base unit only port 1 drives."""
+
+    def build(self) -> None:
+        super().build()
+        self.drop("CALC:TRAN:VNET:FSIM")
+        del self.blank.settings["fixture simulator"]
+
+
+class Znc(Znd):
+    """Without the taps before the corrections, which have not been seen in its manual."""
+
+    taps = ("SDATa", "MDATa")
+
+
 class Znl(_Znx):
-    """Always little-endian, and without the queries that have not been seen on it."""
+    """The ZNL and the ZNLE: always little-endian, and without the queries that have not been seen on them.
+
+    In the state, `mode` is VNA, or SAN for the spectrum analyzer. That one is not simulated: it only lacks the network
+    analyzer's commands.
+    """
 
     def build(self) -> None:
         super().build()
         self.on("SYSTem:COMMunicate:INTernal:REMote", lambda switch: self.shared.update(remote=scpi.boolean(switch)))
+        self.shared["mode"] = "VNA"
+        self.parsers["mode"] = scpi.one_of("VNA", "SANalyzer")
+        self.on("INSTrument[:SELect]", lambda mode: self.shared.update(mode=self.parsers["mode"](mode)))
+        self.on("INSTrument[:SELect]?", lambda: self.shared["mode"])
+
+    def run(self, header: str, arguments: list[Argument]) -> Any:
+        if self.shared["mode"] != "VNA" and not _IN_EVERY_MODE.match(header):
+            raise ScpiError(scpi.UNDEFINED_HEADER)
+        return super().run(header, arguments)
+
+    def runs_free(self) -> bool:
+        return self.shared["mode"] == "VNA" and super().runs_free()

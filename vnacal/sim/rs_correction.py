@@ -118,6 +118,9 @@ class Corrections(Traces):
         ports = self.different_ports(arguments)
         if len(ports) not in port_counts:
             raise ScpiError(scpi.ILLEGAL_VALUE)
+        if kind == "full":
+            self.require_source(*ports)
+        self.require_source(ports[0])
         self._declared[self.channel.number] = Part(kind, ports)
 
     def _save_ideal(self) -> None:

@@ -191,6 +191,7 @@ class Traces(Instrument):
         """A channel that is missing is made."""
         name = scpi.string(quoted_name).upper()
         quantity = self._quantity(parameter)
+        self.require_source(quantity[2])
         if not name:
             raise ScpiError(scpi.ILLEGAL_VALUE)
         self._make_channel(channel)
@@ -236,6 +237,7 @@ class Traces(Instrument):
         ports = self.different_ports(arguments)
         if list(ports) != sorted(ports) or not set(ports) <= self.state["logical ports"].keys():
             raise ScpiError(scpi.OUT_OF_RANGE)
+        self.require_source(*ports)
         self._delete_group()
         self.state["group"] = ports
         for name, quantity in self._group().items():

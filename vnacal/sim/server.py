@@ -7,68 +7,24 @@ import socket
 import struct
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 from vnacal.analyzer.link import MAX_REPLY_BYTES
-from vnacal.errors import InputError, InstrumentError
+from vnacal.errors import InputError
 from vnacal.kit.load import Kits
 from vnacal.sim import hislip, scpi, vxi11
+from vnacal.sim.listener import ANY_PORT, HOST, Server
 from vnacal.sim.simulator import Simulator
 from vnacal.sim.testset import DEFAULT_LEAKAGE, DEFAULT_NOISE
 
-_HOST = "127.0.0.1"
-_ANY_PORT = 0
 _RECEIVE_BYTES = 2**20
-_POLL_SECONDS = 0.05  # how soon a server notices that it is being closed
 
 
-class _Server:
-    """Accepts connections until it is closed, with a thread for each."""
-
-    def __init__(
-        self, port: int, talk: Callable[[socket.socket, threading.Event], None], stopping: threading.Event
-    ) -> None:
-        try:
-            self.listener = socket.create_server((_HOST, port))
-        except (OSError, OverflowError) as error:
-            raise InstrumentError(f"cannot listen on port {port}: {getattr(error, 'strerror', error)}") from None
-        self.listener.settimeout(_POLL_SECONDS)
-        self.port = self.listener.getsockname()[1]
-        self.talk = talk
-        self.stopping = stopping
-        self.connections: set[socket.socket] = set()
-        self.thread = threading.Thread(target=self._accept, daemon=True)
-        self.thread.start()
-
-    def _accept(self) -> None:
-        while not self.stopping.is_set():
-            # The listener's timeout is an OSError too.
-            with contextlib.suppress(OSError):
-                connection, _ = self.listener.accept()
-                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                self.connections.add(connection)
-                threading.Thread(target=self._serve, args=(connection,), daemon=True).start()
-
-    def _serve(self, connection: socket.socket) -> None:
-        with connection, contextlib.suppress(OSError):
-            self.talk(connection, self.stopping)
-        self.connections.discard(connection)
-
-    def close(self) -> None:
-        self.stopping.set()
-        self.thread.join()
-        self.listener.close()
-        # This wakes the threads that are waiting to read, and they close their own connections.
-        for connection in list(self.connections):
-            with contextlib.suppress(OSError):
-                connection.shutdown(socket.SHUT_RDWR)
-
-
-def _answers(simulator: Simulator, buffer: bytearray, stopping: threading.Event) -> Iterator[bytes]:
+def _answers(simulator: Simulator, buffer: bytearray, stopping: threading.Event, transport: str) -> Iterator[bytes]:
     """Answer the whole messages in a buffer. Raises ConnectionAbortedError to hang up."""
     while (message := scpi.take_message(buffer)) is not None:
-        reply = simulator.answer(message)
+        reply = simulator.answer(message, transport)
         stopping.wait(reply.delay)  # a sleep that closing the server cuts short
         if reply.content:
             yield reply.content
@@ -86,7 +42,7 @@ def _talk_socket(simulator: Simulator, connection: socket.socket, stopping: thre
         buffer += received
         # Without a new line feed no message has ended, and a long upload need not be searched again.
         if b"\n" in received or len(buffer) > MAX_REPLY_BYTES:
-            for content in _answers(simulator, buffer, stopping):
+            for content in _answers(simulator, buffer, stopping, "socket"):
                 connection.sendall(content)
 
 
@@ -99,7 +55,7 @@ def _talk_hislip(simulator: Simulator, connection: socket.socket, stopping: thre
             elif packet.kind == hislip.Kind.DATA_END:
                 # The end of the data ends a message, with or without a line feed of the client's.
                 buffer += packet.payload + b"\n"
-                for content in _answers(simulator, buffer, stopping):
+                for content in _answers(simulator, buffer, stopping, "hislip"):
                     for part in hislip.data_packets(content, message_number=packet.parameter):
                         connection.sendall(part.encode())
             else:
@@ -110,7 +66,7 @@ def _talk_hislip(simulator: Simulator, connection: socket.socket, stopping: thre
 def _talk_vxi11(simulator: Simulator, connection: socket.socket, stopping: threading.Event) -> None:
     def answer(buffer: bytearray) -> Iterator[vxi11.Output]:
         while (message := scpi.take_message(buffer)) is not None:
-            reply = simulator.answer(message)
+            reply = simulator.answer(message, "vxi11")
             yield vxi11.Output(reply.content, time.monotonic() + reply.delay, reply.hang_up)
 
     device = vxi11.Device(answer, stopping.wait, most=MAX_REPLY_BYTES, go_to_local=simulator.go_to_local)
@@ -133,12 +89,13 @@ def serve(
 ) -> Iterator[Simulator]:
     """Run a simulated analyzer for the length of a `with` block.
 
-    It listens on 127.0.0.1 only: as a raw socket, by VXI-11 and, where the model has it, by HiSLIP too.
+    It listens on 127.0.0.1 only: as a raw socket and, where the model has them, by VXI-11 and HiSLIP. A NanoVNA is at a
+    `socket://` URL, which pyserial opens.
 
     Parameters
     ----------
     model : str
-        pna, e5080, ena, znb, zva, vectorstar or shockline, or a model number as for `Simulator`.
+        A family such as pna, fieldfox or nanovna, or a model number, as for `Simulator`.
     kit : Kit, str, path, or a pair of them, optional
         Has the standards that can be attached; by default ideal ones. Of a pair, the first serves the odd ports and
         the second the even ones.
@@ -151,7 +108,8 @@ def serve(
         Decides the errors of the ports and the noise.
     transport : str
         socket, vxi11 or hislip. It decides which server the simulator's `address` names. VXI-11 has no portmapper
-        here, so its address holds the port, in a form that only pyvisa-py reads.
+        here, so its address holds the port, in a form that only pyvisa-py reads. A NanoVNA has socket and, except on
+        Windows, serial, which is a pseudo-terminal.
     port : int
         The TCP port of that server. By default any free one, as the other servers always take.
 
@@ -170,20 +128,30 @@ def serve(
         If the TCP port cannot be listened on.
     """
     simulator = Simulator(model, kit, noise, leakage, seed)
-    transports = {
-        "socket": (_talk_socket, "TCPIP::{}::{}::SOCKET"),
-        "vxi11": (_talk_vxi11, "TCPIP::{},{}::inst0::INSTR"),
-    }
+    with contextlib.ExitStack() as servers:
+        if simulator.serial_port is None:
+            _listen(simulator, servers, model, transport, port)
+        else:
+            servers.enter_context(simulator.serial_port.serve(transport, port))
+            simulator.addresses = simulator.serial_port.addresses
+        simulator.address = simulator.addresses[transport]
+        simulator.servers = servers
+        servers.callback(setattr, simulator, "servers", None)
+        yield simulator
+
+
+def _listen(simulator: Simulator, servers: contextlib.ExitStack, model: str, transport: str, port: int) -> None:
+    """Start each server that a SCPI analyzer has."""
+    transports = {"socket": (_talk_socket, "TCPIP::{}::{}::SOCKET")}
+    if simulator.has_vxi11:
+        transports["vxi11"] = (_talk_vxi11, "TCPIP::{},{}::inst0::INSTR")
     if simulator.has_hislip:
         transports["hislip"] = (_talk_hislip, "TCPIP::{}::hislip0,{}::INSTR")
     if transport not in transports:
         raise InputError(f"the simulated {model} has the transports {', '.join(transports)}, not {transport!r}")
-    tcp_ports = dict.fromkeys(transports, _ANY_PORT) | {transport: port}
+    tcp_ports = dict.fromkeys(transports, ANY_PORT) | {transport: port}
     stopping = threading.Event()
-    with contextlib.ExitStack() as servers:
-        for name, (talk, address) in transports.items():
-            server = _Server(tcp_ports[name], partial(talk, simulator), stopping)
-            servers.callback(server.close)
-            simulator.addresses[name] = address.format(_HOST, server.port)
-        simulator.address = simulator.addresses[transport]
-        yield simulator
+    for name, (talk, address) in transports.items():
+        server = Server(tcp_ports[name], partial(talk, simulator), stopping)
+        servers.callback(server.close)
+        simulator.addresses[name] = address.format(HOST, server.port)

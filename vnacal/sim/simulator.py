@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import threading
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,16 @@ from vnacal.errors import InputError
 from vnacal.kit.load import Kits
 from vnacal.sim import panel
 from vnacal.sim.channel import Swept
+from vnacal.sim.ecal import Ecal
+from vnacal.sim.instrument import Instrument
+from vnacal.sim.librecal import LibreCal
 from vnacal.sim.models import MODELS, find
+from vnacal.sim.modules import Wiring
+from vnacal.sim.nanovna import NanoVna
+from vnacal.sim.nanovna_models import find_nanovna
+from vnacal.sim.pna_ecal import EcalHost
+from vnacal.sim.serial_port import SerialPort
+from vnacal.sim.switch import State, Switch
 from vnacal.sim.testset import Attachable, TestSet
 
 __all__ = ["FAULTS", "MODELS", "Reply", "Simulator"]
@@ -39,8 +48,9 @@ class Simulator:
     Parameters
     ----------
     model : str
-        pna, e5080, ena, znb, zva, vectorstar or shockline, or a model number such as N5232B, in any case. `-2port`
-        after it leaves two ports of four, and `@` gives it another firmware, as in `N5230C-2port@A.08.20`.
+        pna, e5080, ena, fieldfox, cmt, znb, znl, zva, vectorstar, shockline, nanovna or nanovna-v2, or a model number
+        such as N5232B, in any case. `-2port` after it leaves two ports of four, and `@` gives it another firmware, as
+        in `N5230C-2port@A.08.20`.
     kit : Kit, str, path, a pair of them, or None
         Has the standards that can be attached; with None, ideal ones. Of a pair, the first serves the odd ports and
         the second the even ones.
@@ -54,14 +64,18 @@ class Simulator:
     Attributes
     ----------
     address : str
-        The VISA resource string to connect to, or `sim` if no server is in front of it.
+        The VISA resource string or the serial port to connect to, or `sim` if no server is in front of it.
     addresses : dict of str to str
-        The resource strings by transport: `socket`, `vxi11`, and `hislip` where the model has it. Empty without a
+        The addresses by transport: `socket`, and `vxi11`, `hislip` or `serial` where there is one. Empty without a
         server.
     greeting : bytes
         What the model sends unasked to a client that connects by a raw socket. For most it is empty.
-    has_hislip : bool
-        Whether the model has a HiSLIP server.
+    has_hislip, has_vxi11 : bool
+        Whether the model has such a server.
+    serial_port : SerialPort or None
+        That of a NanoVNA. Its `open()` gives a pyserial port that needs no server.
+    servers : contextlib.ExitStack or None
+        What `serve` closes at the end. A module that is plugged in meanwhile adds its own.
 
     Raises
     ------
@@ -72,18 +86,32 @@ class Simulator:
     """
 
     def __init__(self, model: str, kit: Kits | None, noise: float, leakage: float, seed: int) -> None:
-        dialect, hardware = find(model)
-        self._instrument = dialect(hardware, TestSet(kit, hardware.ports, noise, leakage, seed))
-        if not noise:
-            # Its sweeps repeat to the last digit, which a client could otherwise take for stale data.
-            self._instrument.options = '"NO NOISE"'
-        # Each connection has a thread, and the operator is in yet another.
-        self._lock = threading.Lock()
+        self._instrument: Instrument | NanoVna
+        self.serial_port: SerialPort | None = None
+        self.greeting = b""
+        self.has_hislip = self.has_vxi11 = False
+        if board := find_nanovna(model):
+            self._instrument = board.firmware_class(board, TestSet(kit, 2, noise, leakage, seed))
+            self.serial_port = SerialPort(self._instrument, self._instrument.cabling.lock)
+        else:
+            dialect, hardware = find(model)
+            self._instrument = dialect(hardware, TestSet(kit, hardware.ports, noise, leakage, seed))
+            if not noise:
+                # Its sweeps repeat to the last digit, which a client could otherwise take for stale data.
+                self._instrument.add_option("NO NOISE")
+            self.greeting = dialect.greeting
+            self.has_hislip = hardware.hislip
+            self.has_vxi11 = hardware.vxi11
+        self._lock = self._instrument.cabling.lock
         self._link_faults: list[tuple[str, float]] = []
         self.address = "sim"
         self.addresses: dict[str, str] = {}
-        self.greeting = dialect.greeting
-        self.has_hislip = hardware.hislip
+        self.servers: contextlib.ExitStack | None = None
+
+    def _scpi(self, wanted: str) -> Instrument:
+        if isinstance(self._instrument, NanoVna):
+            raise InputError(f"a simulated NanoVNA is on a serial port, and has no {wanted}")
+        return self._instrument
 
     def attach(self, what: Attachable, port: int | Sequence[int] | None = None) -> None:
         """Connect something in place of what is at its ports. The data shows it from the next sweep on.
@@ -108,7 +136,106 @@ class Simulator:
             If the file cannot be read.
         """
         with self._lock:
-            self._instrument.testset.attach(what, port)
+            self._instrument.cabling.attach(what, port)
+
+    def plug_ecal(self, model: str = "N4691D", ports: Wiring | None = None, *, number: int | None = None) -> Ecal:
+        """Plug an ECal module into the USB of a model of the PNA's dialect, and connect it to the test ports.
+
+        Parameters
+        ----------
+        model : str
+            N4691D, N4691B, N7555A or 85092C with two ports, or N4431B or N4433A with four.
+        ports : mapping, optional
+            The analyzer's port for each of the module's, as in `{"A": 2, "B": 1}`. By default A is on 1, and so on.
+        number : int, optional
+            By which the analyzer knows it, from 1 to 254. By default the lowest that is free.
+
+        Returns
+        -------
+        Ecal
+            It has `connect`, `state`, `set_panel`, `states`, `true_state` and `unplug`.
+
+        Raises
+        ------
+        InputError
+            If the analyzer cannot switch an ECal, or there is no such model, port or number.
+        """
+        if not isinstance(self._instrument, EcalHost):
+            raise InputError("only the models of the PNA's dialect can switch the states of an ECal")
+        with self._lock:
+            return self._instrument.plug_ecal(model, ports, number)
+
+    def plug_librecal(
+        self, ports: Wiring | None = None, *, firmware: str = "0.3.0", transport: str = "socket"
+    ) -> LibreCal:
+        """Connect a LibreCAL to the test ports. Within `serve`, its own serial port is served too.
+
+        Parameters
+        ----------
+        ports : mapping, optional
+            The analyzer's port for each of the module's, as in `{3: 1, 1: 2}`. By default 1 is on 1, and so on.
+        firmware : str
+            Its version.
+        transport : str
+            socket or serial, as for a NanoVNA.
+
+        Returns
+        -------
+        LibreCal
+            It has `address`, `serial_port`, `connect`, `state`, `set_panel`, `states` and `true_state`.
+
+        Raises
+        ------
+        InputError
+            If there is no such port, firmware or transport.
+        """
+        module = LibreCal(self._instrument.cabling, firmware)
+        if self.servers is not None:
+            self.servers.enter_context(module.serial_port.serve(transport))
+        elif transport != "socket":
+            raise InputError(f"the transport {transport!r} needs a simulator that `serve` has made")
+        module.connect(ports)
+        return module
+
+    def plug_switch(self, states: Mapping[str, State], ports: Wiring | None = None) -> Switch:
+        """Connect a switch of your own to the test ports. It starts in the first of its states.
+
+        Parameters
+        ----------
+        states : mapping
+            What it presents, by name: a Network, a file or a callable as for `attach`. A one-port shows at the ports A
+            and B, and a two-port between them. A mapping such as `{"A": short, "BC": thru}` gives each path its own.
+        ports : mapping, optional
+            The analyzer's port for each of the switch's, as in `{"A": 2, "B": 1}`. By default A is on 1, and so on.
+
+        Returns
+        -------
+        Switch
+            Its `select(name)` switches it. It also has `connect`, `state` and `states`.
+
+        Raises
+        ------
+        InputError
+            If there are no states, a state does not fit its path, or there is no such port.
+        FileError
+            If a file cannot be read.
+        """
+        module = Switch(self._instrument.cabling, states)
+        module.connect(ports)
+        return module
+
+    def replug(self) -> None:
+        """Pull a NanoVNA's USB cable and plug it in again. That may change the `address` of a pseudo-terminal.
+
+        Raises
+        ------
+        InputError
+            If the model has no serial port.
+        """
+        if self.serial_port is None:
+            raise InputError("this model has no serial port")
+        self.serial_port.replug()
+        self.address = self.serial_port.address
 
     def inject(self, fault: str, *, seconds: float = 2.0) -> None:
         """Plant a fault.
@@ -119,6 +246,10 @@ class Simulator:
             `late reply`, `dropped link` and `cut block` each hit one transfer of a trace, in the order of planting.
             `overload` and `ignored trigger` hit the next sweep, `refused term` the next term that is uploaded, and
             `exchanged terms` every later upload. A hyphen or an underscore may stand for the space.
+
+            A NanoVNA has the first three, and `split reply`, whose second half is late, and `unplugged cable`, which
+            is its dropped link and lasts until `replug`. So does a `hang`. After `short reads` all replies come in
+            small pieces. The text shell also has `missing prompt`, and the binary protocol `stalled reading`.
         seconds : float
             How late a late reply is.
 
@@ -128,6 +259,9 @@ class Simulator:
             If there is no such fault.
         """
         fault = fault.replace("_", " ").replace("-", " ")
+        if self.serial_port is not None:
+            self.serial_port.inject(fault, seconds=seconds)
+            return
         if fault not in FAULTS:
             raise InputError(f"there is no fault {fault!r}; there are {', '.join(FAULTS)}")
         with self._lock:
@@ -157,9 +291,9 @@ class Simulator:
 
     @property
     def locked(self) -> bool:
-        """Whether remote control has locked the front panel. Only the R&S and Anritsu models stay so."""
+        """Whether remote control has locked the front panel. Only R&S, Anritsu and the NanoVNA V2 stay so."""
         with self._lock:
-            return bool(self._instrument.shared.get("remote"))
+            return bool(self._instrument.shared.get("remote") or self._instrument.shared.get("usb mode"))
 
     def files(self) -> dict[str, Any]:
         """Return what has been stored on the analyzer.
@@ -204,7 +338,10 @@ class Simulator:
             If the model has no such setting or channel, or refuses the value. The settings before it stay changed.
         """
         with self._lock:
-            panel.set_panel(self._instrument, settings, channel)
+            if isinstance(self._instrument, NanoVna) and channel == 1:
+                self._instrument.set_panel(settings)
+            else:
+                panel.set_panel(self._scpi("channels"), settings, channel)
 
     def go_to_local(self) -> None:
         """Unlock the front panel, as its Local key or the bus message does."""
@@ -225,7 +362,7 @@ class Simulator:
             If that channel is in use, or the model cannot have it.
         """
         with self._lock:
-            panel.add_channel(self._instrument, number)
+            panel.add_channel(self._scpi("channels"), number)
 
     def set_calibration(
         self, *calibrations: tuple[str, Sequence[int]], channel: int = 1, isolation: bool = False
@@ -249,15 +386,20 @@ class Simulator:
             If the model has no such kind, port or channel, or no isolation terms.
         """
         with self._lock:
-            panel.calibrate(self._instrument, calibrations, channel, isolation=isolation)
+            if isinstance(self._instrument, NanoVna) and channel == 1:
+                self._instrument.set_calibration(calibrations, isolation=isolation)
+            else:
+                panel.calibrate(self._scpi("channels"), calibrations, channel, isolation=isolation)
 
-    def answer(self, message: bytes) -> Reply:
+    def answer(self, message: bytes, transport: str = "socket") -> Reply:
         """Run one message, as a server or a link does for its client. A bad command goes to the error queue.
 
         Parameters
         ----------
         message : bytes
             SCPI commands separated by semicolons, without the line feed that ends them.
+        transport : str
+            What carried it. Copper Mountain's models send binary data by `hislip` only.
 
         Returns
         -------
@@ -266,11 +408,13 @@ class Simulator:
             a slow sweep or with a planted fault, the caller waits `delay` seconds first, or closes the connection
             afterwards if `hang_up`.
         """
+        instrument = self._scpi("SCPI")
         with self._lock:
-            self._instrument.data_sent = False
-            content = self._instrument.handle(message)
-            if not (self._instrument.data_sent and self._link_faults):
-                return Reply(content, delay=self._instrument.take_busy_time(replying=bool(content)))
+            instrument.data_sent = False
+            instrument.transport = transport
+            content = instrument.handle(message)
+            if not (instrument.data_sent and self._link_faults):
+                return Reply(content, delay=instrument.take_busy_time(replying=bool(content)))
             fault, seconds = self._link_faults.pop(0)
         if fault == "late reply":
             return Reply(content, delay=seconds)

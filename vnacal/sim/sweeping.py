@@ -35,6 +35,8 @@ class Sweeper(Source):
 
     unswept: ClassVar[complex] = 0j
     """What a trace holds before its first sweep."""
+    keeps_old_readings: ClassVar[bool] = False
+    """Whether what a sweep does not measure stays as an earlier one left it."""
     overload: ClassVar[ScpiError] = ScpiError(scpi.DEVICE_ERROR, "Device-specific error; simulated receiver overload")
 
     def __init__(self, hardware: Hardware, testset: TestSet) -> None:
@@ -84,7 +86,11 @@ class Sweeper(Source):
         self.log.append(self._record(triggered=True))
         # Only a sweep that has been slowed down makes a client wait, so that ordinary scripts run at once.
         if self.sweep_time() > self.fastest_sweep_time():
-            self._busy += self.sweep_time() * len(self._driving_ports())
+            self.keep_busy(self.sweep_time() * len(self._driving_ports()))
+
+    def keep_busy(self, seconds: float) -> None:
+        """Make the next reply wait for something slow."""
+        self._busy += seconds
 
     def take_busy_time(self, *, replying: bool) -> float:
         """Return the seconds that a reply must wait for the slow sweeps since the last one. A command does not wait."""
@@ -153,6 +159,8 @@ class Sweeper(Source):
         for quantity in measured.keys() & channel.captured.keys():
             if channel.sweeps_averaged > 1:
                 measured[quantity] = self.mean(channel.captured[quantity], measured[quantity], channel.sweeps_averaged)
+        if self.keeps_old_readings:
+            measured = channel.captured | measured
         channel.captured = measured
 
     def mean(self, old: Complex, new: Complex, n: int) -> Complex:

@@ -85,3 +85,10 @@ def polar(values: np.ndarray, *, in_db: bool) -> tuple[Real, Real]:
     if in_db:
         magnitudes = 20 * np.log10(magnitudes)
     return magnitudes, np.angle(values, deg=True)
+
+
+def snp_columns(values: np.ndarray, form: str) -> tuple[Real, Real]:
+    """Return one parameter as RI, as MA, or else in dB and degrees."""
+    if form == "RI":
+        return values.real, values.imag
+    return polar(values, in_db=form != "MA")
