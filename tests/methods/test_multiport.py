@@ -189,7 +189,7 @@ def test_it_is_stored_exported_cropped_and_moved(tmp_path):
     again = vnacal.load_calibration(cal.save(tmp_path / "a.vcal"))
     assert again.save(tmp_path / "b.vcal").read_bytes() == (tmp_path / "a.vcal").read_bytes()
     assert vnacal.compare(again, cal).worst_change < 1e-12
-    assert len(again.crop(1e9, 3e9).problem.links[2].switch_terms[0]) == 7
+    assert len(again.crop(1e9, 3e9).problem.links[2].switch_terms[0]) == np.count_nonzero((F >= 1e9) & (F <= 3e9))
 
     moved = again.extend({3: 2e-11}).renormalize({2: 75})
     moved = vnacal.Calibration.from_csv(moved.to_csv(tmp_path / "t.csv"))
