@@ -25,7 +25,7 @@ from libvna import cal as libvna
 
 import vnacal
 from round_trips import count_round_trips
-from vnacal.sim import example_device
+from vnacal.sim import example_device, line
 from vnacal.sim.simulator import MODELS
 
 KIT = vnacal.load_kit("85052D", sex="male")
@@ -116,6 +116,39 @@ def in_process(points: int) -> None:
     )
 
 
+def multiline(points: int = 750) -> None:
+    """Time multiline TRL, with its checks, beside both algorithms of scikit-rf."""
+    lengths = [0, 0.25e-3, 0.7e-3, 1.6e-3, 3.3e-3, 5.05e-3]
+    with vnacal.connect("sim", noise=1e-5) as vna:
+        vna.configure(vnacal.Sweep(2e9, 50e9, points, receiver_ratios=True))
+        sweeps = []
+        for device in ("short", "dut", *(line(length, 5) for length in lengths)):
+            vna.attach(device)  # type: ignore[attr-defined]  # only a simulated analyzer has it
+            sweeps.append(vna.measure())
+        switch = vna.measure_switch_terms((1, 2))
+    short, raw, *lines = sweeps
+
+    def ours() -> Any:
+        by_length = dict(zip(lengths, lines, strict=True))
+        return vnacal.trl(by_length, short, reflect_type="short", permittivity=5, switch_terms=switch).correct(raw)
+
+    def tug() -> Any:
+        settings = {"er_est": 5, "reflect_meas": [short], "reflect_est": [-1], "switch_terms": switch}
+        return skrf.calibration.TUGMultilineTRL(lines, lengths, **settings).apply_cal(raw)
+
+    def nist() -> Any:
+        measured = [lines[0], short, *lines[1:]]
+        return skrf.calibration.NISTMultilineTRL(measured, [-1], lengths, er_est=5, switch_terms=switch).apply_cal(raw)
+
+    for action in (ours, tug, nist):
+        assert np.abs(action().s - example_device(raw.f).s).max() < 1e-3
+    own, by_tug, by_nist = typical(ours), typical(tug), typical(nist)
+    print(
+        f"{points:7,} points  TRL of six lines {own * 1e3:.1f} ms: {by_tug / own:.0f}x scikit-rf's TUG "
+        f"({by_tug * 1e3:.0f} ms), {by_nist / own:.0f}x its NIST ({by_nist * 1e3:.0f} ms)"
+    )
+
+
 def python(*arguments: str | Path) -> tuple[float, str]:
     """Run a fresh interpreter. Returns its time and its last word."""
     begun = time.perf_counter()
@@ -165,6 +198,7 @@ if __name__ == "__main__":
     for size in map(int, sys.argv[1:] or (1601, 10_001, 100_001)):
         in_process(size)
     if not sys.argv[1:]:
+        multiline()
         for model in MODELS:
             print(f"{model:11}round trips: {count_round_trips(model)}")
         with tempfile.TemporaryDirectory() as folder:

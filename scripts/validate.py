@@ -286,10 +286,43 @@ def trl(data: Path, work: Path) -> Iterator[Row]:
     )
 
 
+def multiline(data: Path, work: Path) -> Iterator[Row]:
+    microns = [200, 450, 900, 1800, 3500, 5250]
+    sets = (("multiline-trl-second-tier/measured", "Cascade", 5), ("trl-onwafer-vectorstar/raw", "MPI", 6))
+    for folder, stem, count in sets:
+        home, name, output = data / folder, folder.partition("/")[0], work / f"{stem}.vcal"
+        paths = [home / f"{stem}_line_{length:04}u.s2p" for length in microns]
+        lines, short = [vnacal.read(path) for path in paths], vnacal.read(home / f"{stem}_short.s2p")
+        # The only finding is the band below what the longest line covers.
+        if stem == "MPI":
+            run("solve", "trl", home, "--permittivity", 5, "-o", output, status=1)
+            terms = vnacal.read(home / "VNA_switch_term.s2p")
+            switch = {"switch_terms": (terms.s21, terms.s12)}
+        else:
+            named = [f"--line={length}um={path}" for length, path in zip(microns[:count], paths, strict=False)]
+            options = ["--reflect", home / f"{stem}_short.s2p", "--permittivity", 5, "--switch-terms", "none"]
+            run("solve", "trl", *named, *options, "-o", output, status=1)
+            switch = {}
+        cal, lengths = vnacal.load_calibration(output), [(length - 200) * 1e-6 for length in microns[:count]]
+        tug = skrf.calibration.TUGMultilineTRL(
+            lines[:count], lengths, er_est=5, reflect_meas=[short], reflect_est=[-1], **switch
+        )
+        nist = skrf.calibration.NISTMultilineTRL([lines[0], short, *lines[1:count]], [-1], lengths, er_est=5, **switch)
+        ours, theirs = cal.correct(lines[-1]).s, [each.apply_cal(lines[-1]).s for each in (tug, nist)]
+        assert cal.propagation is not None
+        yield Row(f"Multiline TRL, {name}: findings besides the uncovered band", len(cal.findings) - 1, 0)
+        for title, other, device in zip(("TUG", "NIST"), (tug, nist), theirs, strict=True):
+            what = f"against scikit-rf's {title}; the limit is its TUG against its NIST"
+            yield Row(f"Multiline TRL, {name}: device {what}", largest(ours - device), largest(theirs[0] - theirs[1]))
+            miss, apart = largest(cal.propagation.gamma / other.gamma - 1), largest(tug.gamma / nist.gamma - 1)
+            yield Row(f"Multiline TRL, {name}: propagation constant, relative, {what}", miss, apart)
+
+
 SETS = {
     check.__name__: check
     for check in (coax, coax_mistakes, coax_fit, coax_adapter, fieldfox, statistical, nanovna, waveguide, trl)
 }
+SETS["multiline"] = multiline
 
 if __name__ == "__main__":
     shared = Path(sys.argv[1] if sys.argv[1:] else os.environ.get("VNACAL_SHARED", ROOT.parent / "shared"))

@@ -28,10 +28,12 @@ if TYPE_CHECKING:
     from vnacal.analyzer import Analyzer, BaseAnalyzer, connect, measure
     from vnacal.bench import BenchResult, Review, Run, Setup, Step, calibrate, load_setup
     from vnacal.calibration import Calibration, Move, Provenance
+    from vnacal.calibration.propagation import Propagation
     from vnacal.core.instrument import Identity, Sweep
     from vnacal.core.record import SweepRecord
     from vnacal.core.terms import ErrorTerms, Term
     from vnacal.files.network import read, read_standards, sweep_record, write
+    from vnacal.files.positions import Positions
     from vnacal.kit.fit import Fit, fit_standard
     from vnacal.kit.load import load_kit
     from vnacal.kit.schema import Kit, Waveguide
@@ -41,6 +43,7 @@ if TYPE_CHECKING:
     from vnacal.methods.sol import sol
     from vnacal.methods.solr import solr
     from vnacal.methods.solt import solt
+    from vnacal.methods.trl import trl
     from vnacal.quality.budget import Budget
     from vnacal.quality.coverage import Coverage
     from vnacal.quality.drift import Comparison
@@ -56,10 +59,12 @@ _MODULES = {
     "analyzer": ("Analyzer", "BaseAnalyzer", "connect", "measure"),
     "bench": ("BenchResult", "Review", "Run", "Setup", "Step", "calibrate", "load_setup"),
     "calibration": ("Calibration", "Move", "Provenance"),
+    "calibration.propagation": ("Propagation",),
     "core.instrument": ("Identity", "Sweep"),
     "core.record": ("SweepRecord",),
     "core.terms": ("ErrorTerms", "Term"),
     "files.network": ("read", "read_standards", "sweep_record", "write"),
+    "files.positions": ("Positions",),
     "kit.fit": ("Fit", "fit_standard"),
     "kit.load": ("load_kit",),
     "kit.schema": ("Kit", "Waveguide"),
@@ -69,6 +74,7 @@ _MODULES = {
     "methods.sol": ("sol",),
     "methods.solr": ("solr",),
     "methods.solt": ("solt",),
+    "methods.trl": ("trl",),
     "quality.budget": ("Budget",),
     "quality.coverage": ("Coverage",),
     "quality.drift": ("Comparison",),
@@ -106,6 +112,8 @@ __all__ = [
     "KitError",
     "Move",
     "Notice",
+    "Positions",
+    "Propagation",
     "Provenance",
     "Review",
     "Run",
@@ -140,6 +148,7 @@ __all__ = [
     "solr",
     "solt",
     "sweep_record",
+    "trl",
     "verify",
     "write",
     "write_report",

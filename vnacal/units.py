@@ -29,6 +29,10 @@ _TYPED_FREQUENCY = {unit.lower(): exponent for unit, exponent in FREQUENCY_UNITS
     "g": 9,
 }
 _TYPED_TIME = {"": 0, "s": 0, "ms": -3, "us": -6, "µs": -6, "μs": -6, "ns": -9, "ps": -12, "fs": -15}
+_TYPED_LENGTH = {"": 0, "m": 0, "cm": -2, "mm": -3} | dict.fromkeys(("um", "µm", "μm", "u", "µ", "μ"), -6)
+_METRES_PER_MIL = 25.4e-6
+# Metres. A larger figure was meant in another unit.
+_LONGEST_LINE = 3
 _QUANTITY = re.compile(r"\s*+([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*+([a-zA-Zµμ]*)\s*")
 
 
@@ -100,6 +104,23 @@ def parse_signed_delay(value: str | float, what: str) -> float:
     if delay < 0:
         return -parse_delay(-delay, what)
     return parse_delay(value, what)
+
+
+def parse_length(value: str | float, what: str) -> float:
+    """Return metres, which may be negative, from a number or from text with an optional unit."""
+    metres = _to_number(value, _TYPED_LENGTH)
+    if math.isnan(metres):
+        metres = _to_number(value, {"mil": 0}) * _METRES_PER_MIL
+    if not abs(metres) <= _LONGEST_LINE:
+        raise InputError(f"{what} must be up to {_LONGEST_LINE} m, written like 4mm, 450um or 4e-3, not {value!r:.40}")
+    return metres + 0.0
+
+
+def format_length(metres: float, digits: int = 6) -> str:
+    """Return a length in um or mm."""
+    if 0 < abs(metres) < 1e-3:
+        return f"{float(f'{metres * 1e6:.{digits}g}'):g} um"
+    return f"{float(f'{metres * 1e3:.{digits}g}'):g} mm"
 
 
 def frequency_unit(hertz: float) -> tuple[str, float]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -81,8 +81,9 @@ class Assessment:
         return replace(review, diagnosis=_ISOLATION_AT_FAULT)
 
     def _sweeps(self, steps: Iterable[Step]) -> dict[Key, Data]:
-        sweeps: dict[Key, Data] = {step.key: self.folder / step.file for step in steps if step.measured}
-        if find_method(self.setup.method).switch_terms and ("thru", None) in sweeps:
+        steps = [step for step in steps if step.measured]
+        sweeps: dict[Key, Data] = {step.key: self.folder / step.file for step in steps}
+        if find_method(self.setup.method).switch_terms and any(step.kind == "thru" for step in steps):
             sweeps |= {(name, None): self.folder / file for name, file in SWITCH_FILES.items()}
         return sweeps
 
@@ -94,6 +95,8 @@ class Assessment:
         inputs = Inputs(
             ports=setup.port_numbers, thru=self.thru, thru_delay=setup.thru_delay, attenuation=setup.attenuation
         )
+        if setup.lines:
+            inputs = replace(inputs, lines=asdict(setup.lines))
         solved = solve_by_key(find_method(setup.method), self.kits, sweeps, inputs)
         for doubt in solved.doubts:
             warn(doubt, CalibrationWarning)
@@ -126,7 +129,7 @@ class Assessment:
     def port_calibration(self, port: int) -> Calibration | None:
         """Solve one port by itself. Returns None while it lacks a standard."""
         reflects = self.reflects(port)
-        if not reflects or not all(step.measured for step in reflects):
+        if not self.kits or not reflects or not all(step.measured or step.skipped for step in reflects):
             return None
         if port not in self._ports:
             kit = self.kits[self.setup.port_numbers.index(port)]

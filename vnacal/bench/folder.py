@@ -14,6 +14,7 @@ from pydantic import Field, InstanceOf
 
 from vnacal.core.data import SParameters
 from vnacal.core.instrument import Identity, Sweep, for_ports, sweep_from_json, sweep_to_json
+from vnacal.core.lines import LineKit
 from vnacal.core.source_power import POWER_STEP, HighestPower, PortPowers, level_pairs, of_ports, on_port
 from vnacal.errors import Error, FileError, InputError, InstrumentError, diverted
 from vnacal.files.json_comment import ILLEGIBLE
@@ -54,6 +55,7 @@ class Record(Model):
     thru: str | None = None
     thru_delay: float | None = None
     attenuation: dict[int, float] = Field(default_factory=dict)
+    lines: LineKit | None = None
     files: tuple[str, ...]
     """Those of the planned steps."""
     skipped: tuple[str, ...] = ()
@@ -71,6 +73,8 @@ class Record(Model):
         """Return the file."""
         values = dict(self) | {"instrument": asdict(self.instrument), "sweep": sweep_to_json(self.sweep)}
         values["verifications"] = verifications_to_json(self.verifications)
+        if lines := values.pop("lines"):
+            values["lines"] = asdict(lines)
         return json.dumps(values | {"version": _VERSION}, indent=1) + "\n"
 
 

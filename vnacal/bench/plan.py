@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vnacal.bench.positions import plan_positions
 from vnacal.bench.setup import Setup, VerificationStep
 from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 from vnacal.core.impedance import reference_of
+from vnacal.core.lines import LineKit
 from vnacal.core.problem import ANALYZER_Z0
 from vnacal.errors import KitError, one_line
 from vnacal.files.output import folded
@@ -21,7 +23,11 @@ from vnacal.quality.budget import has_budget
 from vnacal.quality.influences import as_influences
 from vnacal.quality.reference import read_with_covariance
 from vnacal.quality.verification import verify
+from vnacal.sim import devices
 from vnacal.solving.steps import Planning, Step, plan_bare_ports
+
+# Metres. Such uneven steps keep the positions apart at every frequency from 2 to 50 GHz.
+_SIMULATED_POSITIONS = (0, 0.0105, 0.0123, 0.0163, 0.0198, 0.0332, 0.0251, 0.0389, 0.0067)
 
 
 @dataclass(frozen=True)
@@ -35,9 +41,14 @@ class Plan:
     """The definition of a known thru, as it lies between the ports."""
     reference: SParameters | None
     """That of the verification device."""
+    lines: LineKit | None = None
 
-    def device_for(self, step: Step) -> SParameters | str:
+    def device_for(self, step: Step) -> SParameters | devices.Response | str:
         """Return what a faultless operator would connect to a simulator: data, or the name of a standard."""
+        if step.position:
+            return devices.sliding_load(_SIMULATED_POSITIONS[step.position - 1])
+        if self.lines and step.kind != "verification":
+            return devices.line_standard(self.lines, step.length)
         if step.kind == "thru" and self.thru:
             return self.thru
         if step.kind == "verification" and self.reference:
@@ -59,16 +70,19 @@ def make_plan(setup: Setup, kits: Sequence[Kit], frequencies: Real) -> Plan:
         standards=setup.standards,
         isolation=setup.isolation,
         thru_choice=setup.thru,
+        sliding=setup.sliding,
+        lines=setup.lines,
     )
     for add_steps in find_method(setup.method).steps:
         add_steps(planning)
+    plan_positions(planning)
     if setup.bare:
         plan_bare_ports(planning)
     thru, reference = None, None
     if planning.thru:
         thru = SParameters(frequencies, planning.thru.two_port(frequencies).matrix())
     if setup.verification:
-        reference = read_with_covariance(setup.verification.reference, "the reference", kits[0].z0).data
+        reference = read_with_covariance(setup.verification.reference, "the reference", _z0(planning, ports[0])).data
         planning.steps.append(_verification_step(planning, setup.method, setup.verification, reference))
     total = len(planning.steps)
     # The texts hold names from the kit, and go to whichever front end shows them.
@@ -77,7 +91,14 @@ def make_plan(setup: Setup, kits: Sequence[Kit], frequencies: Real) -> Plan:
         for number, step in enumerate(planning.steps, 1)
     )
     _require_own_files(steps)
-    return Plan(steps, tuple(map(one_line, planning.notes)), frequencies, thru, reference)
+    return Plan(steps, tuple(map(one_line, planning.notes)), frequencies, thru, reference, setup.lines)
+
+
+def _z0(planning: Planning, port: int) -> float:
+    """Return the impedance of the results at a port that drives."""
+    if planning.lines:
+        return planning.lines.line_z0 or ANALYZER_Z0
+    return planning.kits[port].z0
 
 
 def _require_own_files(steps: Sequence[Step]) -> None:
@@ -105,10 +126,11 @@ def _verification_step(planning: Planning, method: str, check: VerificationStep,
     tolerance = check.tolerance
     if tolerance is not None and check.influences:
         planning.notes.append("The verification goes by its tolerance, so its influences are not used.")
-    if tolerance is None and has_budget(_standards_behind(planning, ports), check.influences):
+    lines_have_figures = planning.lines is not None and planning.lines.states_uncertainty
+    if tolerance is None and (lines_have_figures or has_budget(_standards_behind(planning, ports), check.influences)):
         tolerance = 1.0  # stands in for the budget
     blank = np.zeros((len(planning.frequencies), reference.ports, reference.ports), complex)
-    device = SParameters(planning.frequencies, blank).labelled(reference_of([planning.kits[port].z0 for port in ports]))
+    device = SParameters(planning.frequencies, blank).labelled(reference_of([_z0(planning, port) for port in ports]))
     verify(device, check.reference, tolerance=tolerance, interpolate=check.interpolate)
     text = f"Connect the verification device ({check.reference.name}) {where}."
     return Step("verification", "verification", ports, text)
@@ -117,6 +139,8 @@ def _verification_step(planning: Planning, method: str, check: VerificationStep,
 def _standards_behind(planning: Planning, ports: tuple[int, ...]) -> list[Standard]:
     """Return the planned standards whose definitions enter a result at some ports."""
     reflects = [step for step in planning.steps if step.kind == "reflect" and step.ports[0] in ports]
+    if planning.lines:
+        return []
     standards = [planning.kits[step.ports[0]].standards[step.standard] for step in reflects]
     if planning.thru and len(ports) > 1:
         standards.append(planning.thru.standard)

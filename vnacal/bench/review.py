@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from vnacal.bench.positions import with_another_position
 from vnacal.errors import CalibrationError, one_line
 from vnacal.quality.checks import EXPLAINED_BY_AN_EXCHANGE
 from vnacal.quality.finding import Finding
@@ -64,6 +65,7 @@ def review_of(
     elif any(item.check == "assignment" for item in findings):
         blamed = [item for item in findings if item.check not in EXPLAINED_BY_AN_EXCHANGE]
     suspects = [step for step in steps if step.measured and any(_points_to(item, step) for item in blamed)]
+    suspects = with_another_position(steps, suspects, findings)
     # Any step may be at fault then, but this one is the quickest to rule out.
     if verification and not verification.passed:
         suspects.append(steps[-1])

@@ -190,6 +190,7 @@ class Run:
             thru=self._thru,
             thru_delay=setup.thru_delay,
             attenuation=setup.attenuation,
+            lines=setup.lines,
             files=[step.file for step in self._plan.steps],
         )
         self._refuse_clashes(record)
@@ -250,7 +251,7 @@ class Run:
         steps = []
         for step in self._plan.steps:
             measured = self._folder.has(step)
-            skipped = step.file in self._folder.record.skipped and not measured
+            skipped = (step.spare or step.file in self._folder.record.skipped) and not measured
             steps.append(replace(step, measured=measured, skipped=skipped))
         return tuple(steps)
 

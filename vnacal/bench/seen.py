@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from vnacal.bench.assessment import Assessment
+from vnacal.calibration.line_facts import line_facts
 from vnacal.core.arrays import Real
 from vnacal.core.correct import correct_reflection
 from vnacal.core.terms import PortTerms
@@ -27,7 +28,7 @@ _AS_A_THRU = 0.3
 def describe(assessment: Assessment, step: Step) -> str:
     """Return what is known of a step, given all sweeps so far."""
     if step.skipped:
-        return "Skipped."
+        return "Not needed." if step.spare else "Skipped."
     if not step.measured:
         return "Not measured."
     review = assessment.review
@@ -40,6 +41,8 @@ def describe(assessment: Assessment, step: Step) -> str:
     if review.refusal:
         return "Saved. It cannot be judged until the sweeps can be solved."
     try:
+        if assessment.setup.lines and assessment.is_complete:
+            return f"The lines solve: {line_facts(assessment.calibration).get('propagation', 'none covers the band')}."
         return _BY_KIND.get(step.kind, _nothing_yet)(assessment, step)
     except CalibrationError:
         return _TOO_EARLY
@@ -73,6 +76,7 @@ def _reflect(assessment: Assessment, step: Step) -> str:
         match = -_decibels(np.abs(terms.source_match).max())
         return f"Port {port} solves. Uncorrected, at worst: directivity {directivity:.0f} dB, match {match:.0f} dB."
     others = [other.standard for other in assessment.reflects(port) if other.measured and other != step]
+    others = [name for name in dict.fromkeys(others) if name != step.standard]
     if others:
         return f"Saved. The checks see no repeat of {' or '.join(others)}; more shows once the port is solved."
     return _TOO_EARLY

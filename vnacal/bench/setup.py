@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,6 +10,7 @@ from pydantic import BeforeValidator, Field, InstanceOf, StrictBool, StrictInt, 
 
 from vnacal.bench.panel import SweepChanges
 from vnacal.core.instrument import USER_FIELDS, Sweep, checked_setting
+from vnacal.core.lines import LineKit
 from vnacal.errors import InputError
 from vnacal.files.read import is_data_name
 from vnacal.files.settings import FieldError, Model, Positive, Time, known_fields, read_toml
@@ -18,6 +20,7 @@ from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Sex
 from vnacal.methods import find_method
 from vnacal.solving.attenuation import attenuation_by_port
+from vnacal.solving.line_kit import line_kit
 from vnacal.units import LONGEST_DELAY
 
 _ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else (value,))
@@ -47,6 +50,10 @@ def _setting(name: str, value: Any) -> Any:
         raise FieldError(name, str(error)) from None
 
 
+def _lines(value: Any) -> Any:
+    return line_kit(value) if isinstance(value, dict) else value
+
+
 class VerificationStep(Model):
     """A known device to measure last."""
 
@@ -64,7 +71,7 @@ class Setup(Model):
     Parameters
     ----------
     kit : Kit, str or Path
-        The kit, a built-in kit's name, or a kit file.
+        The kit, a built-in kit's name, or a kit file. TRL has `lines` in its place.
     sex : {"male", "female"}, optional
         Of the standards themselves.
     connector : str, optional
@@ -97,6 +104,10 @@ class Setup(Model):
         The calibration to write.
     folder : str or Path, optional
         For the raw sweeps. By default named after the output.
+    sliding : bool
+        Whether to measure the kit's sliding load, wherever it serves.
+    lines : dict, optional
+        For TRL: the `lengths` of the thru and the lines, and the settings that `trl` has for them and the reflect.
     version : int
         Of the file format.
 
@@ -114,7 +125,7 @@ class Setup(Model):
     backend: str = "@py"
     method: Annotated[str, BeforeValidator(lambda name: find_method(name).name)] = "solt"
     ports: Annotated[tuple[StrictInt, ...], _ONE_OR_MORE] = ()
-    kit: Annotated[tuple[str | Path | InstanceOf[Kit], ...], _ONE_OR_MORE]
+    kit: Annotated[tuple[str | Path | InstanceOf[Kit], ...], _ONE_OR_MORE] = ()
     sex: Annotated[tuple[Sex, ...], _ONE_OR_MORE] = ()
     connector: Annotated[tuple[str, ...], _ONE_OR_MORE] = ()
     standards: tuple[str, ...] = ()
@@ -127,6 +138,24 @@ class Setup(Model):
     folder: Path | None = None
     bare: StrictBool = False
     attenuation: dict[int, Any] = Field(default_factory=dict)
+    sliding: StrictBool = False
+    lines: Annotated[InstanceOf[LineKit] | None, BeforeValidator(_lines)] = None
+
+    @model_validator(mode="after")
+    def _has_its_standards(self) -> Self:
+        if find_method(self.method).lines:
+            for name in ("kit", "sex", "connector", "standards", "sliding", "bare", "attenuation"):
+                if getattr(self, name):
+                    raise FieldError(name, f"{self.method} has no use for that; it takes lines")
+            if self.lines is None:
+                raise FieldError("lines", f"is missing: {self.method} needs lengths, permittivity and reflect_type")
+        elif self.lines is not None:
+            raise FieldError("lines", f"{self.method} has no lines")
+        elif not self.kit:
+            raise FieldError("kit", "is missing")
+        if self.sliding and self.standards:
+            raise FieldError("sliding", "goes with the usual standards; name the sliding load among the others instead")
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -184,6 +213,8 @@ def input_files(setup: Setup) -> list[str | Path]:
 def overridden(base: Setup | None, fields: dict[str, Any], sweep: dict[str, Any], check: dict[str, Any]) -> Setup:
     """Return a set-up with some fields, some settings of its sweep, and some of its verification replaced."""
     fields = dict(fields)
+    if base and base.lines and "lines" in fields:
+        fields["lines"] = asdict(base.lines) | fields["lines"]
     if sweep:
         earlier = {name: getattr(base.sweep, name) for name in USER_FIELDS} if base and base.sweep else {}
         fields["sweep"] = {name: value for name, value in earlier.items() if value is not None} | sweep

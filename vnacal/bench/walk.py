@@ -170,6 +170,8 @@ def introduction(run: Run) -> list[str]:
         lines.append(f"Resuming the run begun at {run.begun}; instrument and settings are the same.")
     for step in run.steps:
         mark = " [done]" if step.measured or step.skipped else ""
+        if step.spare and not step.measured:
+            mark = " [only if the positions bunch up]"
         lines.append(f"  {step.number:2}. {step.instruction}{mark}")
     lines += [f"NOTE: {note}" for note in run.notes]
     return list(map(one_line, lines))

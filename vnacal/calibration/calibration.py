@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from vnacal.calibration import cropping, deembedding, extension, moving, raw_standards, storage, terms_csv
 from vnacal.calibration.correction import apply
 from vnacal.calibration.interpolation import CableDelay
+from vnacal.calibration.propagation import Propagation, propagation, shift
 from vnacal.calibration.state import CalibrationState, warn_of_objections
 from vnacal.calibration.summary import Verdict, verdict
 from vnacal.core.grid import Band, locate
@@ -78,6 +79,11 @@ class Calibration(CalibrationState):
     def switch_terms(self) -> tuple[Network, Network] | None:
         """The forward and reverse switch terms of an unknown-thru calibration."""
         return raw_standards.switch_terms(self)
+
+    @property
+    def propagation(self) -> Propagation | None:
+        """The propagation constant and the reflect that TRL has measured. None for other methods."""
+        return propagation(self)
 
     @property
     def verdict(self) -> Verdict:
@@ -376,6 +382,28 @@ class Calibration(CalibrationState):
         """
         return extension.auto_extend(self, sweeps, end, loss=loss, cutoff=cutoff, rough_delay=rough_delay)
 
+    def shift(self, lengths: Mapping[int, float | str]) -> Self:
+        """Move the plane of a TRL calibration along its lines, with the propagation constant that it measured.
+
+        Parameters
+        ----------
+        lengths : dict of float or str
+            By analyzer port, in metres or as text like "-100 um". Positive moves the plane towards the device.
+
+        Returns
+        -------
+        Calibration
+            A new one. Findings and failed verifications stay.
+
+        Raises
+        ------
+        CalibrationError
+            If it is no TRL calibration, or has other `moves`.
+        InputError
+            If a length is invalid, or a port is not the calibration's.
+        """
+        return shift(self, lengths)
+
     def renormalize(self, z0: float | Mapping[int, float]) -> Self:
         """Refer the results to another impedance. This is exact, so the verdict stays as it is.
 
@@ -541,7 +569,8 @@ def compare(new: Calibration, old: Calibration) -> Comparison:
         raise CalibrationError(
             f"{new!r} at {describe_ohms(new.z0)} and {old!r} at {describe_ohms(old.z0)} are not of one set-up"
         )
-    if new.moves != old.moves:
+    planes = [cal.line_kit.plane if cal.line_kit else (0, 0) for cal in (new, old)]
+    if new.moves != old.moves or planes[0] != planes[1]:
         warn("the calibrations' reference planes were not moved alike, which counts here as drift", CalibrationWarning)
     index, shared = locate(old.frequencies, new.frequencies)
     if not shared.any():

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vnacal.calibration.interpolation import CableDelay, Interpolator, cable_delays, terms_at
+from vnacal.calibration.line_facts import reference_of_the_lines
 from vnacal.calibration.moves import IDEAL_END, Move
 from vnacal.calibration.picking import FLIPPED, RAW_DATA, Picker
 from vnacal.calibration.state import CalibrationState
@@ -18,6 +19,7 @@ from vnacal.core.correct import Readings, correct
 from vnacal.core.data import SParameters
 from vnacal.core.grid import describe_bands, locate
 from vnacal.core.impedance import Reference, reference_of
+from vnacal.core.multiline import as_solved, solution
 from vnacal.core.plane import Section
 from vnacal.core.problem import Problem
 from vnacal.core.terms import ErrorTerms
@@ -71,6 +73,7 @@ class Correction:
         """Propagate the uncertainty of the kit and of the influences. The terms must not have been interpolated."""
         # Loaded on demand, so that plain correction starts sooner.
         from vnacal.quality.influences import as_influences
+        from vnacal.quality.line_slopes import LineSensitivity
         from vnacal.quality.sensitivity import Sensitivity
         from vnacal.quality.uncertainty import propagate
 
@@ -83,7 +86,8 @@ class Correction:
             index = locate(cal.frequencies, frequencies)[0]
             problem, moves = problem.at(index), [(move, section.at(index)) for move, section in moves]
         kits = dict(zip(cal.ports, cal.kits, strict=False))
-        sensitivity = Sensitivity(problem, self.readings, [section for _, section in moves])
+        kind = LineSensitivity if problem.lines else Sensitivity
+        sensitivity = kind(problem, self.readings, [section for _, section in moves])
         z0, kinds = _reference(cal, self.readings), [move.kind for move, _ in moves]
         budget = propagate(sensitivity, kits, cal.thru_kit, as_influences(influences), z0, kinds)
         return replace(budget, comments=tuple(line for line in self.data.comments if not line.startswith(_RAW_PREFIX)))
@@ -118,6 +122,11 @@ def _alike(values: Complex, known: Complex | float) -> bool:
 
 def _ports_like_a_standard(problem: Problem, s: Complex) -> tuple[int, ...]:
     ports = s.shape[1]
+    if problem.lines:
+        lines, reflects = as_solved(problem.lines.kit, solution(problem.lines, problem.switch_terms))
+        if ports > 1 and any(_alike(s[:, 1, 0], line.s21) and _alike(s[:, 0, 0], 0) for line in lines):
+            return 1, 2
+        return tuple(row + 1 for row in range(ports) if any(_alike(s[:, row, row], each) for each in reflects))
     if ports > 1 and not _alike(s[:, 1, 0], 0):
         thru = problem.thru if problem.solver.thru == "known" else None
         return (1, 2) if thru and _alike(s[:, 1, 0], thru.known.s21) and _alike(s[:, 0, 0], thru.known.s11) else ()
@@ -127,6 +136,8 @@ def _ports_like_a_standard(problem: Problem, s: Complex) -> tuple[int, ...]:
 
 def has_figures(cal: CalibrationState, ports: tuple[int, ...], influences: object) -> bool:
     """Whether there is any figure from which to make the budget of a result at some of a calibration's ports."""
+    if cal.line_kit and cal.line_kit.states_uncertainty:
+        return True
     a_move_has_some = any(section.deviations for _, section in _moves_behind(cal, ports))
     return a_move_has_some or has_budget(standards_behind(cal, ports), influences)
 
@@ -212,7 +223,8 @@ def _reference(cal: CalibrationState, readings: Readings) -> Reference:
 
 def plane_lines(cal: CalibrationState, ports: tuple[int, ...]) -> list[str]:
     """Return the comments by which a file tells how the plane of some ports was moved."""
-    return [f"{PLANE_MARK}{move}" for move in cal.moves if move.port in ports]
+    moves = [str(move) for move in cal.moves if move.port in ports]
+    return [PLANE_MARK + text for text in (*reference_of_the_lines(cal), *moves)]
 
 
 def _heading(cal: CalibrationState) -> list[str]:

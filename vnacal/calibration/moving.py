@@ -60,6 +60,8 @@ def for_the_same_ports(moved: Iterable[int], given: Mapping[int, _T] | None, wha
 def cutoff_at(cal: CalibrationState, port: int) -> float | None:
     """Return the cutoff in Hz of the guide at a port's plane: zero for coax, and None where it is not known."""
     cutoff: float | None = 0.0
+    if cal.line_kit:
+        cutoff = cal.line_kit.cutoff
     if cal.kits:
         # A port that only receives has no kit, and is taken to be like the other.
         cutoff = cutoff_of(dict(zip(cal.ports, cal.kits, strict=False)).get(port, cal.kits[0]))
@@ -129,6 +131,11 @@ def renormalize(cal: _C, z0: float | Mapping[int, float]) -> _C:
     changes = []
     for port, given in wanted.items():
         before, after = cal.impedances[port], ohms(given, "a reference impedance")
+        if cal.line_kit and not cal.line_kit.line_z0 and not cal.line_kit.cutoff:
+            raise CalibrationError(
+                f"the results are referred to the lines' own impedance, for which {before:g} ohm is only a label. "
+                "To renormalise them, solve with that impedance: --line-z0 (line_z0=...)"
+            )
         if after == before:
             continue
         if cutoff_at(cal, port):

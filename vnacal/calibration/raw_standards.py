@@ -10,9 +10,12 @@ import numpy as np
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import Complex, to_matrix
 from vnacal.core.data import SParameters
+from vnacal.core.lines import REFLECT
+from vnacal.core.problem import Reflect
 from vnacal.core.record import Quantity
 from vnacal.files.lone_trace import LoneTrace
 from vnacal.files.network import to_network
+from vnacal.files.positions import Positions
 from vnacal.files.stamp import stamped
 
 if TYPE_CHECKING:
@@ -24,8 +27,12 @@ def measurements(cal: CalibrationState) -> dict[str, Any]:
     problem = cal.problem
     if problem is None:
         return {}
+    if lines := problem.lines:
+        each = {name: _network(cal, name, cal.ports, list(lines.line(n))) for n, name in enumerate(lines.kit.names)}
+        pair = zip(cal.ports, lines.reflect, strict=True)
+        return {**each, REFLECT: tuple(_network(cal, REFLECT, (port,), [reading]) for port, reading in pair)}
     by_port = [
-        {reflect.name: _network(cal, reflect.name, (port,), [reflect.measured]) for reflect in reflects}
+        {reflect.name: _reflect(cal, reflect, port) for reflect in reflects}
         for port, reflects in zip(cal.ports, problem.reflects, strict=False)
     ]
     for sweeps, port, bare in zip(by_port, cal.ports, problem.bare, strict=False):
@@ -40,6 +47,12 @@ def measurements(cal: CalibrationState) -> dict[str, Any]:
         zero = np.zeros_like(problem.isolation[0])
         found["isolation"] = _network(cal, "isolation", cal.ports, [zero, *problem.isolation, zero])
     return found
+
+
+def _reflect(cal: CalibrationState, reflect: Reflect, port: int) -> Network | Positions:
+    if reflect.circle:
+        return Positions(_network(cal, reflect.name, (port,), [row]) for row in reflect.circle.readings)
+    return _network(cal, reflect.name, (port,), [reflect.measured])
 
 
 def switch_terms(cal: CalibrationState) -> tuple[Network, Network] | None:

@@ -18,6 +18,7 @@ from vnacal.core.correct import residuals
 from vnacal.core.data import ohms
 from vnacal.core.grid import describe_bands, describe_grid, grid_fault
 from vnacal.core.impedance import Reference, for_each_port
+from vnacal.core.lines import LineKit
 from vnacal.core.plane import Section
 from vnacal.core.ports import describe_ports, first_ports, port_numbers
 from vnacal.core.problem import Problem
@@ -91,6 +92,13 @@ class CalibrationState:
     def kit(self) -> Kit | None:
         """The kit of the first port, or None for imported terms."""
         return self.kits[0] if self.kits else None
+
+    @property
+    def line_kit(self) -> LineKit | None:
+        """What was stated of the lines and the reflect of TRL, with the `plane`. None for other methods."""
+        if self.problem is None or self.problem.lines is None:
+            return None
+        return self.problem.lines.kit
 
     @property
     def impedances(self) -> dict[int, float]:

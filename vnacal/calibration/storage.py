@@ -13,11 +13,14 @@ import numpy as np
 from vnacal.calibration.moves import Move, require_fitting_labels
 from vnacal.calibration.provenance import Provenance
 from vnacal.calibration.state import IMPORTED, CalibrationState, UnknownThru, coaxial_z0
+from vnacal.calibration.stored_standards import arrays_of, has_a_sliding_load, kit_to_store, manifest_of, read_lines
 from vnacal.core.arrays import Complex, TwoPort
+from vnacal.core.circle import FEWEST_POSITIONS, Circle
 from vnacal.core.impedance import for_each_port, reference_of
 from vnacal.core.instrument import sweep_from_json, sweep_to_json
+from vnacal.core.lines import LineKit
 from vnacal.core.plane import Section
-from vnacal.core.problem import UNKNOWNS_PER_PORT, Problem, Reflect, Solver, Thru
+from vnacal.core.problem import ANALYZER_Z0, UNKNOWNS_PER_PORT, Problem, Reflect, Solver, Thru
 from vnacal.core.source_power import HighestPower
 from vnacal.errors import Error, FileError, InputError
 from vnacal.files.archive import MAX_UNPACKED_BYTES, Archive, pack, unpack
@@ -58,22 +61,23 @@ class _Manifest(Model):
     verifications: tuple[StoredVerification, ...] = ()
     attenuation: tuple[float, ...] = ()
     moves: tuple[Move, ...] = ()
+    lines: LineKit | None = None
 
 
 def save_calibration(cal: CalibrationState, path: PathLike, *, overwrite: bool) -> Path:
     """Write the archive."""
     arrays = {"frequencies": cal.frequencies} | {f"terms/{name}": v for name, v in cal.terms.as_dict().items()}
     if cal.problem is not None:
-        arrays |= _problem_arrays(cal.problem) | _section_arrays(cal.sections)
+        arrays |= _problem_arrays(cal.problem) | _section_arrays(cal.sections) | arrays_of(cal.problem)
     kits = {f"kit{side}": kit for side, kit in enumerate(cal.kits, 1)}
     if cal.thru_kit:
         kits["thru_kit"] = cal.thru_kit
     texts: dict[str, str] = {}
     for folder, kit in kits.items():
-        text, files = kit_texts(kit, "data", "si")
+        text, files = kit_texts(kit_to_store(kit, cal.problem), "data", "si")
         texts |= {f"{folder}/{name}": content for name, content in ({"kit.toml": text} | files).items()}
     extras = [name for name in (*_PAIRS, "thru_kit") if name in arrays or name in kits]
-    content = pack(Archive(_manifest(cal, extras), arrays, texts))
+    content = pack(Archive(_manifest(cal, extras) | manifest_of(cal.line_kit), arrays, texts))
     if len(content) > MAX_UNPACKED_BYTES:
         raise FileError(path, f"would be larger than the {MAX_UNPACKED_BYTES >> 20} MiB that can be read back")
     return write_file(path, content, overwrite=overwrite)
@@ -107,6 +111,8 @@ def _version_for(cal: CalibrationState) -> int:
     """Return the lowest version that holds all of a calibration, so that older installations can read it."""
     problem, made = cal.problem, cal.provenance
     if cal.moves or isinstance(cal.z0, tuple):
+        return 3
+    if cal.line_kit or has_a_sliding_load(problem):
         return 3
     if any(item.covered for item in cal.verifications) or (problem and (problem.bare or problem.attenuation)):
         return 3
@@ -228,7 +234,8 @@ class _Reader:
         manifest = self.manifest
         suits_the_method = (
             list(solver.layout.names.values()) == list(cal.terms.as_dict())
-            and len(manifest.reflects) == len(solver.layout.sources)
+            and len(manifest.reflects) == (0 if solver.lines else len(solver.layout.sources))
+            and (manifest.lines is not None) == solver.lines
             and all(len(names) >= UNKNOWNS_PER_PORT for names in manifest.reflects)
             and (manifest.thru is None) == (solver.thru == "none")
             and ("switch_terms" in manifest.extras) == solver.switch_terms
@@ -251,9 +258,10 @@ class _Reader:
             thru,
             isolation=self._pair("isolation"),
             switch_terms=self._pair("switch_terms"),
-            impedances=tuple(map(coaxial_z0, cal.kits)),
+            impedances=tuple(map(coaxial_z0, cal.kits)) or (ANALYZER_Z0,),
             attenuation=manifest.attenuation,
             bare=self._bare(),
+            lines=read_lines(manifest.lines, self._array) if manifest.lines else None,
         )
 
     def _bare(self) -> tuple[Complex | None, ...]:
@@ -265,7 +273,11 @@ class _Reader:
     def _reflect(self, folder: str, kit: Kit, name: str) -> Reflect:
         used = self._array(f"{folder}/used", kind="b")
         known, measured = self._array(f"{folder}/known"), self._array(f"{folder}/measured")
-        return Reflect(name, kit.standards[name].type, known, measured, None if used.all() else used)
+        circle = None
+        if kit.standards[name].sliding:
+            count = max(FEWEST_POSITIONS, *self.archive.arrays[f"{folder}/positions"].shape[1:2], 0)
+            circle = Circle(self._array(f"{folder}/positions", count).T.copy())
+        return Reflect(name, kit.standards[name].type, known, measured, None if used.all() else used, circle)
 
     def _pair(self, name: str) -> tuple[Complex, Complex] | None:
         if name not in self.manifest.extras:

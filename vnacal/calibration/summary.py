@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from vnacal.calibration.line_facts import line_facts
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.grid import describe_grid
 from vnacal.core.impedance import describe_ohms
@@ -16,6 +17,7 @@ from vnacal.kit.schema import Kit
 from vnacal.quality import bare
 from vnacal.quality.coverage import Coverage, not_covered
 from vnacal.quality.noise import FEWEST_FOR_NOISE
+from vnacal.quality.sliding import sliding_facts
 from vnacal.quality.verification import Verification, for_calibration
 from vnacal.units import format_time
 
@@ -88,6 +90,9 @@ def facts(cal: CalibrationState) -> dict[str, str]:
         found[f"kit on port {port}"] = _kit(kit)
     if thru := cal.unknown_thru:
         found["unknown thru"] = f"delay {format_time(thru.delay)}, loss up to {thru.loss:.2f} dB"
+    found |= line_facts(cal)
+    if cal.problem:
+        found |= sliding_facts(cal.problem, cal.solved_terms)
     found |= {f"plane {number}": str(move) for number, move in enumerate(cal.moves, 1)}
     if cal.problem and any(map(overdetermined, cal.problem.reflects)):
         found["largest residuals"] = ", ".join(
@@ -176,6 +181,7 @@ def as_json(cal: CalibrationState) -> dict[str, Any]:
         "port_powers": cal.record.powers,
         "kits": [{"name": kit.name, "sex": kit.sex, "serial": kit.serial} for kit in cal.kits],
         "unknown_thru": asdict(cal.unknown_thru) if cal.unknown_thru else None,
+        "lines": asdict(cal.line_kit) if cal.line_kit else None,
         "moves": [asdict(move) for move in cal.moves],
         "findings": [asdict(item) for item in cal.findings],
         "verifications": [asdict(item) for item in cal.verifications],

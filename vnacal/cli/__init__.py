@@ -47,6 +47,7 @@ app = _group(
     measure=measure.measure,
     deembed=plane.deembed,
     extend=plane.extend,
+    shift=plane.shift,
     renormalize=plane.renormalize,
     adapter=plane.adapter,
     info=files.info,

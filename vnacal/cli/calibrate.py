@@ -13,9 +13,10 @@ from vnacal.cli import options as o
 from vnacal.cli.console import complain, fail_if, say_each, say_json
 from vnacal.cli.files import show_calibration
 from vnacal.cli.groups import Connection, SweepSettings, with_groups
+from vnacal.cli.lines import LineSettings
 from vnacal.cli.paths import output_path
 from vnacal.errors import DataWarning, InputError, InstrumentError, warn
-from vnacal.methods import describe_methods
+from vnacal.methods import describe_methods, find_method
 
 if TYPE_CHECKING:
     from vnacal.bench import BenchResult, Run, Setup
@@ -40,6 +41,11 @@ def calibrate(
     ports: o.Ports = None,
     sweep: SweepSettings,
     standard: Annotated[list[str] | None, Option(help="A reflection standard to use. Default: all that serve.")] = None,
+    sliding: Annotated[
+        bool | None, Option("--sliding/--no-sliding", help="Use the kit's sliding load. Default: no.")
+    ] = None,
+    line: Annotated[list[str] | None, Option(help="TRL: a length, as in 4mm, for the thru and for each line.")] = None,
+    lines: LineSettings,
     isolation: Annotated[
         bool | None, Option("--isolation/--no-isolation", help="Plan an isolation step. Default: yes.")
     ] = None,
@@ -85,7 +91,7 @@ def calibrate(
         if address not in (None, target):
             warn(f"--address {address} is used, and not {target}", DataWarning)
         address = address or target
-        if not kit:
+        if not kit and not (method and find_method(method).lines):
             raise InputError(o.NAME_THE_KIT)
     fields = connection.given() | o.given(
         address=address,
@@ -99,6 +105,8 @@ def calibrate(
         thru_delay=thru_delay,
         isolation=isolation,
         bare=bare,
+        sliding=sliding,
+        lines=lines.given() | o.given(lengths=line) or None,
         attenuation=o.attenuation_by_port(attenuation),
         output=output_path(output, "bench.vcal") if output else None,
         folder=folder,
@@ -108,8 +116,8 @@ def calibrate(
     if check and not verify and not (base and base.verification):
         raise InputError("--tolerance and --influences go with --verify")
     setup = overridden(base, fields, sweep.given(), check)
-    if isolation and len(setup.port_numbers) == 1:
-        warn("--isolation has no effect on a calibration of one port", DataWarning)
+    if isolation and (len(setup.port_numbers) == 1 or setup.lines):
+        warn(f"--isolation has no effect on {'TRL' if setup.lines else 'a calibration of one port'}", DataWarning)
     if base is not None:
         refuse_input(setup.output, [target])
     _run(setup, ask=not yes, upload=upload, json=json, log=log, overwrite=force, restart=restart)
@@ -147,7 +155,7 @@ def _introduce(run: Run, *, ask: bool, upload: bool | None) -> None:
     if upload and run.upload_obstacle:
         raise InputError(f"--upload cannot be done: {run.upload_obstacle}")
     complain(*introduction(run))
-    if ask and "bare" not in run.setup.model_fields_set and not run.setup.kits()[0].waveguide:
+    if ask and run.setup.kit and "bare" not in run.setup.model_fields_set and not run.setup.kits()[0].waveguide:
         complain("With --bare, a first sweep with nothing connected also checks for an exchanged open and short.")
 
 

@@ -112,6 +112,8 @@ class Dialogue(Walk):
 
 
 def _title(step: Step) -> str:
+    if step.position:
+        return f"{step.key[0]}, {describe_ports(step.ports)}"
     return f"{step.standard}, {describe_ports(step.ports)}"
 
 

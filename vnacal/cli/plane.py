@@ -159,6 +159,26 @@ def extend(
 
 
 @with_groups
+def shift(
+    calibration: o.CalibrationFile,
+    *,
+    by: Annotated[list[str], Option(help="A length for both ports, or PORT:LENGTH. Positive is towards the device.")],
+    output: o.OutputFile,
+    part: PartOfBand,
+    force: o.Force = False,
+    json: o.Json = False,
+) -> None:
+    """Move a TRL calibration's plane along its lines.
+
+    The status is 1 if the calibration has findings or a failed verification.
+    """
+    from vnacal.jobs.moving import open_for_moving
+
+    cal = open_for_moving(calibration, output, part.band(), overwrite=force)
+    _finish(cal.shift(_by_port("--by", by, cal, for_all=True)), output, force=force, json=json)
+
+
+@with_groups
 def renormalize(
     calibration: o.CalibrationFile,
     *,

@@ -15,6 +15,7 @@ from vnacal.cli import options as o
 from vnacal.cli.console import complain, fail_if
 from vnacal.cli.files import show_calibration
 from vnacal.cli.groups import PartOfBand, Reading, with_groups
+from vnacal.cli.lines import LineSettings
 from vnacal.errors import InputError
 from vnacal.methods import describe_methods, find_method
 
@@ -62,8 +63,15 @@ def solve(
         list[str] | None, Option(help="NAME=FILE or NAME:PORT=FILE, for any standard of the kit.")
     ] = None,
     switch_terms: Annotated[
-        list[Path] | None, Option(help="A two-port with forward in S21 and reverse in S12; or twice, forward first.")
+        list[Path] | None,
+        Option(help="A two-port with forward in S21 and reverse in S12; or twice, forward first. TRL: or none."),
     ] = None,
+    sliding: Annotated[
+        list[str] | None, Option(help="FILE or PORT:FILE, once for each position of a sliding load.")
+    ] = None,
+    line: Annotated[list[str] | None, Option(help="TRL: LENGTH=FILE, for the thru and for each line.")] = None,
+    reflect: Reflect = None,
+    lines: LineSettings,
     thru_definition: o.ThruDefinition = None,
     thru_delay: o.ThruDelay = None,
     attenuation: o.Attenuation = None,
@@ -83,23 +91,34 @@ def solve(
     from vnacal.jobs.solving import NamedFiles, as_options, solve_files
     from vnacal.solving.file_sets import SeveralSetsError
     from vnacal.solving.method import Inputs
+    from vnacal.solving.switch_terms import NO_SWITCH_TERMS
     from vnacal.units import parse_time
 
     chosen = find_method(method)
-    if not kit:
+    if not kit and not chosen.lines:
         raise InputError(o.NAME_THE_KIT)
+    kit = kit or []
     refuse_input(output, [*kit, thru_definition or ""])
     refuse_existing(output, force)
     kits = chosen.kits(kit, sex or (), connector or ())
-    by_name = o.given(open=open, short=short, load=load, bare=bare)
+    by_name = o.given(open=open, short=short, load=load, bare=bare, reflect=reflect)
     by_name |= {name: [path] for name, path in o.given(thru=thru, isolation=isolation).items()}
-    named = NamedFiles(by_name=by_name, standards=standard or (), switch_terms=switch_terms or ())
+    absent = chosen.lines and [str(path).lower() for path in switch_terms or ()] == [NO_SWITCH_TERMS]
+    named = NamedFiles(
+        by_name=by_name,
+        standards=standard or (),
+        switch_terms=() if absent else switch_terms or (),
+        lines=line or (),
+        positions=sliding or (),
+    )
     delay = None if thru_delay is None else parse_time(thru_delay)
     inputs = Inputs(
         ports=o.port_list(ports),
         raw_z0=raw_z0,
         thru=thru_definition,
         thru_delay=delay,
+        lines=lines.given() or None,
+        switch_terms=NO_SWITCH_TERMS if absent else None,
         attenuation=o.attenuation_by_port(attenuation),
     )
     try:

@@ -38,6 +38,7 @@ _USUAL_NAMES = {
     "deembed": "deembedded.vcal",
     "extend": "extended.vcal",
     "renormalize": "renormalized.vcal",
+    "shift": "shifted.vcal",
     "renormalise": "renormalised.vcal",
     "adapter": "adapter.s2p",
     "download": "analyzer.vcal",

@@ -12,6 +12,8 @@ from typing import Literal
 import numpy as np
 
 from vnacal.core.arrays import Complex, Index, Mask, Real, TwoPort, constant, power
+from vnacal.core.circle import Circle
+from vnacal.core.lines import Lines
 from vnacal.core.terms import ONE_PORT, ErrorTerms, Layout, PortTerms
 
 ANALYZER_Z0 = 50.0
@@ -32,6 +34,8 @@ class Reflect:
     measured: Complex
     used: Mask | None = None
     """The points at which it serves, for a standard with a band of its own. None means all."""
+    circle: Circle | None = None
+    """The positions of a sliding load. Its `measured` is then what a perfect load would have read."""
 
     @property
     def band(self) -> Mask:
@@ -43,7 +47,8 @@ class Reflect:
     def at(self, index: Index) -> Reflect:
         """Select points."""
         used = None if self.used is None else self.used[index]
-        return Reflect(self.name, self.type, self.known[index], self.measured[index], used)
+        circle = None if self.circle is None else self.circle.at(index)
+        return Reflect(self.name, self.type, self.known[index], self.measured[index], used, circle)
 
 
 def overdetermined(reflects: Sequence[Reflect]) -> bool:
@@ -82,6 +87,8 @@ class Solver:
     """Whether it needs them. They are measured with the thru, and stored."""
     contradiction: Callable[[ErrorTerms], Complex] | None = None
     """Where the method has an equation to spare: by how much the terms miss it."""
+    lines: bool = False
+    """Whether it has `Problem.lines` in place of a kit and its reflection standards."""
 
 
 def reflection_terms(problem: Problem, ports: Sequence[PortTerms]) -> ErrorTerms:
@@ -114,6 +121,8 @@ class Problem:
     """What the user has declared for each port's path, in dB. An amplifier's is negative."""
     bare: tuple[Complex | None, ...] = ()
     """For each port that drives, its reading with nothing connected."""
+    lines: Lines | None = None
+    """The standards of a method that has no kit. Unlike the three fields above, they do decide the terms."""
 
     def bare_sweep(self, side: int) -> Complex | None:
         """Return that of the first or second port, counted from 0, if there is one."""
@@ -167,6 +176,8 @@ class Problem:
 
     def of_port(self, port: int) -> Problem:
         """Return the part that decides the reflection terms of one port."""
+        if self.lines is not None:
+            return self
         return Problem(_ONE_PORT_ALONE, self.frequencies, (port,), (self.reflects_by_port[port],))
 
     def at(self, index: Index) -> Problem:
@@ -179,6 +190,7 @@ class Problem:
             isolation=_pair_at(self.isolation, index),
             switch_terms=_pair_at(self.switch_terms, index),
             bare=tuple(None if sweep is None else sweep[index] for sweep in self.bare),
+            lines=None if self.lines is None else self.lines.at(index),
         )
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from vnacal.bench.folder import Record, read_record
 from vnacal.calibration import Calibration
 from vnacal.core.data import SParameters
 from vnacal.core.grid import WHOLE_BAND, Band, outside
+from vnacal.core.lines import REFLECT
 from vnacal.errors import DataWarning, Error, FileError, InputError, diverted, warn
 from vnacal.files import nanovna
 from vnacal.files.assemble import ReadOptions, warn_of_other_impedance
@@ -18,9 +19,11 @@ from vnacal.files.output import refuse_input
 from vnacal.files.read import read_data
 from vnacal.files.touchstone import named_ports
 from vnacal.kit.schema import TYPES, Kit, plain_name
-from vnacal.solving.file_sets import Listing, Needs, scan
+from vnacal.solving.file_sets import Listing, Needs, scan_all
 from vnacal.solving.folder import BARE, SWITCH_BOTH, SWITCH_FORWARD, SWITCH_NAMES, SWITCH_REVERSE, Key
+from vnacal.solving.line_kit import named_lines, reflect_type_in
 from vnacal.solving.method import Inputs, Method, Solved, solve_by_key
+from vnacal.solving.positions import load_of, named_positions
 
 _UNUSED_NAMED = 10
 
@@ -34,6 +37,10 @@ class NamedFiles:
     standards: Sequence[str] = ()
     """Each `NAME=FILE` or `NAME:PORT=FILE`."""
     switch_terms: Sequence[Path] = ()
+    lines: Sequence[str] = ()
+    """Each `LENGTH=FILE`."""
+    positions: Sequence[str] = ()
+    """Of a sliding load, each `FILE` or `PORT:FILE`."""
 
     def by_key(self, ports: tuple[int, ...]) -> dict[Key, Path]:
         """Return the files by standard and port. `ports` are those that get reflection standards."""
@@ -44,6 +51,7 @@ class NamedFiles:
             places = (None,) if len(paths) == 1 else ports
             pairs += [((name, port), path) for port, path in zip(places, paths, strict=False)]
         pairs += [_standard(text, ports) for text in self.standards]
+        pairs += [*named_lines(self.lines), *named_positions(self.positions, ports).items()]
         names = (SWITCH_BOTH,) if len(self.switch_terms) == 1 else (SWITCH_FORWARD, SWITCH_REVERSE)
         if len(self.switch_terms) > len(names):
             raise InputError("give --switch-terms once or twice")
@@ -93,6 +101,7 @@ def solve_files(
     elif source:
         listing = _from_folder(source, Needs(method, kits, ports), files, tell)
         found, inputs = listing.files, replace(inputs, idle=_readable(listing.of_other_ports, reading))
+    found, inputs = _for_lines(method, found, files, inputs)
     if output:
         refuse_input(output, filter(None, [source, *found.values(), *files.values()]))
     # Once names have put sweeps on ports, the sweeps' own records must agree with them.
@@ -102,6 +111,19 @@ def solve_files(
         tell(f"{name} on port {port}: {path}" if port else f"{name}: {path}")
         sweeps[name, port] = _read(path, name, reading)
     return _with_the_runs_verdict(_solve_within(band, method, kits, sweeps, inputs), record, band).announced()
+
+
+def _for_lines(
+    method: Method, found: dict[Key, Path], named: Mapping[Key, Path], inputs: Inputs
+) -> tuple[dict[Key, Path], Inputs]:
+    """A reflect's file may say what it is. Switch terms that are declared absent are not taken from the folder."""
+    if not method.lines:
+        return found, inputs
+    reflects = [path for (name, _), path in {**found, **named}.items() if name == REFLECT]
+    inputs = replace(inputs, lines={"reflect_type": reflect_type_in(reflects), **(inputs.lines or {})})
+    if inputs.switch_terms is not None:
+        found = {key: path for key, path in found.items() if key[0] not in SWITCH_NAMES}
+    return found, inputs
 
 
 def _solve_within(
@@ -160,6 +182,8 @@ def _as_in_the_run(method: Method, record: Record, inputs: Inputs) -> Inputs:
         inputs = replace(inputs, attenuation={port: loss for port, loss in record.attenuation.items() if port in ports})
     if record.method != method.name:
         return inputs
+    if record.lines:
+        inputs = replace(inputs, lines=asdict(record.lines) | dict(inputs.lines or {}))
     delay = record.thru_delay if inputs.thru_delay is None else inputs.thru_delay
     return replace(inputs, thru=inputs.thru or record.thru, thru_delay=delay)
 
@@ -176,7 +200,7 @@ def _from_nanovna_saver(
 
 def _from_folder(folder: Path, needs: Needs, explicit: Mapping[Key, Path], tell: Callable[[str], object]) -> Listing:
     """Find the folder's sweeps that the method can use, and say which are not."""
-    listing = scan(folder, needs, explicit)
+    listing = scan_all(folder, needs, explicit)
     if names := [path.name for path in listing.unused]:
         more = ["..."] if len(names) > _UNUSED_NAMED else []
         tell(f"not used: {', '.join(names[:_UNUSED_NAMED] + more)}")
@@ -186,6 +210,8 @@ def _from_folder(folder: Path, needs: Needs, explicit: Mapping[Key, Path], tell:
             "the plainest names are used; name the others with --open, --short and --load",
             DataWarning,
         )
+    if needs.method.lines and not listing.files and not explicit:
+        raise FileError(folder, "has no sweep named like line_4mm.s2p; name the files with --line and --reflect")
     if not listing.files and not explicit:
         raise FileError(
             folder,
@@ -202,6 +228,8 @@ def as_options(files: Mapping[Key, Path]) -> list[str]:
     for (name, port), path in sorted(files.items(), key=lambda item: str(item[0])):
         if name in SWITCH_NAMES:
             options += ["--switch-terms", str(path)]
+        elif load_of(name):
+            options += ["--sliding", f"{port}:{path}" if port else str(path)]
         elif port is not None:
             options += ["--standard", f"{name}:{port}={path}"]
         elif name in (*TYPES, "isolation", BARE):

@@ -103,7 +103,7 @@ def _standards(path: PathLike, entries: list[Any]) -> tuple[dict[str, Standard],
 
 def _left_out(kind: str, label: str) -> str:
     if kind.lower() in _TRL_TYPES:
-        return f"Left out: {kind} {label!r}, a standard for TRL. Solve TRL in scikit-rf and use from_skrf."
+        return f"Left out: {kind} {label!r}, a standard for TRL. TRL needs no kit: use `vnacal solve trl`."
     return f"Left out: {label!r}, which is of the unknown type {kind!r}."
 
 

@@ -27,6 +27,8 @@ class Line(NamedTuple):
 def definition(kit: Kit, name: str, units: str = "keysight", digits: int = 10) -> list[Line]:
     """Return each figure of a standard with its unit."""
     vendor = convention(units)
+    if kit.standards[name].sliding:
+        return [Line("sliding", "sliding", f"in a line of {kit.z0:g} ohm")]
     if table := kit.standards[name].data:
         text = describe_grid(table.frequencies)
         if table.frequencies[0] < table.frequencies[-1]:

@@ -85,6 +85,8 @@ class StandardFields(Model):
     series_first: StrictBool | None = None
     """A load's inductance comes before its capacitance, seen from the port. By default it comes after."""
     uncertainty: StandardUncertainty | None = None
+    sliding: StrictBool = False
+    """A load that is measured at several positions of its element. It has neither a model nor data."""
 
 
 class Standard(StandardFields):
@@ -128,6 +130,8 @@ class Standard(StandardFields):
         S-parameters in place of the model, as `Kit.from_data` and `Fit.data_based` fill them in.
     data_delay : float or str, optional
         Its rough one-way delay, in seconds or as text like "3 ns", where the data's steps are too wide to show it.
+    sliding : bool, default False
+        Whether it is a sliding load. Its air line is taken to have the kit's z0, within its `uncertainty`.
 
     Raises
     ------
@@ -145,6 +149,8 @@ class Standard(StandardFields):
             value = getattr(self, name)
             if value and np.abs(value).max() > limit:
                 raise FieldError(name, f"{value} is far too large in SI units")
+        if self.sliding and (self.type != "load" or self.data):
+            raise FieldError("sliding", "is for a load without data")
         if isinstance(self.sex, tuple) and self.type != "thru":
             raise FieldError("sex", "only a thru has two connectors")
         if self.data and self.data.ports != port_count(self.type):
@@ -160,6 +166,7 @@ class Standard(StandardFields):
         for name in _MODEL_FIELDS:
             if getattr(self, name) is not None and name not in meaningful:
                 which = "with data" if self.data else f"of type {self.type}"
+                which = "that slides" if self.sliding else which
                 raise FieldError(name, f"has no meaning for a standard {which}")
         if self.uncertainty is None:
             return
@@ -168,7 +175,7 @@ class Standard(StandardFields):
                 raise FieldError("uncertainty.parameters", f"this standard has no parameter {name}")
 
     def _meaningful_fields(self) -> tuple[str, ...]:
-        if self.data:
+        if self.data or self.sliding:
             return ()
         if self.type == "load":
             return _MODEL_FIELDS

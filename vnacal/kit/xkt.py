@@ -30,9 +30,10 @@ THRU_CLASSES = ("FORWARD_THRU", "FORWARD_MATCH", "REVERSE_THRU", "REVERSE_MATCH"
 UNLIMITED = 999e9
 """The highest frequency, in Hz, of whatever has no upper limit."""
 
-_TYPES = {tag: kind for kind, tag in TAGS.items()}
+SLIDING_TAG = "SlidingLoadStandard"
+
+_TYPES = {tag: kind for kind, tag in TAGS.items()} | {SLIDING_TAG: "load"}
 _UNUSABLE = {
-    "SlidingLoadStandard": "is a sliding load. Use the kit's fixed loads, or a characterised load",
     "OffsetLoadStandard": "is an offset load. Use the kit's fixed load, or a characterised load",
     "DataBasedStandard": "holds scrambled data. Use the .dat or Touchstone file of that standard instead",
     "ArbitraryImpedanceStandard": "is an arbitrary impedance. Type it into a kit file as a load with a resistance",
@@ -151,6 +152,7 @@ def _standards(root: Element, connectors: dict[str, _Connector]) -> tuple[dict[s
             continue
         group = next((name for name in _GROUPS if number in classes.get(name, ())), "")
         optional = bool(classified) and not group  # a file without classes leaves nothing out
+        optional |= element.tag == SLIDING_TAG  # it takes many sweeps, so a run has it only on request
         try:
             standard = _standard(element, connectors).changed(group=group, optional=optional)
         except InputError as error:
@@ -194,11 +196,13 @@ def _unknown_tags(element: Element) -> list[str]:
 def _standard(element: Element, connectors: dict[str, _Connector]) -> Standard:
     kind = _TYPES[element.tag]
     ports = _ports(element, connectors, port_count(kind))
-    values: dict[str, Any] = {
-        "delay": _number(element, "Offset/OffsetDelay"),
-        "loss": _number(element, "Offset/OffsetLoss"),
-        "offset_z0": _number(element, "Offset/OffsetZ0"),
-    }
+    values: dict[str, Any] = {"sliding": True}
+    if element.tag != SLIDING_TAG:
+        values = {
+            "delay": _number(element, "Offset/OffsetDelay"),
+            "loss": _number(element, "Offset/OffsetLoss"),
+            "offset_z0": _number(element, "Offset/OffsetZ0"),
+        }
     if letter := POLYNOMIAL_OF_TYPE.get(kind):
         values[letter] = [_number(element, name.upper()) for name in coefficient_names(letter)]
     genders = tuple(port.gender for port in ports)

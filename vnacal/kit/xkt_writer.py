@@ -12,7 +12,7 @@ from vnacal.kit.circuit import USUAL_HEIGHT_WIDTH_RATIO
 from vnacal.kit.names import Namer, sexless_name
 from vnacal.kit.parameters import POLYNOMIAL_OF_TYPE, coefficient_names
 from vnacal.kit.schema import Kit
-from vnacal.kit.xkt import REFLECT_CLASSES, TAGS, THRU_CLASSES, UNLIMITED
+from vnacal.kit.xkt import REFLECT_CLASSES, SLIDING_TAG, TAGS, THRU_CLASSES, UNLIMITED
 
 
 class _Connector(NamedTuple):
@@ -91,7 +91,7 @@ def _require_exact(kit: Kit, name: str) -> None:
 def _add_standard(parent: Element, kit: Kit, name: str, number: int, ends: list[_Connector]) -> None:
     standard = kit.standards[name]
     circuit = kit.circuit(name)
-    element = SubElement(parent, TAGS[standard.type])
+    element = SubElement(parent, SLIDING_TAG if standard.sliding else TAGS[standard.type])
     _add_values(element, Label=standard.label or name, Description="")
     if standard.flush:
         _add_values(element, IsDevicePhysical="false")
@@ -101,6 +101,8 @@ def _add_standard(parent: Element, kit: Kit, name: str, number: int, ends: list[
     _add_values(element, StandardNumber=number)
     if letter := POLYNOMIAL_OF_TYPE.get(standard.type):
         _add_values(element, **{each.upper(): circuit.parameter(each) for each in coefficient_names(letter)})
+    if standard.sliding:
+        return
     offset = SubElement(element, "Offset")
     _add_values(offset, OffsetDelay=circuit.delay, OffsetLoss=circuit.loss, OffsetZ0=circuit.offset_z0)
 
@@ -162,7 +164,7 @@ def _classes(kit: Kit) -> dict[str, list[int]]:
     thrus = []
     for name in sorted(kit.standards, key=lambda name: list(TAGS).index(kit.standards[name].type)):
         standard = kit.standards[name]
-        if standard.optional:
+        if standard.optional and not standard.sliding:
             continue
         if standard.type == "thru":
             thrus.append(numbers[name])

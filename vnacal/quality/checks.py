@@ -17,9 +17,11 @@ from vnacal.core.problem import Problem, Reflect, overdetermined
 from vnacal.core.terms import ErrorTerms, PortTerms
 from vnacal.quality.assignment import better_assignment
 from vnacal.quality.finding import Finding, Place, finding, widespread
+from vnacal.quality.lines import pointwise_findings
 from vnacal.quality.noise import port_noise, thru_noise
 from vnacal.quality.repeats import repeats
 from vnacal.quality.resonance import resonances
+from vnacal.quality.sliding import BUNCHED, sliding_findings
 from vnacal.quality.solvable import about_the_path, closest_pair
 
 ThruCheck: TypeAlias = Callable[[Problem, ErrorTerms], Iterable[Finding]]
@@ -42,7 +44,7 @@ _ISOLATION_LIMIT = 0.1
 BROAD_SAMPLE = 256
 """Broad faults are looked for on this many points; narrow ones on all."""
 _CROP = "To leave that band out, use `vnacal solve --start --stop` (cal.crop)"
-POINTWISE = ("conditioning", "match")
+POINTWISE = ("conditioning", "match", "line", BUNCHED)
 """The checks that judge each point by itself."""
 EXPLAINED_BY_AN_EXCHANGE = ("match", "consistency", "residual")
 """The checks whose findings an exchange of two sweeps can cause."""
@@ -67,6 +69,7 @@ def check(
             found += _thru_checks(*_only(sound, problem, terms), thru_checks)
         if any(item.check in EXPLAINED_BY_AN_EXCHANGE for item in found):
             found = [*better_assignment(problem), *found]
+        found += [*sliding_findings(problem, terms), *pointwise_findings(problem, terms)]
         return (*repeats(problem), *found, *resonances(problem, terms))
 
 

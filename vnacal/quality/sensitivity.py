@@ -19,6 +19,7 @@ from vnacal.core.plane import Section, through, through_all
 from vnacal.core.problem import Problem, Thru, overdetermined
 from vnacal.core.solve import solve
 from vnacal.core.terms import ErrorTerms, Term
+from vnacal.quality.sliding import pulls
 
 _STEP = 1e-5
 _T = TypeVar("_T")
@@ -150,11 +151,23 @@ class Sensitivity:
         problem = self.problem
         for side, reflects in enumerate(problem.reflects):
             for index, reflect in enumerate(reflects):
+                if reflect.circle:
+                    yield from self._positions(side, index)
+                    continue
                 yield reflect.measured, self.reflect(side, index, "measured")
         if problem.thru is not None:
             yield from self._two_port_readings()
         for index, value in enumerate(self.readings.values):
             yield value, self._reading(index)
+
+    def _positions(self, side: int, index: int) -> Iterator[tuple[Complex, Slope]]:
+        """A position of a sliding load moves the centre by its pull times Re(u* δm), with u its direction."""
+        reflect, slope = self.problem.reflects[side][index], self.reflect(side, index, "measured")
+        assert reflect.circle is not None
+        directions = np.where(reflect.band, reflect.circle.directions, 0)
+        for reading, direction, pull in zip(reflect.circle.readings, directions, pulls(reflect), strict=True):
+            half = slope(pull) / 2
+            yield reading, Slope(half * direction.conj(), half * direction)
 
     def _two_port_readings(self) -> Iterator[tuple[Complex, Slope]]:
         problem, directions = self.problem, range(len(self.problem.reflects))

@@ -20,8 +20,10 @@ from vnacal.kit.schema import Kit, sexless_name
 from vnacal.kit.standard import Profile
 from vnacal.quality.budget import Budget
 from vnacal.quality.influences import Figures, Influences
+from vnacal.quality.line_slopes import LineSensitivity
 from vnacal.quality.polar import along_and_across, lack_of_direction
 from vnacal.quality.sensitivity import Sensitivity, Slope
+from vnacal.quality.sliding import scatter_components
 
 # A model is differentiated over this share of its parameters' uncertainty, within which it is linear.
 _MODEL_STEP = 1e-3
@@ -47,6 +49,8 @@ def propagate(
     """Return the budget. `kits` has the kit of each port that drives, and `moves` the kind of each section."""
     sums = _Propagation(sensitivity, influences)
     sums.definitions(kits, thru_kit)
+    sums.scatter()
+    sums.lines()
     sums.sections(moves)
     sums.readings()
     sums.connections()
@@ -95,6 +99,8 @@ class _Propagation:
             if isinstance(table, Figures):
                 self._take_figures(source, table)
         self.analytic = not any(map(overdetermined, self.problem.reflects))
+        # A position of a sliding load counts only across its circle.
+        self.analytic &= not any(reflect.circle for reflects in self.problem.reflects for reflect in reflects)
         # The slopes to the definitions serve for the connections too.
         self.known = cache(partial(sensitivity.reflect, field="known"))
         self.thru = cache(lambda: [sensitivity.thru(index, "known") for index in range(len(TwoPort._fields))])
@@ -207,6 +213,42 @@ class _Propagation:
             if (lack_of_direction(np.abs(value), magnitude) < 1)[magnitude > 0].any():
                 self.omitted.append(f"phase of {name} (kit {kit.name} states only its magnitude)")
 
+    def scatter(self) -> None:
+        """Each position of a sliding load is as uncertain across the circle as all of them scatter about it."""
+        for side, reflects in enumerate(self.problem.reflects):
+            for index, reflect in enumerate(reflects):
+                if reflect.circle is None:
+                    continue
+                if (components := scatter_components(reflect)) is None:
+                    self.omitted.append(f"scatter of {reflect.name} (three positions show none)")
+                    continue
+                slope = self.sensitivity.reflect(side, index, "measured")
+                for component in components:
+                    self.add("scatter of the sliding load", slope(component))
+
+    def lines(self) -> None:
+        """TRL rests on the lines' impedance and lengths, and on a reflect that is the same on both ports."""
+        slopes = self.sensitivity
+        if not isinstance(slopes, LineSensitivity):
+            return
+        kit = slopes.kit
+        if kit.impedance_uncertainty and kit.line_z0:
+            # ρ = δZ / 2 Z, in any direction.
+            variance = (kit.impedance_uncertainty / (2 * kit.line_z0)) ** 2
+            self.add("impedance of the lines", slopes.to_impedance(), variance, variance)
+        elif not kit.cutoff:
+            self.omitted.append("impedance of the lines (results are referred to it, whatever it is)")
+        if kit.reflect_uncertainty:
+            variance = kit.reflect_uncertainty**2
+            self.add("asymmetry of the reflect", slopes.to_reflects[0].linear, variance, variance)
+        else:
+            self.omitted.append("asymmetry of the reflect (no uncertainty is stated)")
+        if kit.length_uncertainty:
+            for change in slopes.to_lengths():
+                self.add("lengths of the lines", change, kit.length_uncertainty**2)
+        else:
+            self.omitted.append("lengths of the lines (no uncertainty is stated)")
+
     def sections(self, kinds: Sequence[str]) -> None:
         """Each fixture and each extension is an input of its own. A change of impedance is exact."""
         for number, (kind, section) in enumerate(zip(kinds, self.sensitivity.sections, strict=True)):
@@ -250,6 +292,8 @@ class _Propagation:
     def _single_connections(self) -> Iterator[tuple[Slope, Slope]]:
         """Yield the slopes to each end of the thru, and to each end of the device in each of its sweeps."""
         problem, result, kind = self.problem, self.sensitivity.result, self.sensitivity.readings.kind
+        if isinstance(self.sensitivity, LineSensitivity):
+            yield from _mated_lines(self.sensitivity)
         # An unknown thru takes its connections in: they are reciprocal too.
         if problem.thru and problem.solver.thru == "known":
             yield from _mated_two_port(self.thru(), problem.thru.known)
@@ -322,6 +366,13 @@ def _mated_two_port(slopes: Sequence[Slope], s: Sequence[Complex]) -> Iterator[t
         by_reflection = _sum(end_slopes, [1 + s11**2, s21 * s11, s11 * s12, s21 * s12])
         by_transmission = _sum(end_slopes[:3], [2 * s11, s21, s12])
         yield by_reflection, by_transmission
+
+
+def _mated_lines(slopes: LineSensitivity) -> Iterator[tuple[Slope, Slope]]:
+    """Yield the same for each end of each line, and for the reflect on each port."""
+    for to_line, line in zip(slopes.to_lines, slopes.lines, strict=True):
+        yield from _mated_two_port(to_line, line)
+    yield from map(_mated_one_port, slopes.to_reflects, slopes.reflects)
 
 
 def _model_changes(kit: Kit, name: str, frequencies: Real) -> Iterator[Complex]:

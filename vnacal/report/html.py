@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from vnacal.calibration import Calibration
 from vnacal.calibration.correction import Correction, apply
+from vnacal.calibration.line_facts import line_rows
 from vnacal.calibration.summary import facts, verdict
 from vnacal.errors import DataWarning, InputError, warn
 from vnacal.files.network import Data
@@ -84,7 +85,7 @@ def _standards(cal: Calibration) -> list[list[str]]:
     """Return a row for each standard that was used."""
     if cal.problem is None:
         return []
-    rows = []
+    rows = line_rows(cal.line_kit) if cal.line_kit else []
     for port, kit, reflects in zip(cal.ports, cal.kits, cal.problem.reflects, strict=False):
         rows += [[f"port {port}", *row] for row in standard_rows(kit, [reflect.name for reflect in reflects])]
     if cal.thru_kit and cal.problem.thru:
@@ -163,6 +164,7 @@ def write_report(
         standards=_standards(cal),
         notes=list(dict.fromkeys(note for kit in cal.kits for note in kit.notes)),
         terms=_image(plots.error_terms(cal)),
+        lines=_image(plots.propagation(cal.propagation)) if cal.propagation else None,
         device=device,
         verification=_verification(verification) if verification else None,
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC by vnacal {__version__}",

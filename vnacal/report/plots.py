@@ -14,6 +14,7 @@ from matplotlib.patches import Circle
 
 from vnacal.calibration import Calibration
 from vnacal.calibration.correction import Correction
+from vnacal.calibration.propagation import Propagation
 from vnacal.calibration.summary import verdict
 from vnacal.core.arrays import Complex, Real, parameter_names, spread
 from vnacal.core.ports import first_ports
@@ -248,6 +249,20 @@ def error_terms(cal: Calibration) -> Figure:
             axes.text(0.5, 0.5, "zero", transform=axes.transAxes, ha="center", color="#7d8791")
             axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
     _legend(figure, grid[0][0])
+    return figure
+
+
+def propagation(found: Propagation) -> Figure:
+    """What TRL has measured of its standards, at the points that a line covers."""
+    figure, (row,) = _figure(1, 3, 2.4)
+    curves = [
+        ("Effective permittivity", "", found.permittivity.real),
+        ("Loss", "dB/m", found.loss),
+        ("Phase of the reflect", "degrees", np.degrees(np.unwrap(np.angle(found.reflect)))),
+    ]
+    for axes, (title, unit, values) in zip(row, curves, strict=True):
+        x = _axis(axes, found.frequencies, title, unit)
+        axes.plot(x, np.where(found.covered, values, np.nan), color=_COLOURS[0], linewidth=0.8)
     return figure
 
 

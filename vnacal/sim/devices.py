@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from vnacal.core.arrays import Complex, Real, TwoPort
 from vnacal.core.data import SParameters
 from vnacal.core.grid import grid_fault, outside
+from vnacal.core.lines import SPEED_OF_LIGHT, LineKit
 from vnacal.errors import InputError
 from vnacal.files.network import to_network
 from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Table
+from vnacal.units import parse_frequency, parse_length, positive_number, real_number
 
 if TYPE_CHECKING:
     from skrf import Network
@@ -104,9 +106,68 @@ def tabulated(table: Table) -> Response:
 
 def standard(kit: Kit, name: str) -> Response:
     """A real standard goes on reflecting outside the band for which it is defined, so its data's ends are held."""
+    if kit.standards[name].sliding:
+        return sliding_load(0)
     table = kit.standards[name].data
     if table is None:
         return kit.circuit(name).matrix
     return lambda frequencies: table.at(
         np.clip(frequencies, table.frequencies[0], table.frequencies[-1]), name, kit.standards[name].data_delay
     )
+
+
+def sliding_load(position: float | str, reflection: float = 0.02) -> Response:
+    """Return a sliding load with its element at one place, for `attach`.
+
+    Parameters
+    ----------
+    position : float or str
+        The element's distance along a perfect air line, in metres or as text like "5 mm".
+    reflection : float
+        The size of the element's reflection.
+
+    Returns
+    -------
+    callable
+        From frequencies in Hz to an S-matrix of shape (points, 1, 1).
+    """
+    delay, size = 2 * parse_length(position, "a position") / SPEED_OF_LIGHT, real_number(reflection, "a reflection")
+    return lambda frequencies: size * turn(frequencies, delay, phase=1.0).reshape(-1, 1, 1)
+
+
+def line(length: float | str, permittivity: float = 1.0, cutoff: float | str = 0.0) -> Response:
+    """Return a matched line with a little loss, as TRL takes it, for `attach`.
+
+    Parameters
+    ----------
+    length : float or str
+        In metres, or as text like "4 mm".
+    permittivity : float
+        Its effective permittivity.
+    cutoff : float or str
+        Of a waveguide, in Hz.
+
+    Returns
+    -------
+    callable
+        From frequencies in Hz to an S-matrix of shape (points, 2, 2).
+    """
+    metres, hertz = parse_length(length, "a line's length"), parse_frequency(cutoff)
+    slowness = positive_number(permittivity, "the permittivity") ** 0.5 / SPEED_OF_LIGHT
+
+    def response(frequencies: Real) -> Complex:
+        # The loss is 0.1 Np/m at 1 GHz, and grows with √f. Below the cutoff the wave dies away.
+        gamma = 0.1 * np.sqrt(frequencies / 1e9) + 2 * np.pi * slowness * np.sqrt(hertz**2 - frequencies**2 + 0j)
+        passed = np.exp(-gamma * metres)
+        return TwoPort(0 * passed, passed, passed, 0 * passed).matrix()
+
+    return response
+
+
+def line_standard(kit: LineKit, length: float | None) -> Response:
+    """A line of a TRL kit, or without a length its reflect. The simulator's ports end in the middle of the thru."""
+    if length is not None:
+        return line(length - kit.lengths[0], kit.permittivity, kit.cutoff)
+    there_and_back = line(2 * kit.reflect_offset, kit.permittivity, kit.cutoff)
+    end = 0.99 if kit.reflect_type == "open" else -0.99
+    return lambda frequencies: end * there_and_back(frequencies)[:, 1:, :1]

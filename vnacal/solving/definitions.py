@@ -9,8 +9,10 @@ import numpy as np
 from vnacal.core.arrays import Complex, Mask, Real, constant
 from vnacal.core.grid import describe_bands, describe_grid
 from vnacal.core.problem import UNKNOWNS_PER_PORT, Reflect
+from vnacal.core.sliding import settled
 from vnacal.errors import CalibrationError, KitError
 from vnacal.kit.schema import Kit
+from vnacal.solving.positions import SLIDING, find_sliding_load, with_circle
 
 
 class Definitions:
@@ -39,7 +41,9 @@ class Definitions:
                 )
             used = None if band.all() else band
             found.append(Reflect(name, kit.standards[name].type, self._known(kit, name, used), readings[name], used))
-        return tuple(found)
+            if kit.standards[name].sliding:
+                found[-1] = with_circle(found[-1], frequencies, port, partial=partial)
+        return settled(found)
 
     def _known(self, kit: Kit, name: str, used: Mask | None) -> Complex:
         if used is not None:
@@ -95,14 +99,17 @@ def _unused(kit: Kit, bands: Mapping[str, Mask]) -> list[str]:
         for name, standard in kit.standards.items()
         if name not in bands
         and standard.type != "thru"
+        and not (standard.sliding and standard.optional)
         and kit.sex_of(name) in {*sexes, None}
         and standard.group not in complete_groups
     ]
 
 
-def usual_reflects(kit: Kit, frequencies: Real) -> list[str]:
+def usual_reflects(kit: Kit, frequencies: Real, *, sliding: bool = False) -> list[str]:
     """Return the reflection standards that a sweep calls for, if the user names none."""
     usual = [name for name, standard in kit.standards.items() if standard.type != "thru" and not standard.optional]
+    if sliding:
+        usual.append(find_sliding_load(kit, SLIDING))
     kit.require_one_connector(usual)
     kit.require_range(frequencies)
     return [name for name, band in _serving_bands(kit, usual, frequencies).items() if band.any()]
@@ -112,4 +119,8 @@ def defined_reflects(kit: Kit, names: Sequence[str], port: int, frequencies: Rea
     """Evaluate standards that are not measured yet, with the refusals of a real solve."""
     if not names:
         raise KitError(f"kit {kit.name} has no reflection standard for {describe_grid(frequencies)}")
+    # No position has been measured either, so a sliding load stands as the perfect load that it yields.
+    if sliding := [name for name in names if kit.standards[name].sliding]:
+        fixed = {name: kit.standards[name].changed(sliding=False) for name in sliding}
+        kit = kit.changed(standards={**kit.standards, **fixed})
     return Definitions(frequencies).reflects(kit, port, dict.fromkeys(names, constant(0, len(frequencies))))

@@ -22,7 +22,9 @@ from vnacal.kit.schema import TYPES, Kit
 from vnacal.solving.file_names import NameReader, Naming, Words
 from vnacal.solving.folder import SWITCH_BOTH, SWITCH_NAMES, Key, data_files
 from vnacal.solving.gather import role_of
+from vnacal.solving.line_kit import line_files
 from vnacal.solving.method import Method
+from vnacal.solving.positions import SLIDING, find_sliding_load, load_of, position_files
 
 Files: TypeAlias = dict[Key, Path]
 _Slot: TypeAlias = Key
@@ -98,9 +100,30 @@ class Needs:
         return all(ports.count(port) >= UNKNOWNS_PER_PORT for port in self.method.driven(self.ports))
 
 
-def scan(folder: Path, needs: Needs, given: Mapping[Key, Path]) -> Listing:
+def scan_all(folder: Path, needs: Needs, given: Mapping[Key, Path]) -> Listing:
+    """As `scan`, with the files that go by a number: lines by their length, and the positions of a sliding load."""
+    paths, named = data_files(folder), {path.absolute() for path in given.values()}
+    if needs.method.lines:
+        files = line_files([path for path in paths if path.absolute() not in named], needs.ports, given)
+        unused = [path for path in paths if path not in files.values() and path.absolute() not in named]
+        return Listing(files, unused, [], [])
+    in_the_folder = position_files(paths, dict(zip(needs.ports, needs.kits, strict=False)))
+    positions = {} if any(load_of(name) for name, _ in given) else in_the_folder
+    # A sliding load fills one slot, however many positions it has.
+    filled = {key: path for key, path in given.items() if not load_of(key[0])}
+    for (name, port), path in {**given, **positions}.items():
+        for own, kit in zip(needs.ports, needs.kits, strict=False):
+            if load_of(name) and port in (None, own):
+                filled[find_sliding_load(kit, SLIDING), own] = path
+    listing = scan(folder, needs, filled, leave=list(in_the_folder.values()))
+    unused = [path for path in paths if path in listing.unused or path in in_the_folder.values()]
+    unused = [path for path in unused if path not in positions.values() and path.absolute() not in named]
+    return listing._replace(files=listing.files | positions, unused=unused)
+
+
+def scan(folder: Path, needs: Needs, given: Mapping[Key, Path], leave: Sequence[Path] = ()) -> Listing:
     """Find the files for whatever is not `given` otherwise, or raise a `SeveralSetsError`."""
-    paths = data_files(folder)
+    paths = [path for path in data_files(folder) if path not in leave]
     namings = _namings(paths, needs)
     chooser = _Chooser(needs, namings, given)
     choices, passed_over = chooser.choices()

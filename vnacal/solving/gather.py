@@ -18,15 +18,17 @@ from vnacal.core.suitability import Use
 from vnacal.core.terms import Layout
 from vnacal.errors import CalibrationError, InputError
 from vnacal.files.network import Data, label
+from vnacal.files.positions import Positions
 from vnacal.kit.schema import Kit, plain_name
 from vnacal.solving.attenuation import Attenuation, attenuation_by_port
 from vnacal.solving.definitions import Definitions
 from vnacal.solving.folder import names_the_bare_port
+from vnacal.solving.positions import by_position, find_sliding_load, load_of
 from vnacal.solving.sweeps import Measured, SweepSet
 from vnacal.solving.thru import names_a_thru
 from vnacal.solving.unmeasured import PortReadings, Reading
 
-Measurements: TypeAlias = "Mapping[str, Data | Sequence[Data | None]]"
+Measurements: TypeAlias = "Mapping[str, Data | Positions | Sequence[Data | Positions | None]]"
 Role: TypeAlias = Literal["reflect", "thru", "isolation", "bare"]
 
 
@@ -81,11 +83,14 @@ class Gathered:
         self._readings: dict[int, dict[str, Complex]] = {port: {} for port in self.driven}
         self._two_ports: dict[Role, TwoPortSweep] = {}
         self._bare: dict[int, Complex] = {}
+        self._positions: dict[tuple[int, str], list[Complex]] = {}
         self.idle: dict[int, list[Complex]] = {}
         """What each port read while a standard was measured on the other."""
         self._read_at = {port: PortReadings() for port in self.driven}
         for item in given:
-            if item.role == "reflect":
+            if load := load_of(item.key):
+                self._add_position(item, load)
+            elif item.role == "reflect":
                 self._add_reflect(item)
             elif item.role == "bare":
                 self._add_bare(item)
@@ -134,7 +139,7 @@ class Gathered:
         kit, readings = self.kits[self.driven.index(port)], self._read_at[port]
         if item.role == "bare":
             readings.others.append(reading)
-        elif kit.standards[kit.find(item.key)].type == "load":
+        elif load_of(item.key) or kit.standards[kit.find(item.key)].type == "load":
             readings.loads.append(reading)
         else:
             readings.reflects.append(reading)
@@ -152,6 +157,15 @@ class Gathered:
             if name in self._readings[port]:
                 raise CalibrationError(f"{name} on port {port} is given under two names, one of them {item.key!r}")
             self._readings[port][name] = reading
+
+    def _add_position(self, item: _Given, load: str) -> None:
+        """The reading of a sliding load has a row for each position."""
+        for port, reading in self._reflections(item, self.driven).items():
+            name = find_sliding_load(self.kits[self.driven.index(port)], load)
+            if name in self._readings[port] and (port, name) not in self._positions:
+                raise CalibrationError(f"{name} on port {port} is given both as one sweep and as positions")
+            self._positions.setdefault((port, name), []).append(reading)
+            self._readings[port][name] = np.array(self._positions[port, name])
 
     def _add_bare(self, item: _Given) -> None:
         for port, reading in self._reflections(item, self.driven).items():
@@ -218,12 +232,12 @@ def _describe(key: str, side: int | None, ports: tuple[int, ...]) -> str:
 def _read_all(kits: tuple[Kit, ...], measurements: Measurements, ports: tuple[int, ...]) -> list[_Given]:
     if not isinstance(measurements, Mapping) or not all(isinstance(key, str) for key in measurements):
         raise InputError("measurements must be a dict from the standards' names to their sweeps")
-    given = []
-    for key in sorted(measurements):
-        if measurements[key] is None:
+    given, sweeps = [], by_position(measurements)
+    for key in sorted(sweeps):
+        if sweeps[key] is None:
             continue
         role = role_of(kits, key)
-        for side, value in _by_side(kits, key, role, measurements[key], len(ports)).items():
+        for side, value in _by_side(kits, key, role, sweeps[key], len(ports)).items():
             given.append(_Given(key, role, side, Measured.read(value, _describe(key, side, ports))))
     if not given:
         raise CalibrationError("no measurements were given")
@@ -238,7 +252,7 @@ def _by_side(
     if between_ports and port_count == 1:
         raise CalibrationError(f"a one-port calibration has no use for {key}; leave it out, or use a two-port method")
     if not isinstance(value, list | tuple):
-        if role == "reflect" and not any(kit.candidates(key) for kit in kits):
+        if role == "reflect" and not load_of(key) and not any(kit.candidates(key) for kit in kits):
             kits[0].find(key)  # refuses the name, with a suggestion
         return {None: value}
     if between_ports:

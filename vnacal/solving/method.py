@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from vnacal.calibration import Calibration, UnknownThru
 from vnacal.calibration.state import warn_of_objections
@@ -30,6 +30,7 @@ from vnacal.solving.steps import Planning
 from vnacal.solving.thru import ThruChoice, thru_definition
 
 _INPUTS = {"thru": "a thru's definition", "thru_delay": "a thru's delay", "switch_terms": "switch terms"}
+_INPUTS["lines"] = "the settings of lines and their reflect"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +48,8 @@ class Inputs:
     attenuation: Attenuation | None = None
     idle: Sequence[SParameters] = ()
     """Two-port sweeps of standards on a port that gets none in this method. The first port may be bare in them."""
+    lines: Mapping[str, Any] | None = None
+    """Fields of a `LineKit`, as the user gives them."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,8 @@ class Prepared:
     """Where the method has screened the problem itself."""
     findings: tuple[Finding, ...] = ()
     unknown_thru: UnknownThru | None = None
+    z0: float | None = None
+    """Of the results, where no kit gives it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,12 +93,17 @@ class Method(Solver):
         Where there is an equation to spare: by how much some terms miss it.
     thru_checks : tuple of callables
         From the problem and its terms to findings of the method's own.
+    lines : bool
+        Whether it has lines in place of a kit.
+    gather : type
+        What sorts its sweeps.
     """
 
     prepare: Callable[[Problem, Gathered, Inputs], Prepared]
     steps: tuple[Callable[[Planning], None], ...]
     inputs: tuple[str, ...] = ()
     thru_checks: tuple[ThruCheck, ...] = ()
+    gather: type[Gathered] = Gathered
 
     def ports(self, given: int | Sequence[int] | None) -> tuple[int, ...]:
         """Validate the analyzer's ports, or return the usual ones."""
@@ -107,6 +117,10 @@ class Method(Solver):
 
     def kits(self, kit: Kits, sexes: Sequence[str] = (), connectors: Sequence[str] = ()) -> tuple[Kit, ...]:
         """Return a kit for each port that gets reflection standards."""
+        if self.lines:
+            if kit or sexes or connectors:
+                raise InputError(f"{self.name} has lines in place of a kit: leave out the kit, its sex and connector")
+            return ()
         return kits_for(kit, len(self.layout.sources), sexes, connectors)
 
 
@@ -129,7 +143,7 @@ def solve_with(method: Method, kit: Kits, measurements: Measurements, inputs: In
     for name, words in _INPUTS.items():
         if getattr(inputs, name) is not None and name not in method.inputs:
             raise InputError(f"{method.name} has no use for that: leave out {words}, or use another method")
-    gathered = Gathered(
+    gathered = method.gather(
         method.layout,
         method.kits(kit),
         measurements,
@@ -152,7 +166,7 @@ def solve_with(method: Method, kit: Kits, measurements: Measurements, inputs: In
         frequencies=problem.frequencies,
         terms=terms,
         ports=problem.ports,
-        z0=reference_of([kit.z0 for kit in gathered.kits]),
+        z0=prepared.z0 or reference_of([kit.z0 for kit in gathered.kits]),
         raw_z0=gathered.raw_z0,
         kits=gathered.kits,
         findings=(*check(problem, terms, separations, method.thru_checks), *prepared.findings, *bare),
@@ -170,7 +184,8 @@ def solve_by_key(method: Method, kits: Sequence[Kit], sweeps: Mapping[Key, Data]
     switch = {name: sweep for (name, _), sweep in sweeps.items() if name in SWITCH_NAMES}
     pair = [switch[name] for name in (SWITCH_FORWARD, SWITCH_REVERSE) if name in switch]
     measurements = by_port(standards, method.driven(method.ports(inputs.ports)))
-    return solve_with(method, kits, measurements, replace(inputs, switch_terms=pair or switch.get(SWITCH_BOTH)))
+    terms = pair or switch.get(SWITCH_BOTH) or inputs.switch_terms
+    return solve_with(method, kits, measurements, replace(inputs, switch_terms=terms))
 
 
 def with_known_thru(problem: Problem, gathered: Gathered, inputs: Inputs) -> Prepared:

@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from vnacal.core.arrays import Real
+from vnacal.core.lines import LineKit
 from vnacal.errors import KitError
 from vnacal.files.output import safe_name
 from vnacal.kit.schema import Kit, plain_name, sexless_name
 from vnacal.quality import solvable
 from vnacal.solving.definitions import defined_reflects, usual_reflects
 from vnacal.solving.folder import BARE, Key
+from vnacal.solving.positions import position_key
 from vnacal.solving.thru import KnownThru, thru_definition
 
 # Loads come last on each port, so that they are in place for the isolation.
@@ -24,7 +26,7 @@ class Step:
 
     Attributes
     ----------
-    kind : {"bare", "reflect", "isolation", "thru", "verification"}
+    kind : {"bare", "reflect", "isolation", "thru", "line", "verification"}
         What it is for.
     standard : str
         Its name in the kit; otherwise `bare`, `isolation`, `verification`, or `adapter` for an unknown thru.
@@ -40,9 +42,15 @@ class Step:
         Whether a sweep of it is on disk already.
     skipped : bool
         Whether it has been left out.
+    position : int or None
+        Of a sliding load, counted from 1.
+    spare : bool
+        Whether it is a position that counts as skipped until the checks ask for it.
+    length : float or None
+        Of a line of TRL, in metres.
     """
 
-    kind: Literal["bare", "reflect", "isolation", "thru", "verification"]
+    kind: Literal["bare", "reflect", "isolation", "thru", "line", "verification"]
     standard: str
     ports: tuple[int, ...]
     instruction: str
@@ -51,11 +59,14 @@ class Step:
     total: int = 0
     measured: bool = False
     skipped: bool = False
+    position: int | None = None
+    spare: bool = False
+    length: float | None = None
 
     @property
     def optional(self) -> bool:
         """Whether the calibration can do without it."""
-        return self.kind in ("bare", "isolation", "verification")
+        return self.spare or self.kind in ("bare", "isolation", "verification")
 
     @property
     def can_be_left_out(self) -> bool:
@@ -65,6 +76,10 @@ class Step:
     @property
     def key(self) -> Key:
         """The name and port under which the solvers take its sweep."""
+        if self.position:
+            return position_key(self.standard, self.position), self.ports[0]
+        if self.length is not None:
+            return self.standard, None
         if self.kind in ("bare", "reflect"):
             return self.standard, self.ports[0]
         return self.kind, None
@@ -95,6 +110,9 @@ class Planning:
     notes: list[str] = field(default_factory=list)
     """What the operator should know first."""
     thru: KnownThru | None = None
+    sliding: bool = False
+    """Whether the usual standards include the sliding load."""
+    lines: LineKit | None = None
 
     @property
     def between(self) -> str:
@@ -125,7 +143,7 @@ def plan_reflects(plan: Planning) -> None:
         if plan.standards:
             names = [kit.find(key) for key in plan.standards if kit.candidates(key)]
         else:
-            names = usual_reflects(kit, plan.frequencies)
+            names = usual_reflects(kit, plan.frequencies, sliding=plan.sliding)
         if thrus := [name for name in names if kit.standards[name].type not in _ORDER]:
             raise KitError(f"{thrus[0]} is no reflection standard; a thru is chosen with --thru-definition (thru=...)")
         reflects = defined_reflects(kit, names, port, plan.frequencies)

@@ -14,6 +14,8 @@ from vnacal.solving.gather import Gathered
 from vnacal.solving.sweeps import Measured
 from vnacal.solving.unmeasured import Reading
 
+NO_SWITCH_TERMS = "none"
+"""Declares that there are none to remove, to a method that allows it."""
 _NAMES = ("forward switch term", "reverse switch term")
 
 
