@@ -115,3 +115,8 @@ def test_version_3_run(cli, tmp_path):
 def test_a_calibration_keeps_the_trace_of_its_standards():
     cal = vnacal.load_calibration(V3 / "bridge.vcal")
     assert vnacal.sol(cal.kit, cal.measurements).provenance.parameter == "S21"
+
+
+@pytest.mark.parametrize("name", ["v3/trl", "v3/sliding"])
+def test_lines_and_positions_are_kept(name, tmp_path):
+    test_opening_and_saving_loses_nothing(name, tmp_path)

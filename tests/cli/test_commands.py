@@ -75,7 +75,7 @@ def test_no_data_is_overwritten(cli):
     [
         ("solve solt raw --kit 85052D -o a.vcal", "State the sex"),
         ("solve solt raw --kit ideal -o cal.vcal", "already exists"),
-        ("solve trl raw --kit ideal -o a.vcal", "must be sol, solt"),
+        ("solve lrrm raw --kit ideal -o a.vcal", "must be trl, sol, solt"),
         ("solve solt nowhere --kit ideal -o a.vcal", "nowhere"),
         ("solve solr raw --kit ideal -o a.vcal", "switch terms"),
         ("solve solt raw --kit ideal --thru-delay 1ns -o a.vcal", "no use for that"),

@@ -12,10 +12,12 @@ from vnacal.kit.load import library_names
 def test_xkt_with_classes_bands_and_unusable_standards():
     with pytest.warns(vnacal.DataWarning) as caught:
         kit = vnacal.load_kit(FIXTURES / "example.xkt", sex="male")
-    assert "'SLIDING -M-', is a sliding load. Use" in str(caught[0].message)
-    assert "scrambled data. Use the .dat" in kit.notes[1]
+    assert "scrambled data. Use the .dat" in str(caught[0].message)
+    assert "scrambled data. Use the .dat" in kit.notes[0]
+    sliding = kit.standards["sliding_male"]
+    assert (sliding.sliding, sliding.optional, sliding.group) == (True, True, "SC")
     assert distance(kit.response("open", F), KIT.response("open", F)) == 0
-    assert list(kit.standards) == ["open_male", "short_male", "lowband_male", "broadband_male", "thru"]
+    assert list(kit.standards) == ["open_male", "short_male", "lowband_male", "sliding_male", "broadband_male", "thru"]
     assert kit.standards["lowband_male"].group == kit.standards["broadband_male"].group == "SC"
     assert kit.span("lowband_male") == (0, 2e9)
 

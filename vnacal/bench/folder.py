@@ -73,8 +73,9 @@ class Record(Model):
         """Return the file."""
         values = dict(self) | {"instrument": asdict(self.instrument), "sweep": sweep_to_json(self.sweep)}
         values["verifications"] = verifications_to_json(self.verifications)
-        if lines := values.pop("lines"):
-            values["lines"] = asdict(lines)
+        del values["lines"]
+        if self.lines:
+            values["lines"] = asdict(self.lines)
         return json.dumps(values | {"version": _VERSION}, indent=1) + "\n"
 
 

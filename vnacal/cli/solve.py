@@ -103,6 +103,8 @@ def solve(
     kits = chosen.kits(kit, sex or (), connector or ())
     by_name = o.given(open=open, short=short, load=load, bare=bare, reflect=reflect)
     by_name |= {name: [path] for name, path in o.given(thru=thru, isolation=isolation).items()}
+    if chosen.lines and by_name.pop("thru", None):
+        line = [*(line or ()), f"0={thru}"]
     absent = chosen.lines and [str(path).lower() for path in switch_terms or ()] == [NO_SWITCH_TERMS]
     named = NamedFiles(
         by_name=by_name,

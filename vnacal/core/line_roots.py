@@ -16,8 +16,10 @@ _FACTORS = np.geomspace(1 / 1.6, 1.6, 401)
 # Of factors that fit alike, as on a single frequency, this prefers the one nearest to the estimate.
 _TRUST_IN_THE_ESTIMATE = 0.02
 _SAMPLE = 16
-# Dispersion changes the permittivity little while the frequency grows by this factor.
+# Dispersion changes the permittivity little while the frequency grows by this factor,
 _BLOCK = 1.5
+# and the longest line's phase little while that grows by one turn. There are never more blocks of that kind than this.
+_MOST_BLOCKS = 200
 # At 90° from its estimate the reflect's sign is open. Beyond this angle it is in doubt.
 _FAR_FROM_THE_ESTIMATE = np.radians(65)
 # The same holds for a step from one point to the next, and for the phase at DC.
@@ -28,8 +30,9 @@ _LOWEST_POINTS = 5
 def follow_gamma(kit: LineKit, frequencies: Real, lines: Cascade) -> Complex:
     """Return an estimate of γ at each point. Each part of the band starts from what the part below it gave."""
     nominal, lengths = kit.nominal_gamma(frequencies), kit.beyond_the_thru
+    phase = nominal.imag * lengths[-1]
     # The first part reaches beyond where the lines begin to serve.
-    stop = _end_of_block(frequencies, int(covered(kit, nominal / _FACTORS[-1]).argmax()))
+    stop = _end_of_block(frequencies, phase, int(covered(kit, nominal / _FACTORS[-1]).argmax()))
     factor = complex(_best_factor(_part(lines, slice(stop)), lengths, nominal[:stop]))
     estimate, start = np.empty_like(nominal), 0
     while start < len(frequencies):
@@ -39,13 +42,15 @@ def follow_gamma(kit: LineKit, frequencies: Real, lines: Cascade) -> Complex:
         if (usable := covered(kit, guess) & np.isfinite(ratio)).any():
             factor = complex(median(ratio.real[usable]), median(ratio.imag[usable]))
         estimate[block] = factor * nominal[block]
-        start, stop = stop, _end_of_block(frequencies, min(stop, len(frequencies) - 1))
+        start, stop = stop, _end_of_block(frequencies, phase, min(stop, len(frequencies) - 1))
     solved = solve_lines(lines, lengths, estimate).gamma
     return np.where(covered(kit, estimate) & np.isfinite(solved), solved, estimate)
 
 
-def _end_of_block(frequencies: Real, start: int) -> int:
-    return int(np.searchsorted(frequencies, _BLOCK * frequencies[start], "right"))
+def _end_of_block(frequencies: Real, phase: Real, start: int) -> int:
+    turn = max(2 * np.pi, (phase[-1] - phase[0]) / _MOST_BLOCKS)
+    by_frequency = np.searchsorted(frequencies, _BLOCK * frequencies[start], "right")
+    return int(min(by_frequency, np.searchsorted(phase, phase[start] + turn, "right")))
 
 
 def _part(lines: Cascade, points: slice) -> Cascade:

@@ -39,7 +39,8 @@ class LineKit:
     @property
     def beyond_the_thru(self) -> Real:
         """By how much each line is longer than the thru, as a column."""
-        return np.array(self.lengths)[:, None] - self.lengths[0]
+        lengths: Real = np.array(self.lengths)[:, None] - self.lengths[0]
+        return lengths
 
     @property
     def states_uncertainty(self) -> bool:

@@ -11,7 +11,7 @@ from vnacal.core.arrays import Complex, Mask, Real, TwoPort, identical, median, 
 from vnacal.core.correct import Readings, correct
 from vnacal.core.grid import describe_bands
 from vnacal.core.lines import REFLECT, LineKit, Lines
-from vnacal.core.multiline import LEAST_SEPARATION, Solution, as_solved, separation, solution
+from vnacal.core.multiline import LEAST_SEPARATION, Solution, as_solved, cascades, separation, solution
 from vnacal.core.problem import Problem
 from vnacal.core.terms import ErrorTerms
 from vnacal.quality.finding import Finding, Place, finding, widespread
@@ -33,6 +33,9 @@ _WEAK_REFLECT, _ACTIVE_REFLECT = 0.3, 1.2
 _USUAL_MISS, _USUAL_PLACEMENT = 0.02, 30e-6
 # A length in the wrong unit, or counted from another origin, changes the permittivity by more than this factor.
 _OTHER_PERMITTIVITY = 1.5
+# Connections are reciprocal, so only noise, drift and wrong switch terms let S12 / S21 differ from line to line.
+# On real wafers the median is up to 0.006. Switch terms are exchanged if that leaves this share of a smaller figure.
+_NOT_RECIPROCAL, _NEARLY_RECIPROCAL, _LEFT_BY_AN_EXCHANGE = 0.012, 0.001, 0.3
 _SAMPLE = 128
 
 
@@ -146,7 +149,28 @@ def broad_findings(problem: Problem, terms: ErrorTerms, usable: Mask) -> Iterato
         what = f"the reflect comes out at {median(size[odd]):.2g}, where an open or a short has about 1"
         advice = "Check that it was on both ports, and its offset."
         yield finding("reflect", place._replace(marked=odd), what, advice, [REFLECT])
+    yield from _switch_terms(place, problem.lines, problem.switch_terms)
     yield from _consistency(place, misses(problem, terms), _USUAL_MISS + _USUAL_PLACEMENT * np.abs(found.gamma))
+
+
+def non_reciprocity(lines: Lines, switch_terms: tuple[Complex, Complex]) -> float:
+    """Return the median of how far S12 / S21 of any line is from the thru's. The error boxes cancel in that."""
+    ratio = cascades(lines.measured, switch_terms).determinant()
+    return median(np.abs(ratio / ratio[0] - 1).max(axis=0))
+
+
+def _switch_terms(place: Place, lines: Lines, switch_terms: tuple[Complex, Complex] | None) -> Iterator[Finding]:
+    assert switch_terms is not None
+    miss, exchanged = non_reciprocity(lines, switch_terms), non_reciprocity(lines, switch_terms[::-1])
+    what = f"the lines' S21 and S12 differ by {miss:.1%}"
+    if miss > _NEARLY_RECIPROCAL and exchanged < _LEFT_BY_AN_EXCHANGE * miss:
+        advice = "Give the forward term a2/b2 first, and the reverse term a1/b1 second."
+        yield finding(
+            "switch", place, f"{what}, but not if the switch terms are exchanged", advice, lines.kit.names[:1]
+        )
+    elif miss > _NOT_RECIPROCAL:
+        advice = "The switch terms are missing or wrong, or the sweeps are noisy or have drifted."
+        yield finding("switch", place, what, advice, lines.kit.names)
 
 
 def _consistency(place: Place, by_line: dict[str, Real], limit: Real) -> Iterator[Finding]:

@@ -40,7 +40,7 @@ def _judge(place: Place, reflect: Reflect, terms: ErrorTerms) -> Iterator[Findin
     circle, band, name = reflect.circle, reflect.band, reflect.name
     assert circle is not None
     radius = _in_reflection(circle.radius, terms, place.ports[0])
-    scatter = np.zeros(len(band))
+    scatter: Real = np.zeros(len(band))
     if circle.scatter is not None:
         scatter = _in_reflection(circle.scatter, terms, place.ports[0])
     if (scattered := band & (scatter > _MOST_SCATTER)).any() and widespread(scattered[band]):

@@ -116,9 +116,32 @@ def scan_all(folder: Path, needs: Needs, given: Mapping[Key, Path]) -> Listing:
             if load_of(name) and port in (None, own):
                 filled[find_sliding_load(kit, SLIDING), own] = path
     listing = scan(folder, needs, filled, leave=list(in_the_folder.values()))
-    unused = [path for path in paths if path in listing.unused or path in in_the_folder.values()]
-    unused = [path for path in unused if path not in positions.values() and path.absolute() not in named]
-    return listing._replace(files=listing.files | positions, unused=unused)
+    files = {
+        key: path for key, path in listing.files.items() if not _is_replaced(key, needs, [*filled, *listing.files])
+    }
+    files |= positions
+    unused = [path for path in paths if path not in files.values() and path.absolute() not in named]
+    return listing._replace(files=files, unused=unused)
+
+
+def _is_replaced(key: Key, needs: Needs, keys: Sequence[Key]) -> bool:
+    """Whether a file is of the broadband load, where the lowband and the sliding load leave it nothing to do."""
+    if not needs.is_reflect(key[0]):
+        return False
+    slots, kits = (
+        {slot for each in keys for slot in needs.slots(each)},
+        dict(zip(needs.ports, needs.kits, strict=False)),
+    )
+    replaced = []
+    for name, port in needs.slots(key):
+        kit = kits[port or 0]
+        group = kit.standards[name].group if name in kit.standards else ""
+        bands = [
+            each for each in kit.standards if group and kit.standards[each].group == group and (each, port) in slots
+        ]
+        earlier = bands[: bands.index(name)] if bands else []
+        replaced.append(len(earlier) > 1 and kit.standards[earlier[-1]].sliding)
+    return bool(replaced) and all(replaced)
 
 
 def scan(folder: Path, needs: Needs, given: Mapping[Key, Path], leave: Sequence[Path] = ()) -> Listing:

@@ -64,7 +64,7 @@ class GatheredLines(Gathered):
         if given is None:
             raise CalibrationError("the sweep of the reflect is missing; name it with --reflect")
         if not isinstance(given, list | tuple):
-            sweep = Measured.read(given, REFLECT)  # type: ignore[arg-type]  # it refuses what is no data
+            sweep = Measured.read(given, REFLECT)
             if sweep.data.ports == 1:
                 raise CalibrationError(
                     f"{label(REFLECT, sweep.data)} is one-port data, so each port needs its own: give a pair of sweeps"
@@ -102,7 +102,7 @@ def _read_lines(measurements: Measurements) -> dict[float, tuple[str, Measured]]
             length = length_in(name)
             if length is None or isinstance(value, list | tuple):
                 raise InputError(f"TRL has no use for {name}: it takes --reflect, and a two-port for each --line")
-            lines[length] = name, Measured.read(value, name)  # type: ignore[arg-type]  # it refuses what is no data
+            lines[length] = name, Measured.read(value, name)
             if lines[length][1].data.ports == 1:
                 raise CalibrationError(f"{label(name, lines[length][1].data)} is one-port data, and so no line")
     if not lines:
