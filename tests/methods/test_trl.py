@@ -147,7 +147,7 @@ def test_refusals():
     bench = Bench(noise=1e-5)
     thru, other = bench.lines[0], bench.lines[3e-3]
     for options, message in [
-        ({"switch_terms": None}, "--switch-terms none"),
+        ({"switch_terms": None}, "or the word none"),
         ({"permittivity": None}, "--permittivity"),
         ({"reflect_type": "load"}, "open or short"),
         ({"lines": {0: thru}}, "at least one longer line"),

@@ -13,7 +13,14 @@ import numpy as np
 from vnacal.calibration.moves import Move, require_fitting_labels
 from vnacal.calibration.provenance import Provenance
 from vnacal.calibration.state import IMPORTED, CalibrationState, UnknownThru, coaxial_z0
-from vnacal.calibration.stored_standards import arrays_of, has_a_sliding_load, kit_to_store, manifest_of, read_lines
+from vnacal.calibration.stored_standards import (
+    WHOLE_KIT,
+    arrays_of,
+    has_a_sliding_load,
+    kits_to_store,
+    manifest_of,
+    read_lines,
+)
 from vnacal.core.arrays import Complex, TwoPort
 from vnacal.core.circle import FEWEST_POSITIONS, Circle
 from vnacal.core.impedance import for_each_port, reference_of
@@ -73,8 +80,8 @@ def save_calibration(cal: CalibrationState, path: PathLike, *, overwrite: bool) 
     if cal.thru_kit:
         kits["thru_kit"] = cal.thru_kit
     texts: dict[str, str] = {}
-    for folder, kit in kits.items():
-        text, files = kit_texts(kit_to_store(kit, cal.problem), "data", "si")
+    for folder, kit in kits_to_store(kits, cal.problem).items():
+        text, files = kit_texts(kit, "data", "si")
         texts |= {f"{folder}/{name}": content for name, content in ({"kit.toml": text} | files).items()}
     extras = [name for name in (*_PAIRS, "thru_kit") if name in arrays or name in kits]
     content = pack(Archive(_manifest(cal, extras) | manifest_of(cal.line_kit), arrays, texts))
@@ -293,6 +300,8 @@ class _Reader:
 
     def _kit(self, folder: str) -> Kit:
         texts = self.archive.texts
+        if f"{folder}/{WHOLE_KIT}/kit.toml" in texts:
+            folder = f"{folder}/{WHOLE_KIT}"
 
         def definition(name: str, z0: float) -> tuple[Table, None]:
             return Table.of(parse_data(texts[f"{folder}/{name}"], name), name), None

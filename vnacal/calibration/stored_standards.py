@@ -14,6 +14,8 @@ from vnacal.core.problem import Problem
 from vnacal.errors import InputError
 from vnacal.kit.schema import Kit
 
+WHOLE_KIT = "whole"
+
 
 def arrays_of(problem: Problem) -> dict[str, Any]:
     """Return them by name, each with a row for each point."""
@@ -56,9 +58,14 @@ def has_a_sliding_load(problem: Problem | None) -> bool:
     return problem is not None and any(reflect.circle for reflects in problem.reflects for reflect in reflects)
 
 
-def kit_to_store(kit: Kit, problem: Problem | None) -> Kit:
-    """Leave out sliding loads if none was measured, as readers of version 1 and 2 would refuse the kit."""
-    fixed = {name: standard for name, standard in kit.standards.items() if not standard.sliding}
-    if has_a_sliding_load(problem) or len(fixed) == len(kit.standards):
-        return kit
-    return kit.changed(standards=fixed)
+def kits_to_store(kits: dict[str, Kit], problem: Problem | None) -> dict[str, Kit]:
+    """Readers of version 1 and 2 refuse a sliding load. So where none was measured, they get the kit without it.
+
+    The whole kit then lies in a folder within, which they pass over.
+    """
+    stored = dict(kits)
+    for folder, kit in kits.items():
+        fixed = {name: standard for name, standard in kit.standards.items() if not standard.sliding}
+        if len(fixed) < len(kit.standards) and not has_a_sliding_load(problem):
+            stored |= {folder: kit.changed(standards=fixed), f"{folder}/{WHOLE_KIT}": kit}
+    return stored

@@ -30,6 +30,8 @@ class StandardEntry(StandardFields):
     """A data file that defines the standard in place of a model, relative to this file."""
     data_delay: Time | None = None
     """The rough one-way delay of a standard with data, as in "3 ns", where its steps are too wide to show it."""
+    sliding: StrictBool = False
+    """A load that is measured at several positions of its element. It has neither a model nor data."""
 
 
 class KitFile(KitFields):

@@ -85,8 +85,6 @@ class StandardFields(Model):
     series_first: StrictBool | None = None
     """A load's inductance comes before its capacitance, seen from the port. By default it comes after."""
     uncertainty: StandardUncertainty | None = None
-    sliding: StrictBool = False
-    """A load that is measured at several positions of its element. It has neither a model nor data."""
 
 
 class Standard(StandardFields):
@@ -141,6 +139,7 @@ class Standard(StandardFields):
 
     data: InstanceOf[Table] | None = None
     data_delay: Time | None = None
+    sliding: StrictBool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -117,8 +117,8 @@ def _prepare(problem: Problem, gathered: Gathered, inputs: Inputs) -> Prepared:
     screen_lines(kit, gathered.lines, gathered.leakage, frequencies, problem.ports)
     if inputs.switch_terms is None:
         raise CalibrationError(
-            "TRL needs the analyzer's switch terms: --switch-terms (switch_terms=(forward, reverse)). If there are "
-            'none to remove, as in data that is corrected already, say --switch-terms none (switch_terms="none")'
+            "TRL needs the analyzer's switch terms, or the word none if there are none to remove, as in data that is "
+            "corrected already: --switch-terms (switch_terms=...)"
         )
     if isinstance(inputs.switch_terms, str) and inputs.switch_terms.lower() == NO_SWITCH_TERMS:
         switch_terms = np.zeros(len(frequencies), complex), np.zeros(len(frequencies), complex)

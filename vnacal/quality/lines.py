@@ -34,8 +34,10 @@ _USUAL_MISS, _USUAL_PLACEMENT = 0.02, 30e-6
 # A length in the wrong unit, or counted from another origin, changes the permittivity by more than this factor.
 _OTHER_PERMITTIVITY = 1.5
 # Connections are reciprocal, so only noise, drift and wrong switch terms let S12 / S21 differ from line to line.
-# On real wafers the median is up to 0.006. Switch terms are exchanged if that leaves this share of a smaller figure.
-_NOT_RECIPROCAL, _NEARLY_RECIPROCAL, _LEFT_BY_AN_EXCHANGE = 0.012, 0.001, 0.3
+# Sound on-wafer sets have 0.015 raw, and 0.008 as a second tier, where switch terms are declared absent.
+_NOT_RECIPROCAL, _NOT_RECIPROCAL_WITHOUT = 0.03, 0.012
+# Above the first figure, switch terms count as exchanged if exchanging them leaves the second share of it.
+_NEARLY_RECIPROCAL, _LEFT_BY_AN_EXCHANGE = 0.001, 0.3
 _SAMPLE = 128
 
 
@@ -168,7 +170,7 @@ def _switch_terms(place: Place, lines: Lines, switch_terms: tuple[Complex, Compl
         yield finding(
             "switch", place, f"{what}, but not if the switch terms are exchanged", advice, lines.kit.names[:1]
         )
-    elif miss > _NOT_RECIPROCAL:
+    elif miss > (_NOT_RECIPROCAL if np.any(switch_terms) else _NOT_RECIPROCAL_WITHOUT):
         advice = "The switch terms are missing or wrong, or the sweeps are noisy or have drifted."
         yield finding("switch", place, what, advice, lines.kit.names)
 
