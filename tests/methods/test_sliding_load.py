@@ -145,8 +145,8 @@ def test_solve_finds_the_positions(pattern, cli, tmp_path):
     status, out, err = cli(*command, tmp_path / "a.vcal")
     assert (status, "6 positions" in out, "not used" in err) == (0, True, False)
     assert error(vnacal.load_calibration(tmp_path / "a.vcal"), vna) < 1e-11
-    vnacal.write(tmp_path / "load.s1p", given["load_lowband"])
-    assert "not used: load.s1p" in cli(*command, tmp_path / "c.vcal")[2]
+    write_all(tmp_path, dict.fromkeys(["load", "slide_tuner"], given["load_lowband"]))
+    assert "not used: load.s1p, slide_tuner.s1p" in cli(*command, tmp_path / "c.vcal")[2]
     named = [f"--sliding=1:{tmp_path / pattern.format(n)}.s1p" for n in range(1, 6)]
     assert "5 positions" in cli(*command, tmp_path / "b.vcal", *named)[1]
 

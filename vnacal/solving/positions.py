@@ -111,7 +111,9 @@ def position_files(paths: Sequence[Path], kits: Mapping[int, Kit]) -> dict[Key, 
             families.setdefault(port, {}).setdefault((*family, path.suffix.lower()), []).append(path)
     found: dict[Key, Path] = {}
     for port, sets in families.items():
-        members, *others = sets.values()
+        # Fewer files are no set, but perhaps a device with such a name.
+        whole = [members for members in sets.values() if len(members) >= FEWEST_POSITIONS]
+        members, *others = whole or [[]]
         if others:
             rivals = f"{members[0].name} and {others[0][0].name}"
             raise FileError(members[0].parent, f"{rivals} are of two sets of positions; name the files with --sliding")
