@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -104,6 +104,8 @@ class Assessment:
             attenuation=setup.attenuation,
             by_pair=definitions_by_pair(self.pairs, setup.port_numbers),
         )
+        if setup.lines:
+            inputs = replace(inputs, lines=asdict(setup.lines))
         solved = solve_by_key(find_method(setup.method).for_ports(setup.port_numbers), self.kits, sweeps, inputs)
         for doubt in solved.doubts:
             warn(doubt, CalibrationWarning)
@@ -136,7 +138,7 @@ class Assessment:
     def port_calibration(self, port: int) -> Calibration | None:
         """Solve one port by itself. Returns None while it lacks a standard."""
         reflects = self.reflects(port)
-        if not reflects or not all(step.measured for step in reflects):
+        if not self.kits or not reflects or not all(step.measured or step.skipped for step in reflects):
             return None
         if port not in self._ports:
             kit = self.kits[self.setup.port_numbers.index(port)]

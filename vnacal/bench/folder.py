@@ -14,6 +14,7 @@ from pydantic import Field, InstanceOf
 
 from vnacal.core.data import SParameters
 from vnacal.core.instrument import Identity, Sweep, for_ports, sweep_from_json, sweep_to_json
+from vnacal.core.lines import LineKit
 from vnacal.core.problem import Solver
 from vnacal.core.source_power import POWER_STEP, HighestPower, PortPowers, level_pairs, of_ports, on_port
 from vnacal.errors import Error, FileError, InputError, InstrumentError, diverted
@@ -56,6 +57,7 @@ class Record(Model):
     thru_delay: float | None = None
     attenuation: dict[int, float] = Field(default_factory=dict)
     pairs: tuple[str, ...] = ()
+    lines: LineKit | None = None
     files: tuple[str, ...]
     """Those of the planned steps."""
     skipped: tuple[str, ...] = ()
@@ -75,6 +77,9 @@ class Record(Model):
         if not self.pairs:
             del values["pairs"]
         values["verifications"] = verifications_to_json(self.verifications)
+        del values["lines"]
+        if self.lines:
+            values["lines"] = asdict(self.lines)
         return json.dumps(values | {"version": _VERSION}, indent=1) + "\n"
 
 

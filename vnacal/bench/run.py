@@ -195,6 +195,7 @@ class Run:
             thru=self._thru,
             thru_delay=setup.thru_delay,
             attenuation=setup.attenuation,
+            lines=setup.lines,
             pairs=self._pairs,
             files=[*(step.file for step in self._plan.steps), *switch_terms],
         )
@@ -256,7 +257,7 @@ class Run:
         steps = []
         for step in self._plan.steps:
             measured = self._folder.has(step)
-            skipped = step.file in self._folder.record.skipped and not measured
+            skipped = (step.spare or step.file in self._folder.record.skipped) and not measured
             steps.append(replace(step, measured=measured, skipped=skipped))
         return tuple(steps)
 

@@ -7,7 +7,7 @@ import shlex
 import subprocess
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Exit, Option
 
@@ -15,10 +15,23 @@ from vnacal.cli import options as o
 from vnacal.cli.console import complain, fail_if
 from vnacal.cli.files import show_calibration
 from vnacal.cli.groups import PartOfBand, Reading, with_groups
+from vnacal.cli.lines import LineSettings
 from vnacal.errors import InputError
 from vnacal.methods import describe_methods, find_method
 
+if TYPE_CHECKING:
+    from vnacal.solving.method import Method
+
 Reflect = Annotated[list[Path] | None, Option(help="Its sweep. Twice for one on each port.")]
+
+
+def _method(name: str, kit: list[str] | None, pairs: list[str] | None) -> Method:
+    chosen = find_method(name)
+    if not kit and not chosen.lines:
+        raise InputError(o.NAME_THE_KIT)
+    if pairs and not chosen.link_solvers:
+        raise InputError(f"{chosen.name} has one thru at most, so it has no use for --pair")
+    return chosen
 
 
 def _command(context: Context, method: str, files: Sequence[str]) -> str:
@@ -62,8 +75,15 @@ def solve(
         list[str] | None, Option(help="NAME=FILE or NAME:PORT=FILE, for any standard of the kit.")
     ] = None,
     switch_terms: Annotated[
-        list[Path] | None, Option(help="A two-port with forward in S21 and reverse in S12; or twice, forward first.")
+        list[Path] | None,
+        Option(help="A two-port with forward in S21 and reverse in S12; or twice, forward first. TRL: or none."),
     ] = None,
+    sliding: Annotated[
+        list[str] | None, Option(help="FILE or PORT:FILE, once for each position of a sliding load.")
+    ] = None,
+    line: Annotated[list[str] | None, Option(help="TRL: LENGTH=FILE, for the thru and for each line.")] = None,
+    reflect: Reflect = None,
+    lines: LineSettings,
     thru_definition: o.ThruDefinition = None,
     pair: o.Pairs = None,
     thru_delay: o.ThruDelay = None,
@@ -85,28 +105,33 @@ def solve(
     from vnacal.solving.file_sets import SeveralSetsError
     from vnacal.solving.method import Inputs
     from vnacal.solving.pairs import definitions_by_pair
+    from vnacal.solving.switch_terms import NO_SWITCH_TERMS
     from vnacal.units import parse_time
 
-    chosen = find_method(method)
-    if not kit:
-        raise InputError(o.NAME_THE_KIT)
+    chosen, kit = _method(method, kit, pair), kit or []
     refuse_input(output, [*kit, thru_definition or ""])
     refuse_existing(output, force)
-    by_name = o.given(open=open, short=short, load=load, bare=bare)
+    by_name = o.given(open=open, short=short, load=load, bare=bare, reflect=reflect)
     by_name |= {name: [path] for name, path in o.given(thru=thru, isolation=isolation).items()}
-    named = NamedFiles(by_name=by_name, standards=standard or (), switch_terms=switch_terms or ())
-    if pair and not chosen.link_solvers:
-        raise InputError(f"{chosen.name} has one thru at most, so it has no use for --pair")
+    absent = chosen.lines and [str(path).lower() for path in switch_terms or ()] == [NO_SWITCH_TERMS]
+    named = NamedFiles(
+        by_name=by_name,
+        standards=standard or (),
+        switch_terms=() if absent else switch_terms or (),
+        lines=line or (),
+        positions=sliding or (),
+    ).for_method(chosen)
     numbers = ports_for(chosen, o.port_list(ports), source, named)
     chosen = chosen.for_ports(numbers)
     kits = chosen.kits(kit, sex or (), connector or ())
-    delay = None if thru_delay is None else parse_time(thru_delay)
     inputs = Inputs(
         ports=numbers,
         by_pair=definitions_by_pair(pair or (), chosen.ports(numbers)),
         raw_z0=raw_z0,
         thru=thru_definition,
-        thru_delay=delay,
+        thru_delay=None if thru_delay is None else parse_time(thru_delay),
+        lines=lines.given() or None,
+        switch_terms=NO_SWITCH_TERMS if absent else None,
         attenuation=o.attenuation_by_port(attenuation),
     )
     try:

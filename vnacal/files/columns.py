@@ -21,6 +21,8 @@ _WRAPPER = re.compile(r"""(?i)[\s",;]*(begin|end)\b|sep=.$""")
 _QUOTED_COMMENT = re.compile(r'"# ([^"]*,)"')
 # The separator between the two digits of `S[1,1]` or `S(1, 1)`, with any quotes that a spreadsheet put there.
 _SEPARATOR_IN_BRACKETS = re.compile(r"""(?<=[\[(]\d)[\s",;]++(?=\d[\])])""")
+# From three ports on, the numbers of a covariance have two digits.
+_COVARIANCE = re.compile(r"""(?i)(?<=CV\[)(\d\d?)[\s",;]++(?=\d\d?\])""")
 # Headings are read from this many characters of a line.
 _LONGEST_HEADINGS = 20_000
 # Frequencies without a unit are taken as Hz if they reach this. In kHz it would be 1 GHz, and in MHz 1 THz.
@@ -232,7 +234,7 @@ def _are_headings(cells: list[str]) -> bool:
 def _heading_cells(line: str) -> list[str]:
     """Split a heading line, in lower case. A comma within brackets separates nothing: `S[1,1]` becomes `s[11]`."""
     line = line[:_LONGEST_HEADINGS].lower().replace("\xa0", " ")
-    line = _SEPARATOR_IN_BRACKETS.sub("", line)
+    line = _COVARIANCE.sub(r"\1", _SEPARATOR_IN_BRACKETS.sub("", line))
     separator = next((mark for mark in ";\t," if mark in line), " ")
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])

@@ -20,9 +20,11 @@ from vnacal.kit.schema import Kit, sexless_name
 from vnacal.kit.standard import Profile
 from vnacal.quality.budget import Budget
 from vnacal.quality.influences import Figures, Influences
+from vnacal.quality.line_slopes import LineSensitivity
 from vnacal.quality.link_sensitivity import LinkSensitivity
 from vnacal.quality.polar import along_and_across, lack_of_direction
-from vnacal.quality.sensitivity import Slope
+from vnacal.quality.sensitivity import Sensitivity, Slope
+from vnacal.quality.sliding import scatter_components
 
 # A model is differentiated over this share of its parameters' uncertainty, within which it is linear.
 _MODEL_STEP = 1e-3
@@ -38,7 +40,7 @@ _DRIFT_FIGURES = {
 
 
 def propagate(
-    sensitivity: LinkSensitivity,
+    sensitivity: Sensitivity,
     kits: Mapping[int, Kit],
     thru_kit: Kit | None,
     influences: Influences,
@@ -50,6 +52,8 @@ def propagate(
     sums = _Propagation(sensitivity, influences)
     sums.definitions(kits, thru_kit)
     sums.link_definitions(link_kits)
+    sums.scatter()
+    sums.lines()
     sums.sections(moves)
     sums.readings()
     sums.connections()
@@ -87,7 +91,7 @@ def _sample(table: Profile, names: Iterable[str], frequencies: Real, what: str) 
 class _Propagation:
     """Σ|d|² and Σd² for each source of uncertainty, as its inputs are added."""
 
-    def __init__(self, sensitivity: LinkSensitivity, influences: Influences) -> None:
+    def __init__(self, sensitivity: Sensitivity, influences: Influences) -> None:
         self.sensitivity = sensitivity
         self.problem = sensitivity.problem
         self.frequencies = self.problem.frequencies
@@ -98,10 +102,16 @@ class _Propagation:
             if isinstance(table, Figures):
                 self._take_figures(source, table)
         self.analytic = not any(map(overdetermined, self.problem.reflects))
+        # A position of a sliding load counts only across its circle.
+        self.analytic &= not any(reflect.circle for reflects in self.problem.reflects for reflect in reflects)
         # The slopes to the definitions serve for the connections too.
         self.known = cache(partial(sensitivity.reflect, field="known"))
         self.thru = cache(lambda: [sensitivity.thru(index, "known") for index in range(len(TwoPort._fields))])
-        self.link = cache(lambda n: [sensitivity.link(n, index, "known") for index in range(len(TwoPort._fields))])
+        self.link = cache(self._link_slopes)
+
+    def _link_slopes(self, number: int) -> list[Slope]:
+        assert isinstance(self.sensitivity, LinkSensitivity)
+        return [self.sensitivity.link(number, index, "known") for index in range(len(TwoPort._fields))]
 
     def _take_figures(self, source: str, table: Figures) -> None:
         self.figures[source] = given = _sample(table, table.names(), self.frequencies, source)
@@ -224,6 +234,42 @@ class _Propagation:
             if (lack_of_direction(np.abs(value), magnitude) < 1)[magnitude > 0].any():
                 self.omitted.append(f"phase of {name} (kit {kit.name} states only its magnitude)")
 
+    def scatter(self) -> None:
+        """Each position of a sliding load is as uncertain across the circle as all of them scatter about it."""
+        for side, reflects in enumerate(self.problem.reflects):
+            for index, reflect in enumerate(reflects):
+                if reflect.circle is None:
+                    continue
+                if (components := scatter_components(reflect)) is None:
+                    self.omitted.append(f"scatter of {reflect.name} (three positions show none)")
+                    continue
+                slope = self.sensitivity.reflect(side, index, "measured")
+                for component in components:
+                    self.add("scatter of the sliding load", slope(component))
+
+    def lines(self) -> None:
+        """TRL rests on the lines' impedance and lengths, and on a reflect that is the same on both ports."""
+        slopes = self.sensitivity
+        if not isinstance(slopes, LineSensitivity):
+            return
+        kit = slopes.kit
+        if kit.impedance_uncertainty and kit.line_z0:
+            # ρ = δZ / 2 Z, in any direction.
+            variance = (kit.impedance_uncertainty / (2 * kit.line_z0)) ** 2
+            self.add("impedance of the lines", slopes.to_impedance(), variance, variance)
+        elif not kit.cutoff:
+            self.omitted.append("impedance of the lines (results are referred to it, whatever it is)")
+        if kit.reflect_uncertainty:
+            variance = kit.reflect_uncertainty**2
+            self.add("asymmetry of the reflect", slopes.to_reflects[0].linear, variance, variance)
+        else:
+            self.omitted.append("asymmetry of the reflect (no uncertainty is stated)")
+        if kit.length_uncertainty:
+            for change in slopes.to_lengths():
+                self.add("lengths of the lines", change, kit.length_uncertainty**2)
+        else:
+            self.omitted.append("lengths of the lines (no uncertainty is stated)")
+
     def sections(self, kinds: Sequence[str]) -> None:
         """Each fixture and each extension is an input of its own. A change of impedance is exact."""
         for number, (kind, section) in enumerate(zip(kinds, self.sensitivity.sections, strict=True)):
@@ -267,6 +313,8 @@ class _Propagation:
     def _single_connections(self) -> Iterator[tuple[Slope, Slope]]:
         """Yield the slopes to each end of the thru, and to each end of the device in each of its sweeps."""
         problem = self.problem
+        if isinstance(self.sensitivity, LineSensitivity):
+            yield from _mated_lines(self.sensitivity)
         # An unknown thru takes its connections in: they are reciprocal too.
         if problem.thru and problem.solver.thru == "known":
             yield from _mated(self.thru(), problem.thru.known)
@@ -349,6 +397,13 @@ def _mated(slopes: Sequence[Slope], s: Sequence[Complex]) -> Iterator[tuple[Slop
         touched = [number for number, place in enumerate(places) if p in place]
         by_transmission = _sum([slopes[n] for n in touched], [places[n].count(p) * s[n] for n in touched])
         yield by_reflection, by_transmission
+
+
+def _mated_lines(slopes: LineSensitivity) -> Iterator[tuple[Slope, Slope]]:
+    """Yield the same for each end of each line, and for the reflect on each port."""
+    for to_line, line in zip(slopes.to_lines, slopes.lines, strict=True):
+        yield from _mated(to_line, line)
+    yield from map(_mated_one_port, slopes.to_reflects, slopes.reflects)
 
 
 def _model_changes(kit: Kit, name: str, frequencies: Real) -> Iterator[Complex]:

@@ -31,6 +31,7 @@ from vnacal.solving.steps import Planning
 from vnacal.solving.thru import ThruChoice, thru_definition
 
 _INPUTS = {"thru": "a thru's definition", "thru_delay": "a thru's delay", "switch_terms": "switch terms"}
+_INPUTS["lines"] = "the settings of lines and their reflect"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +51,8 @@ class Inputs:
     """Two-port sweeps of standards on a port that gets none in this method. The first port may be bare in them."""
     by_pair: Mapping[str, Any] = field(default_factory=dict)
     """In place of `thru`, `thru_delay` or `switch_terms`, where they may differ between several thrus."""
+    lines: Mapping[str, Any] | None = None
+    """Fields of a `LineKit`, as the user gives them."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ class Prepared:
     """Where the method has screened the problem itself."""
     findings: tuple[Finding, ...] = ()
     unknown_thru: UnknownThru | None = None
+    z0: float | None = None
+    """Of the results, where no kit gives it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,6 +98,10 @@ class Method(Solver):
         From the problem and its terms to findings of the method's own.
     solve_all : callable, optional
         In place of `prepare` and the shared checks, for a method that is made of several others.
+    lines : bool
+        Whether it has lines in place of a kit.
+    gather : type
+        What sorts its sweeps.
     """
 
     prepare: Callable[[Problem, Gathered, Inputs], Prepared]
@@ -100,6 +109,7 @@ class Method(Solver):
     inputs: tuple[str, ...] = ()
     thru_checks: tuple[ThruCheck, ...] = ()
     solve_all: Callable[[Method, Kits, Mapping[str, Any], Inputs], Solved] | None = None
+    gather: type[Gathered] = Gathered
 
     def ports(self, given: int | Sequence[int] | None) -> tuple[int, ...]:
         """Validate the analyzer's ports, or return the usual ones."""
@@ -126,6 +136,10 @@ class Method(Solver):
 
     def kits(self, kit: Kits, sexes: Sequence[str] = (), connectors: Sequence[str] = ()) -> tuple[Kit, ...]:
         """Return a kit for each port that gets reflection standards."""
+        if self.lines:
+            if kit or sexes or connectors:
+                raise InputError(f"{self.name} has lines in place of a kit: leave out the kit, its sex and connector")
+            return ()
         return kits_for(kit, len(self.layout.sources), sexes, connectors)
 
 
@@ -150,7 +164,7 @@ def solve_with(method: Method, kit: Kits, measurements: Measurements, inputs: In
             raise InputError(f"{method.name} has no use for that: leave out {words}, or use another method")
     if method.solve_all:
         return method.solve_all(method, kit, measurements, inputs)
-    gathered = Gathered(
+    gathered = method.gather(
         method.layout,
         method.kits(kit),
         measurements,
@@ -178,7 +192,7 @@ def solve_gathered(method: Method, gathered: Gathered, begun: Problem, inputs: I
         frequencies=problem.frequencies,
         terms=terms,
         ports=problem.ports,
-        z0=reference_of([kit.z0 for kit in gathered.kits]),
+        z0=prepared.z0 or reference_of([kit.z0 for kit in gathered.kits]),
         raw_z0=gathered.raw_z0,
         kits=gathered.kits,
         findings=(*check(problem, terms, separations, method.thru_checks), *prepared.findings, *bare),
@@ -196,7 +210,8 @@ def solve_by_key(method: Method, kits: Sequence[Kit], sweeps: Mapping[Key, Data]
     switch = {name: sweep for (name, _), sweep in sweeps.items() if name in SWITCH_NAMES}
     pair = [switch[name] for name in (SWITCH_FORWARD, SWITCH_REVERSE) if name in switch]
     measurements = by_port(standards, method.driven(method.ports(inputs.ports)))
-    return solve_with(method, kits, measurements, replace(inputs, switch_terms=pair or switch.get(SWITCH_BOTH)))
+    terms = pair or switch.get(SWITCH_BOTH) or inputs.switch_terms
+    return solve_with(method, kits, measurements, replace(inputs, switch_terms=terms))
 
 
 def with_known_thru(problem: Problem, gathered: Gathered, inputs: Inputs) -> Prepared:
