@@ -36,6 +36,12 @@ def test_a_step_response_shows_each_mismatch(f):
     assert np.interp(0.5e-9, times, level) == pytest.approx(0.1, abs=0.015)
 
 
+def test_the_level_at_dc_is_that_which_leaves_nothing_before_zero():
+    f = np.arange(1, 402) * 50e6
+    times, level = step_response(f, echo(0.2, 1e-9, f) + echo(-0.3, 6e-9, f))
+    np.testing.assert_allclose(np.interp([0, 3e-9, 12e-9], times, level), [0, 0.2, -0.1], atol=2e-3)
+
+
 def test_no_step_response_is_made_up():
     assert step_response(F[3:], echo(0.2, 1e-9, F[3:])) is None
     assert step_response(F - 10e6, echo(0.2, 15e-9, F - 10e6)) is None

@@ -34,6 +34,10 @@ _PLOT_POINTS = 4096
 _BEFORE_ZERO = 0.1
 # Turns per step that a cubic can follow, where the points must be moved to multiples of the step.
 _SLOW_TURN = 0.125
+# A response counts from this share of the largest, well above the window's side lobes.
+_AN_ECHO = 0.1
+# In units of 1 / bandwidth: how far a low-pass pulse reaches before its own time.
+_PULSE_WIDTH = 2
 # A gate is flat over its middle half, and falls as a cosine over each outer quarter.
 _FLAT = 0.5
 # In units of the resolution, 1 / bandwidth. A narrower gate is all slope, and leaves no band undistorted.
@@ -124,7 +128,8 @@ def step_response(frequencies: Real, values: Complex) -> Response | None:
     if abs(first - round(first)) > _EVEN:
         # The points are not multiples of the step, so scikit-rf interpolates.
         pulse = impulse_response(frequencies, values)
-        if pulse.times[pulse.values.argmax()] * step > _SLOW_TURN:
+        latest = pulse.times[pulse.values >= _AN_ECHO * pulse.values.max()].max()
+        if latest * step > _SLOW_TURN:
             return None
     if first > 1 + _EVEN:
         return None
@@ -134,7 +139,13 @@ def step_response(frequencies: Real, values: Complex) -> Response | None:
     # The period is begun shortly before zero, as for the impulse, and summed from there.
     late = int((0.5 - _BEFORE_ZERO) * points)
     times = times + late * (times[1] - times[0])
-    return Response(times, np.cumsum(np.roll(pulse, -late)))
+    pulse = np.roll(pulse, -late)
+    # The value at DC is not measured, and an error in it lifts the whole pulse. Nothing returns before zero, so the
+    # level there is that error.
+    before = pulse[times < -_PULSE_WIDTH / (frequencies[-1] - frequencies[0])]
+    if len(before) > _PULSE_WIDTH * points / len(frequencies):
+        pulse = pulse - np.average(before, weights=np.hanning(len(before)))
+    return Response(times, np.cumsum(pulse))
 
 
 def gates_of(span: Span | Mapping[str, Span]) -> Gates:

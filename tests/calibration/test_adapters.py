@@ -82,3 +82,21 @@ def test_a_failure_reaches_whatever_is_de_embedded_with_it(tmp_path):
     path = vnacal.write(tmp_path / "adapter.s2p", vnacal.adapter(NEAR, far))
     with pytest.warns(vnacal.CalibrationWarning, match="The far calibration: Verification FAILED"):
         assert NEAR.deembed({1: path}).verdict.level == "bad"
+
+
+@pytest.mark.parametrize("delay", [5.8e-9, 11.4e-9])
+def test_a_cable_that_passes_for_a_short_one_is_told_by_its_phase_at_dc(delay):
+    f = np.linspace(10e6, 18e9, 201)
+    vna, ideal, cable = Analyzer(f=f), vnacal.load_kit("ideal"), line(delay, f, loss=0.2, mismatch=0.02)
+    near = vnacal.sol(ideal, vna.reflects(ideal))
+    sweeps = {name: vna.measure(cable ** ideal.response(name, f)) for name in REFLECTS}
+    far = vnacal.sol(ideal, sweeps)
+    with pytest.raises(vnacal.CalibrationError, match="rough_delay"):
+        vnacal.adapter(near, far)
+    with pytest.raises(vnacal.Error if delay < 1e-8 else vnacal.CalibrationWarning, match="rough_delay"):
+        near.auto_extend({1: sweeps["open"]}, "open")
+    assert distance(vnacal.adapter(near, far, rough_delay=1.02 * delay), cable) < 1e-9
+
+
+def test_it_says_which_delay_it_cannot_tell_from_its_own():
+    assert "cannot tell that from" in vnacal.adapter(NEAR, behind(ADAPTER)).comments

@@ -88,7 +88,7 @@ def test_the_medium_behind_a_waveguides_fixture_is_asked_for():
         ({}, {}, "at least one port"),
         ({2: 1e-12}, {}, "given for port 2"),
         ({1: 1e-12}, {"loss": {1: -0.1}}, "gain"),
-        ({1: 1e-12}, {"loss": {1: 1e9}}, "no value"),
+        ({1: 1e-12}, {"loss": {1: 1e9}}, "transmits too little"),
         ({1: 1e-12}, {"loss": {2: 0.1}}, "not moved"),
         ({1: 1e-12}, {"loss_frequency": 1e9}, "no loss is given"),
         ({1: 1e-12}, {"cutoff": "1 GHz"}, "no wave at 100 MHz to 995 MHz"),
@@ -174,3 +174,19 @@ class TestInterpolation:
         assumed = [next(s for s in each.comments.splitlines() if "assuming" in s) for each in (result, plain)]
         picoseconds = [float(text.split("delay of ")[1].split()[0]) for text in assumed]
         assert picoseconds[0] == pytest.approx(picoseconds[1], abs=1)
+
+
+def test_a_loss_that_swamps_the_device():
+    cal = one_port()[1]
+    with pytest.warns(vnacal.CalibrationWarning, match="over 30 dB"):
+        cal.extend({1: 1e-10}, loss={1: 8})
+    with pytest.raises(vnacal.CalibrationError, match="transmits too little"):
+        cal.extend({1: 1e-10}, loss={1: 80})
+
+
+def test_exported_terms_of_a_waveguide_are_not_taken_for_coax(tmp_path):
+    cal = vnacal.Calibration.from_csv(in_the_guide()[1].to_csv(tmp_path / "terms.csv"))
+    with pytest.raises(vnacal.InputError, match="--cutoff"):
+        cal.extend({1: 1e-11})
+    with pytest.raises(vnacal.CalibrationError, match="only a label"):
+        cal.renormalize(50)

@@ -13,6 +13,7 @@ import vnacal
 from helpers import FIXTURES, network
 
 F = np.linspace(0.1e9, 6e9, 21)
+FALLING_PORTS = pytest.mark.filterwarnings("ignore:.*export the lower port first")
 STAR, CHAIN = [(1, 2), (1, 3), (1, 4)], [(3, 4), (2, 1), (2, 3)]
 EVERY = list(itertools.combinations((1, 2, 3, 4), 2))
 IDEAL = {"open": 1, "short": -1, "load": 0}
@@ -73,6 +74,7 @@ def adapter(delay=1e-10):
     )
 
 
+@FALLING_PORTS
 @pytest.mark.parametrize("z0", [50, 75])
 @pytest.mark.parametrize("pairs", [STAR, CHAIN, EVERY, [*STAR, (2, 4)]], ids=str)
 @pytest.mark.parametrize("seed", range(3))
@@ -100,6 +102,7 @@ def test_it_agrees_with_scikit_rf():
     assert np.abs(ours.correct(raw).s - theirs.apply_cal(raw).s).max() < 1e-11
 
 
+@FALLING_PORTS
 def test_known_and_unknown_thrus_mix_on_three_of_the_ports():
     vna = Analyzer()
     sweeps = vna.standards([(4, 2), (2, 3)], (2, 3, 4), adapter())
@@ -125,6 +128,7 @@ def test_isolation_is_removed_on_every_path():
 
 
 @pytest.mark.parametrize("ports", [(3,), (2, 4), (4, 1), (3, 1, 2)])
+@FALLING_PORTS
 def test_a_smaller_device_names_its_ports(ports):
     vna = Analyzer()
     cal, device = vnacal.multiport(vna.kit, vna.standards(STAR)), vna.device(len(ports))

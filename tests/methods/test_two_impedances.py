@@ -1,5 +1,7 @@
 """Calibrations between ports of two impedances or two media."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
@@ -67,12 +69,13 @@ def test_coax_to_waveguide(length, ripple):
 
     sweeps = {name: (reading(IDEAL, name, 1), reading(guide, name, 2)) for name in (*REFLECTS, "offset_short")}
     sweeps["thru"] = vna.measure(line(delays, f, mismatch=0.05))
-    cal = vnacal.solr([IDEAL, guide], sweeps, switch_terms=vna.switch_terms, thru_delay=delays[0] + 1e-12)
+    with pytest.warns(vnacal.CalibrationWarning, match="must be its phase delay") if ripple else nullcontext():
+        cal = vnacal.solr([IDEAL, guide], sweeps, switch_terms=vna.switch_terms, thru_delay=delays[0] + 1e-12)
     result = cal.correct(vna.measure(device))
     assert distance(result, device) < 1e-11 and (result.z0 == (50, 1)).all()
     assert [move.cutoff for move in cal.extend({1: 1e-12, 2: 1e-12}).moves] == [0, guide.waveguide.cutoff]
     if ripple:
-        with pytest.raises(vnacal.CalibrationError, match="between two media"):
+        with pytest.raises(vnacal.CalibrationError, match=r"between two media.*phase delay at 60 GHz, to within 2\.7"):
             vnacal.solr([IDEAL, guide], sweeps, switch_terms=vna.switch_terms)
     else:
         assert vnacal.solr([IDEAL, guide], sweeps, switch_terms=vna.switch_terms).id == cal.id

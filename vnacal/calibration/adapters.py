@@ -15,6 +15,7 @@ from vnacal.core.grid import describe_bands, grid_difference
 from vnacal.core.impedance import reference_of
 from vnacal.core.plane import between
 from vnacal.core.ports import describe_ports, port_numbers
+from vnacal.core.resampling import alias_period
 from vnacal.core.suitability import Subject, Use, judge
 from vnacal.core.thru_sign import AmbiguousSignError, Branch, branch_between
 from vnacal.errors import CalibrationError, CalibrationWarning, InputError, warn
@@ -55,9 +56,9 @@ def characterise(
             f"the adapter comes out with a gain of up to {20 * np.log10(np.abs(root).max()):.1f} dB at "
             f"{describe_bands(frequencies, active)}; check the standards, and which calibration is the near one"
         )
-    for doubt in doubts:
+    for doubt in filter(None, [*doubts, branch.assumption]):
         warn(doubt, CalibrationWarning)
-    comments = _heading(near, far, port, branch) + [VERDICT_MARK + doubt for doubt in doubts]
+    comments = _heading(near, far, port, branch, given=hint is not None) + [VERDICT_MARK + doubt for doubt in doubts]
     s = TwoPort(s11, branch.s21, branch.s21, s22).matrix()
     data = SParameters(frequencies.copy(), s, source="adapter", comments=tuple(map(one_line, comments)))
     return data.labelled(reference_of([near.impedances[port], far.impedances[port]]))
@@ -97,16 +98,21 @@ def _branch(frequencies: Real, cutoffs: list[float], root: Complex, hint: float 
     except AmbiguousSignError as error:
         raise CalibrationError(
             f"the sign of the adapter's transmission is ambiguous: {error.reason}. Check that the near calibration "
-            f"comes first. Give the adapter's one-way delay with {_ROUGH_DELAY}, or sweep a wider band in finer steps"
+            f"comes first. Give {error.wanted} with {_ROUGH_DELAY}, or sweep a wider band in finer steps"
         ) from None
 
 
-def _heading(near: CalibrationState, far: CalibrationState, port: int, branch: Branch) -> list[str]:
+def _heading(near: CalibrationState, far: CalibrationState, port: int, branch: Branch, *, given: bool) -> list[str]:
     """Say where the adapter comes from, with all that is known against that."""
     loss = -20 * np.log10(np.abs(branch.s21).min())
     lines = [
         f"Adapter on port {port}, characterised by vnacal: delay {format_time(branch.delay)}, loss up to {loss:z.2f} dB"
     ]
+    if branch.assumption:
+        lines[0] += f"; {branch.assumption}"
+    elif not given:
+        longer = format_time(alias_period(near.frequencies) / 2)
+        lines[0] += f". The sweep's steps cannot tell that from {longer} more; for a longer cable, give {_ROUGH_DELAY}"
     for number, (which, cal) in enumerate((("near", near), ("far", far)), 1):
         named = ", ".join(filter(None, [Path(cal.file).name, f"id {cal.id}"]))
         lines.append(f"Its port {number} is at the plane of the {which} calibration ({named})")

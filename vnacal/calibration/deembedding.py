@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from vnacal.calibration.moves import Move
-from vnacal.calibration.moving import Change, by_port, cutoff_at, for_the_same_ports, moved
+from vnacal.calibration.moving import Change, by_port, cutoff_at, for_the_same_ports, judge_loss, moved
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import Complex, Real, TwoPort, constant, not_finite
 from vnacal.core.data import SParameters
@@ -27,10 +27,6 @@ from vnacal.quality.finding import Finding, Place, finding
 from vnacal.quality.reference import WithCovariance, read_with_options
 from vnacal.units import parse_delay
 
-# dB, of what a signal passes: there and back for a reflection. Beyond the first, it is lost in any analyzer's noise.
-# Beyond the second, a residual directivity of 0.01 has grown to 0.3 at the new plane.
-_MOST_LOSS = 100
-_HIGH_LOSS = 30
 _C = TypeVar("_C", bound=CalibrationState)
 
 
@@ -66,8 +62,7 @@ def _change(
     table = Table(data.frequencies, np.array(data.s, complex), impedances[0])
     matrix, doubtful = table.estimate(frequencies, rough)
     s = TwoPort.from_matrix(matrix)
-    drives = port in cal.terms.layout.sources
-    notes, doubts = [], _judge_loss(frequencies, s, name, drives=drives)
+    notes, doubts = [], judge_loss(cal, port, s, name)
     if table.interpolates(frequencies):
         notes.append(f"it is interpolated, and {table.assumption(rough)}")
     if is_gated(data):
@@ -132,24 +127,6 @@ def _impedances(cal: CalibrationState, port: int, data: SParameters, name: str) 
             f"{present:g} ohm. Check which way it faces, or renormalise the calibration first"
         )
     return present, far
-
-
-def _judge_loss(frequencies: Real, s: TwoPort, name: str, *, drives: bool) -> list[str]:
-    """Refuse a fixture that transmits too little, and return any doubt about one that is merely lossy."""
-    passed, way = np.abs(s.s12), "towards the analyzer"
-    if drives:
-        passed, way = np.abs(s.s21 * s.s12), "there and back"
-    if (lost := passed < 10 ** (-_MOST_LOSS / 20)).any():
-        raise CalibrationError(
-            f"{name} transmits too little to be de-embedded at {describe_bands(frequencies, lost)}: it loses over "
-            f"{_MOST_LOSS} dB {way}. Keep part of the band with --start and --stop (crop(...))"
-        )
-    if drives and (weak := passed < 10 ** (-_HIGH_LOSS / 20)).any():
-        return [
-            f"the fixture loses over {_HIGH_LOSS} dB there and back at {describe_bands(frequencies, weak)}, so errors "
-            f"of a reflection grow by up to {1 / passed.min():,.0f} times"
-        ]
-    return []
 
 
 def _inherited(data: SParameters, place: Place) -> Iterator[Finding]:

@@ -11,12 +11,12 @@ import numpy as np
 
 from vnacal.calibration.correction import apply
 from vnacal.calibration.moves import IDEAL_END, USUAL_LOSS_FREQUENCY, Move, loss_shape, modelled, passage
-from vnacal.calibration.moving import Change, by_port, cutoff_at, for_the_same_ports, moved
-from vnacal.calibration.state import CalibrationState
+from vnacal.calibration.moving import Change, by_port, cutoff_at, for_the_same_ports, judge_loss, moved
+from vnacal.calibration.state import IMPORTED, CalibrationState
 from vnacal.core import resampling
 from vnacal.core.arrays import Complex, Real, median
 from vnacal.core.grid import describe_bands, distinct
-from vnacal.core.phase import advance, group_delay, phase_at_dc
+from vnacal.core.phase import advance, group_delay, likelier_alias, phase_at_dc
 from vnacal.core.plane import Section, matched, phase_axis
 from vnacal.errors import CalibrationError, InputError
 from vnacal.files.network import Data, label
@@ -58,7 +58,9 @@ def extend(
         move = replace(_no_length(cal, port, cutoff), delay=parse_signed_delay(delay, "an extension"))
         if port in losses:
             move = _with_loss(move, real_number(losses[port], "a loss in dB"), loss_frequency)
-        changes.append(Change(move, _section(move, cal.frequencies, deviations.get(port))))
+        section = _section(move, cal.frequencies, deviations.get(port))
+        doubts = judge_loss(cal, port, section.s, f"the extension of port {port}")
+        changes.append(Change(replace(move, notes=(*move.notes, *doubts)), section, doubts=tuple(doubts)))
     return moved(cal, changes)
 
 
@@ -67,7 +69,7 @@ def _no_length(cal: CalibrationState, port: int, given: float | str | None) -> M
     cutoff = cutoff_at(cal, port) if given is None else parse_frequency(given)
     if cutoff is None:
         raise InputError(
-            f"port {port} is a waveguide behind which a fixture was de-embedded, so its medium is not known. "
+            f"port {port} is a waveguide behind a fixture, or one of imported terms, so its medium is not known. "
             "Give --cutoff (cutoff=...), which is 0 for coax"
         )
     if cutoff and (evanescent := cal.frequencies <= cutoff).any():
@@ -76,7 +78,10 @@ def _no_length(cal: CalibrationState, port: int, given: float | str | None) -> M
             f"{describe_bands(cal.frequencies, evanescent)}, so port {port} cannot be extended in it"
         )
     z0 = cal.impedances[port]
-    return Move(kind="extension", port=port, z0=(z0, z0), cutoff=cutoff)
+    move = Move(kind="extension", port=port, z0=(z0, z0), cutoff=cutoff)
+    if given is None and not cutoff and cal.method == IMPORTED:
+        return replace(move, notes=("imported terms are taken to be of coax; for a waveguide, give --cutoff",))
+    return move
 
 
 def _with_loss(move: Move, decibels: float, frequency: float | str | None) -> Move:
@@ -161,7 +166,11 @@ class _Fit:
             )
         if grid[0] < self.frequencies[0] or grid[-1] > self.frequencies[-1]:
             self.doubts.append("the sweep has only part of the band, so the residual says nothing of the rest")
-        move = replace(move, residual=float(miss.max()), notes=tuple(self.doubts))
+        notes = [*move.notes, *self.doubts]
+        if rough is None:
+            longer = format_time(resampling.alias_period(self.axis) / 2)
+            notes.append(f"the sweep's steps cannot tell that delay from {longer} more")
+        move = replace(move, residual=float(miss.max()), notes=tuple(notes))
         return Change(move, Section(move.port, modelled(move, grid)), tuple(self.findings), tuple(self.doubts))
 
     def _find(self, what: str, advice: str, marked: np.ndarray | None = None) -> None:
@@ -184,6 +193,7 @@ class _Fit:
         if at_dc is None:
             at_dc = self._guess_at_dc(flat, slope, rough)
         else:
+            self._check_for_an_alias(at_dc, slope, rough)
             self._check_the_end(at_dc)
         phase -= 2 * np.pi * round(at_dc / (2 * np.pi))
         # φ = −2 · 2π f τ, by least squares.
@@ -212,6 +222,15 @@ class _Fit:
             self._find(
                 f"the fixture's phase runs to {np.degrees(off):.0f} degrees from an ideal {end} at DC",
                 f"It is no plain line, or is too long for the sweep's steps; if so, {_ROUGH_DELAY}.",
+            )
+
+    def _check_for_an_alias(self, at_dc: float, slope: float, rough: float | None) -> None:
+        # Further off, the end itself is in question.
+        passes = abs(np.angle(np.exp(1j * at_dc))) <= _NEAR_DC_PHASE
+        if passes and rough is None and (longer := likelier_alias(self.axis, at_dc, slope)):
+            raise CalibrationError(
+                f"in the steps of {self.name}, the fixture's delay could be {format_time(slope / 2)} or "
+                f"{format_time(longer / 2)}; {_ROUGH_DELAY}"
             )
 
     def _with_loss(self, move: Move) -> Move:

@@ -129,7 +129,7 @@ class Interpolator:
             squared_error[term.source][between] += (estimate.error / scale) ** 2
             if not self._given:
                 large = np.abs(estimate.values) > resampling.NEAR_ZERO * scale
-                too_fast[between] |= large & resampling.unresolved(self._grid, self._delay(term), wanted[between])
+                too_fast[between] |= large & resampling.unresolved(self._grid, self._own_delay(term), wanted[between])
         uneven = np.max(list(squared_error.values()), axis=0) > resampling.TOLERANCE**2
         if too_fast.any():
             self._doubts.append(
@@ -169,6 +169,14 @@ class Interpolator:
 
     def _added_to(self, tracking: Term) -> float:
         return self._added.get(tracking.source, 0.0) + self._added.get(tracking.receiver, 0.0)
+
+    def _own_delay(self, term: Term) -> float:
+        """Return the part of a term's delay that the grid must show. That of a fixture is known."""
+        delay = self._delay(term)
+        if term.kind.endswith("tracking"):
+            return delay - self._added_to(term)
+        # A match may be that of the fixture's far end, or the analyzer's own behind it.
+        return min(delay, delay - 2 * self._added.get(term.receiver, 0.0), key=abs)
 
     def _delay(self, term: Term) -> float:
         if term not in self._delays:

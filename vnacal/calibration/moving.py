@@ -10,6 +10,7 @@ import numpy as np
 
 from vnacal.calibration.moves import Move, modelled
 from vnacal.calibration.state import CalibrationState, cutoff_of
+from vnacal.core.arrays import TwoPort
 from vnacal.core.data import ohms
 from vnacal.core.grid import describe_bands
 from vnacal.core.impedance import reference_of
@@ -20,6 +21,12 @@ from vnacal.errors import CalibrationError, CalibrationWarning, InputError, warn
 from vnacal.quality.finding import Finding
 from vnacal.quality.verdict import StoredVerification
 
+# dB, of what a signal passes: there and back for a reflection. Beyond the first, it is lost in any analyzer's noise.
+# Beyond the second, a residual directivity of 0.01 has grown to 0.3 at the new plane.
+_MOST_LOSS = 100
+_HIGH_LOSS = 30
+# Waveguide has no impedance in ohms, and by custom is labelled with this one.
+_WAVEGUIDE_LABEL = 1
 _C = TypeVar("_C", bound=CalibrationState)
 _T = TypeVar("_T")
 
@@ -60,6 +67,8 @@ def for_the_same_ports(moved: Iterable[int], given: Mapping[int, _T] | None, wha
 def cutoff_at(cal: CalibrationState, port: int) -> float | None:
     """Return the cutoff in Hz of the guide at a port's plane: zero for coax, and None where it is not known."""
     cutoff: float | None = 0.0
+    if cal.impedances[port] == _WAVEGUIDE_LABEL:
+        cutoff = None
     if cal.line_kit:
         cutoff = cal.line_kit.cutoff
     if cal.kits:
@@ -72,6 +81,25 @@ def cutoff_at(cal: CalibrationState, port: int) -> float | None:
             # It may lead to coax, or to another guide.
             cutoff = None
     return cutoff
+
+
+def judge_loss(cal: CalibrationState, port: int, s: TwoPort, name: str) -> list[str]:
+    """Refuse a fixture that transmits too little, and return any doubt about one that is merely lossy."""
+    frequencies, drives = cal.frequencies, port in cal.terms.layout.sources
+    passed, way = np.abs(s.s12), "towards the analyzer"
+    if drives:
+        passed, way = np.abs(s.s21 * s.s12), "there and back"
+    if (lost := passed < 10 ** (-_MOST_LOSS / 20)).any():
+        raise CalibrationError(
+            f"{name} transmits too little to be de-embedded at {describe_bands(frequencies, lost)}: it loses over "
+            f"{_MOST_LOSS} dB {way}. Keep part of the band with --start and --stop (crop(...))"
+        )
+    if drives and (weak := passed < 10 ** (-_HIGH_LOSS / 20)).any():
+        return [
+            f"the fixture loses over {_HIGH_LOSS} dB there and back at {describe_bands(frequencies, weak)}, so errors "
+            f"of a reflection grow by up to {1 / passed.min():,.0f} times"
+        ]
+    return []
 
 
 def moved(cal: _C, changes: Sequence[Change]) -> _C:
@@ -138,7 +166,8 @@ def renormalize(cal: _C, z0: float | Mapping[int, float]) -> _C:
             )
         if after == before:
             continue
-        if cutoff_at(cal, port):
+        imported_guide = not cal.kits and not cal.moves and cutoff_at(cal, port) is None
+        if cutoff_at(cal, port) or imported_guide:
             raise CalibrationError(
                 f"port {port} is a waveguide, whose results are referred to the guide itself. Its {before:g} ohm is "
                 "only a label, so it cannot be renormalised"

@@ -8,6 +8,13 @@ from vnacal.core.arrays import Complex, Mask, Real
 
 # A phase at DC has to tell 0° from 180°, so it is of use only if it is known to 45°.
 _USEFUL_AT_DC = np.pi / 4
+# There and back, skin effect and ripple leave a few degrees at DC. A longer delay is the likelier one if the phase is
+# off by over 6°, and would be five times nearer with it.
+_OFF_AT_DC = np.radians(6)
+_MUCH_NEARER = 5
+# Where the band begins at more steps than this, the phase at DC is too uncertain for that, and an alias fits by chance.
+_STEPS_FROM_DC = 10
+_ALIASES_TRIED = 2
 
 
 def finest_steps(frequencies: Real) -> tuple[float, Mask]:
@@ -68,4 +75,20 @@ def phase_at_dc(axis: Real, phase: Real) -> float | None:
     uncertainty = ripple * (1 + 3.5 * x[0] / span)
     if uncertainty < _USEFUL_AT_DC:
         return float(intercept)
+    return None
+
+
+def likelier_alias(axis: Real, at_dc: float, delay: float) -> float | None:
+    """Return a longer round trip that has the same values on the grid, and leads much nearer to 0° at DC."""
+    step = finest_steps(axis)[0]
+
+    def off_at_dc(turns_per_step: int) -> float:
+        # A delay of n / Δf more leaves the points as they are, and adds 2π n f₀ / Δf on the way from f₀ down to DC.
+        return abs(float(np.angle(np.exp(1j * (at_dc + 2 * np.pi * turns_per_step * axis[0] / step)))))
+
+    if axis[0] > _STEPS_FROM_DC * step or off_at_dc(0) < _OFF_AT_DC:
+        return None
+    for turns in range(1, _ALIASES_TRIED + 1):
+        if _MUCH_NEARER * off_at_dc(turns) < off_at_dc(0):
+            return delay + turns / step
     return None

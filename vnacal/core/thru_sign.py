@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vnacal.core.arrays import Complex, Real
-from vnacal.core.phase import advance, finest_steps, group_delay, phase_at_dc
+from vnacal.core.phase import advance, finest_steps, group_delay, likelier_alias, phase_at_dc
 from vnacal.core.plane import phase_axis
 from vnacal.errors import CalibrationError
 from vnacal.units import format_frequency, format_time
@@ -47,6 +47,8 @@ class Branch:
     delay: float
     doubt: str | None = None
     """Why the choice may be wrong, although a delay was given."""
+    assumption: str | None = None
+    """What the choice takes on trust, where the data cannot check the given delay."""
 
 
 class AnalyzerPath(NamedTuple):
@@ -62,15 +64,17 @@ class AmbiguousSignError(CalibrationError):
     """The data leaves the sign open. `reason` says why, for those who ask about something else than a thru."""
 
     reason = ""
+    wanted = ""
 
 
-def _ambiguous(reason: str, hint: float | None) -> CalibrationError:
-    wanted = "its one-way delay" if hint is None else "a closer estimate of its one-way delay"
+def _ambiguous(reason: str, hint: float | None, wanted: str = "its one-way delay") -> CalibrationError:
+    if hint is not None:
+        wanted = f"a closer estimate of {wanted}"
     error = AmbiguousSignError(
         f"the sign of the unknown thru's transmission is ambiguous: {reason}. "
         f"Give {wanted} with --thru-delay (thru_delay=...), or sweep a wider band in finer steps"
     )
-    error.reason = reason
+    error.reason, error.wanted = reason, wanted
     return error
 
 
@@ -90,10 +94,12 @@ def choose_branch(
         where = format_frequency(axis[jumps.argmax()])
         raise _ambiguous(f"its phase cannot be followed from point to point near {where}", hint)
     phase = flat - 2 * np.pi * delay * axis
-    at_dc = _offset_between_media(media, phase, hint) if media else phase_at_dc(axis, phase)
+    at_dc = _offset_between_media(media, phase) if media else phase_at_dc(axis, phase)
+    if media and at_dc is None:
+        return _by_phase_delay(axis[0], np.abs(s21) * np.exp(1j * phase), delay, hint)
     if hint is None:
         sign, doubt = _sign_from_dc(at_dc), None
-        _refuse_alias(axis, np.exp(1j * phase), delay, path)
+        _refuse_alias(axis, np.exp(1j * phase), delay, path, None if media else at_dc)
     else:
         agreement = np.cos(phase[0] + 2 * np.pi * hint * axis[0])
         sign, doubt = _sign_with_hint(at_dc, agreement, delay, hint)
@@ -111,7 +117,7 @@ def branch_between(
     return choose_branch(frequencies, s21, path, hint, media=[phase_axis(frequencies, each) for each in cutoffs])
 
 
-def _offset_between_media(media: Sequence[Real], phase: Real, hint: float | None) -> float | None:
+def _offset_between_media(media: Sequence[Real], phase: Real) -> float | None:
     """Fit a length of each medium and a constant, which stands for the phase at DC. Return that, if it decides.
 
     A real transition has a phase of its own, so a constant that does not decide is no sign of a mistake.
@@ -123,9 +129,22 @@ def _offset_between_media(media: Sequence[Real], phase: Real, hint: float | None
     is_known = len(phase) >= _FEWEST_BETWEEN_MEDIA and ripple * np.abs(weights[0]).sum() < _NEAR_DC_PHASE
     if is_known and _decides(offset):
         return offset
-    if hint is None:
-        raise _ambiguous("between two media, only its phase delay at the lowest frequency can tell", None)
     return None
+
+
+def _by_phase_delay(lowest: float, s21: Complex, delay: float, hint: float | None) -> Branch:
+    """Take the sign whose phase at the lowest frequency is within 60° of that of the given phase delay."""
+    wanted = (
+        f"its phase delay at {format_frequency(lowest)}, to within {format_time(1 / (6 * lowest))} (not its group "
+        "delay: a waveguide counts with length / c * sqrt(1 - (cutoff / f)^2))"
+    )
+    if hint is None:
+        raise _ambiguous("between two media, its phase cannot be followed to DC", None, wanted)
+    agreement = np.cos(np.angle(s21[0]) + 2 * np.pi * hint * lowest)
+    if abs(agreement) < _CLEAR_COSINE:
+        raise _ambiguous("the given delay fits both signs equally", hint, wanted)
+    assumption = f"the sign of the transmission depends on the given {format_time(hint)} alone, which must be {wanted}"
+    return Branch(np.sign(agreement) * s21, delay, assumption=assumption)
 
 
 def _sign_from_dc(at_dc: float | None) -> float:
@@ -166,7 +185,7 @@ def _skewed(at_dc: float) -> str:
     )
 
 
-def _refuse_alias(axis: Real, s21: Complex, delay: float, path: AnalyzerPath | None) -> None:
+def _refuse_alias(axis: Real, s21: Complex, delay: float, path: AnalyzerPath | None, at_dc: float | None) -> None:
     """A thru that is longer by 1 / (2 Δf) has the same S21², but the other sign at every second point.
 
     The analyzer's own path tells them apart: e10 e32 must turn at the mean rate of the two reflection trackings. That
@@ -180,6 +199,8 @@ def _refuse_alias(axis: Real, s21: Complex, delay: float, path: AnalyzerPath | N
         return complex(product.sum() / np.abs(product).sum())
 
     trusted = _SLOW_TURN[0] < delay * step < _SLOW_TURN[1]
+    if at_dc is not None and likelier_alias(axis, 2 * at_dc, 2 * delay):
+        trusted = False
     if path is not None:
         trackings = [turn(path.first_tracking), turn(path.second_tracking)]
         asymmetry = turn(path.raw_s21 / path.raw_s12)

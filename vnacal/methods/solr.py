@@ -149,6 +149,8 @@ def _prepare(problem: Problem, gathered: Gathered, inputs: Inputs) -> Prepared:
     except CalibrationError:
         _blame_ports(problem, trial, separations)
         raise
+    if branch.assumption:
+        gathered.sweeps.doubts.append(f"the unknown thru: {branch.assumption}")
     estimate = seen._replace(s21=branch.s21, s12=branch.s21)
     return Prepared(
         replace(problem, thru=Thru("thru", estimate, measured)),

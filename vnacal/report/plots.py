@@ -148,7 +148,7 @@ def _caption(figure: Figure, correction: Correction) -> None:
 def over_time(ungated: Correction, result: Correction, gates: Gates) -> Figure:
     """Each parameter's impulse response with any gate, and its step response where the sweep reaches down to DC."""
     parameters, frequencies, s = ungated.parameters, ungated.data.frequencies, ungated.data.s
-    steps = {name: step_response(frequencies, s[:, i, j]) for name, (i, j) in parameters.items()}
+    steps = {name: step_response(frequencies, result.data.s[:, i, j]) for name, (i, j) in parameters.items()}
     by_place = gates_by_place(gates, parameters)
     figure, grid = _figure(len(parameters), 2 if any(steps.values()) else 1, 0.5 + 1.9 * len(parameters))
     for (name, (i, j)), axes in zip(parameters.items(), grid, strict=True):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vnacal.core.arrays import Complex, Real, TwoPort
-from vnacal.core.ports import port_numbers
+from vnacal.core.ports import any_ports
 from vnacal.errors import InputError
 from vnacal.sim.devices import Response, bare_port, turn
 from vnacal.sim.testset import Attachable, TestSet
@@ -39,7 +39,7 @@ class Cabling:
         self.testset.attach(what, ports)
         taken: Sequence[int] = self.testset.port_numbers
         if ports is not None:
-            taken = port_numbers(ports)
+            taken = any_ports(ports)
         for module in self.modules:
             module.wiring = {own: port for own, port in module.wiring.items() if port not in taken}
             module.present()
