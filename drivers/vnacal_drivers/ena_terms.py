@@ -20,7 +20,7 @@ from vnacal_drivers.evidence import Evidence
 from vnacal_drivers.parameters import Ratio, Term
 from vnacal_drivers.session import as_text
 
-_CODES = {
+TERM_CODES = {
     "directivity": "ED",
     "source_match": "ES",
     "reflection_tracking": "ER",
@@ -66,10 +66,13 @@ class EnaTerms(EnaTraces):
             return f"the {self.identity.model} has no command that writes error terms"
         return super().upload_obstacle(receiver_ratios=receiver_ratios)
 
-    def _type_of(self, ratio: Ratio) -> _Type:
+    def ask_type(self, ratio: Ratio) -> str:
         """Ask which calibration acts on an S-parameter. Call this within an operation, with the correction on."""
         self.passing.set(f"{self.calc}:PAR1:DEF", ratio.s_name)
-        name, _, ports = self.session.text(f"{self.sense}:CORR:TYPE1?").upper().partition(",")
+        return self.session.text(f"{self.sense}:CORR:TYPE1?").upper()
+
+    def _type_of(self, ratio: Ratio) -> _Type:
+        name, _, ports = self.ask_type(ratio).partition(",")
         # A place that the type does not use may be filled with 0.
         return _Type(name.strip(), tuple(sorted({int(digits) for digits in re.findall(r"\d+", ports)} - {0})))
 
@@ -106,17 +109,24 @@ class EnaTerms(EnaTraces):
             self.session.wait(f'MMEM:STOR "{file}"', self.session.timeout)
         return file
 
+    def select_text(self) -> None:
+        """Have arrays taken as text, to the end of the operation."""
+        self.passing.set("FORM:DATA", "ASC")
+
     def write_terms(self, changes: Changes, ports: Sequence[int], terms: Mapping[Term, Complex], name: str) -> None:
         way_back, self._way_back = self._way_back, None
         if way_back and way_back.changes is changes:
             changes.steps[way_back.place : way_back.place] = way_back.steps
         coefficient = f"{self.sense}:CORR:COEF"
         # Binary writes are not confirmed, and no other command may come between the type and SAVE.
-        self.passing.set("FORM:DATA", "ASC")
+        self.select_text()
         self.session.write_all(
             [
                 (f"{coefficient}:METH:SOLT{len(ports)} {','.join(map(str, sorted(ports)))}", b""),
-                *((f"{coefficient} {_CODES[t.kind]},{t.receiver},{t.source},", as_text(v)) for t, v in terms.items()),
+                *(
+                    (f"{coefficient} {TERM_CODES[t.kind]},{t.receiver},{t.source},", as_text(v))
+                    for t, v in terms.items()
+                ),
                 (f"{coefficient}:SAVE", b""),
             ]
         )
@@ -136,4 +146,4 @@ class EnaTerms(EnaTraces):
             self.announce("download", Evidence("unsupported", "its firmware has no query for error terms"))
 
     def term_query(self, term: Term) -> str:
-        return f"{self.sense}:CORR:COEF? {_CODES[term.kind]},{term.receiver},{term.source}"
+        return f"{self.sense}:CORR:COEF? {TERM_CODES[term.kind]},{term.receiver},{term.source}"

@@ -24,10 +24,10 @@ _LEAST_TRANSMISSION = 0.01
 _LEAST_REFLECTION = 0.1
 
 
-def prove(driver: Dialect, terms: ErrorTerms, raw: Reading) -> None:
+def prove(driver: Dialect, terms: ErrorTerms, raw: Reading, transfer: str = "upload") -> None:
     """Raise unless the analyzer applies these terms. Warn where the device cannot show all of them.
 
-    `raw` is a sweep that was taken just before they were written.
+    `raw` is a sweep that was taken just before they were written, or just after they were read in a download.
     """
     ports = terms.layout.ports
     ratios = [Ratio(receiver, source) for source in ports for receiver in ports]
@@ -42,14 +42,14 @@ def prove(driver: Dialect, terms: ErrorTerms, raw: Reading) -> None:
     ours = (before + after) / 2
     sizes = np.abs(ours).max(axis=1)
     miss = np.abs(np.array(theirs) - ours)
-    wrong = _beyond_scatter(miss, np.abs(before - after), sizes)
+    wrong = _beyond_scatter(miss, np.abs(before - after), sizes, transfer)
     if wrong.any():
         worst = int(np.argmax(miss.max(axis=1) * wrong))
         raise InstrumentError(
-            f"with the uploaded terms, {ratios[worst].s_name} of the {driver.identity.model} differs from our own "
+            f"with the {transfer}ed terms, {ratios[worst].s_name} of the {driver.identity.model} differs from our own "
             f"correction by {miss[worst].max():.2g} at {format_frequency(axis[miss[worst].argmax()])}"
         )
-    _warn_of_unproved(ratios, sizes)
+    _warn_of_unproved(ratios, sizes, transfer)
 
 
 def _rms(values: Real) -> Real:
@@ -57,10 +57,10 @@ def _rms(values: Real) -> Real:
     return rms
 
 
-def _beyond_scatter(miss: Real, scatter: Real, sizes: Real) -> Mask:
+def _beyond_scatter(miss: Real, scatter: Real, sizes: Real, transfer: str) -> Mask:
     """Mark the parameters that disagree. `miss` and `scatter` have a row for each, and a column per point."""
     if _rms(scatter).max() > _TOO_UNSTEADY:
-        raise InstrumentError("the sweeps are too noisy, or the device too unsteady, to prove the upload")
+        raise InstrumentError(f"the sweeps are too noisy, or the device too unsteady, to prove the {transfer}")
     # Few points say little about the noise, so they get a wider margin.
     widening = 1 + 6 / np.sqrt(miss.shape[1])
     # Behind an amplifier, the agreement is relative.
@@ -71,14 +71,16 @@ def _beyond_scatter(miss: Real, scatter: Real, sizes: Real) -> Mask:
     return wrong
 
 
-def _warn_of_unproved(ratios: list[Ratio], sizes: Real) -> None:
+def _warn_of_unproved(ratios: list[Ratio], sizes: Real, transfer: str) -> None:
     transmissions = [size for ratio, size in zip(ratios, sizes, strict=True) if ratio.receiver != ratio.source]
     if any(size < _LEAST_TRANSMISSION for size in transmissions):
         unproved = (
-            "transmits too little to prove the transmission terms; repeat the upload with a thru or an attenuator"
+            f"transmits too little to prove the transmission terms; repeat the {transfer} with a thru or an attenuator"
         )
     elif sizes.max() < _LEAST_REFLECTION:
-        unproved = "reflects too little to prove more than the directivity; repeat the upload with an open or a short"
+        unproved = (
+            f"reflects too little to prove more than the directivity; repeat the {transfer} with an open or a short"
+        )
     else:
         return
     warn(f"what is connected {unproved}", InstrumentWarning)

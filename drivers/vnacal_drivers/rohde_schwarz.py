@@ -104,9 +104,13 @@ class RohdeSchwarz(WithChannels):
         port = next(plain, 1)
         return Ratio(port, port)
 
+    def require_plain(self, ports: Sequence[int]) -> None:
+        """Refuse ports that the channel has renumbered, paired or disabled."""
+        rs_ports.require_plain(self.session, self.channel, ports)
+
     def define(self, ratios: Sequence[Ratio]) -> list[str]:
         ports = {port for ratio in ratios for port in (ratio.receiver, ratio.source)}
-        rs_ports.require_plain(self.session, self.channel, sorted(ports))
+        self.require_plain(sorted(ports))
         selection, parameters = f"{self.calc}:PAR:SEL", f"{self.calc}:PAR:CAT?"
         with self.session.read_ahead(f"{selection}?", "CONF:TRAC:CAT?", parameters):
             if selected := self.session.text(f"{selection}?"):
@@ -131,6 +135,11 @@ class RohdeSchwarz(WithChannels):
         return self.session.array(f"{self.calc}:DATA:STIM?", self.binary)
 
     def bypass(self, ports: Sequence[int], corrected: bool) -> None:
+        self.refuse_offsets(ports)
+        self.passing.set_all(dict.fromkeys(self.fixture_stages(ports), "0"))
+
+    def refuse_offsets(self, ports: Sequence[int]) -> None:
+        """Raise an InstrumentError if one of these ports has an offset."""
         offsets = {port: f"{self.sense}:CORR:OFFS{port}:STAT?" for port in ports}
         with self.session.read_ahead(*offsets.values()):
             for port, query in offsets.items():
@@ -140,8 +149,10 @@ class RohdeSchwarz(WithChannels):
                         f"port {port} of the {self.identity.model} has an offset, which would be in the data and "
                         "cannot be bypassed without erasing it. Reset it on the front panel, or use another channel"
                     )
-        stages = (f"{self.calc}:TRAN:VNET:SEND:{stage}{port}:STAT" for port in ports for stage in ("DEEM", "EMB"))
-        self.passing.set_all(dict.fromkeys(stages, "0"))
+
+    def fixture_stages(self, ports: Sequence[int]) -> list[str]:
+        """Spell the switches of de-embedding and embedding."""
+        return [f"{self.calc}:TRAN:VNET:SEND:{stage}{port}:STAT" for port in ports for stage in ("DEEM", "EMB")]
 
     def arm(self, sweeps: int) -> None:
         """Make one INIT run a number of sweeps, of this channel alone."""

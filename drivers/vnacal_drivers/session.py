@@ -31,6 +31,10 @@ class RefusedError(InstrumentError):
     """The analyzer put an error in its queue for the very command that was just given. The link is in order."""
 
 
+class NotNumbersError(InstrumentError):
+    """A reply came whole, but it is not a list of numbers in the format that was expected."""
+
+
 class Session:
     """SCPI on a link, with the error queue checked after every command, or after every batch of them.
 
@@ -271,7 +275,7 @@ class Session:
             else:
                 values = np.array(content.replace(b",", b" ").split(), float)
         except ValueError:
-            raise InstrumentError(
+            raise NotNumbersError(
                 f"{self.identity.model}: {command} gave {content[:40]!r}, not a list of numbers"
             ) from None
         if count not in (None, len(values)):

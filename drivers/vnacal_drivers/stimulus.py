@@ -41,8 +41,9 @@ class Stimulus:
         As in `SENS1`.
     powers : tuple of str
         One for each port, from port 1; one for all ports; or none where the power cannot be set in dBm.
-    sweep_type, averaging : str
-        The headers below `sense` that set the kind of sweep, and turn averaging on and off.
+    sweep_type, averaging : str or None
+        The headers below `sense` that set the kind of sweep, and turn averaging on and off. None where every sweep
+        is linear, and where a count of 1 is what turns averaging off.
     cw_switch : str, optional
         The header below `sense`, where CW is no sweep type but a switch of its own.
     power_coupling : str, optional
@@ -57,23 +58,26 @@ class Stimulus:
         The switch below `sense` that gives each segment a power of its own, where one is known.
     requirements : tuple of Requirement
         Other settings that must be right. A channel is refused unless they are.
+    bandwidth : str
+        The header below `sense` of the IF bandwidth.
     """
 
     sense: str
     powers: tuple[str, ...]
-    sweep_type: str = "SWE:TYPE"
-    averaging: str = "AVER"
+    sweep_type: str | None = "SWE:TYPE"
+    averaging: str | None = "AVER"
     cw_switch: str | None = None
     power_coupling: str | None = None
     conditions: tuple[tuple[str, str], ...] = ()
     coupled_power: str | None = None
     requirements: tuple[Requirement, ...] = ()
     segment_power: str | None = None
+    bandwidth: str = "BAND"
 
     @property
     def queries(self) -> list[str]:
         """All that `read` may ask, apart from the frequencies of a segmented sweep."""
-        headers = [self.sweep_type, self.cw_switch, "FREQ:STAR", "FREQ:STOP", "SWE:POIN", "BAND"]
+        headers = [self.sweep_type, self.cw_switch, "FREQ:STAR", "FREQ:STOP", "SWE:POIN", self.bandwidth]
         headers += [self.averaging, "AVER:COUN"]
         settings = [f"{self.sense}:{header}" for header in headers if header]
         settings += [*self._power_headers, *(header for _, header in self.conditions)]
@@ -118,6 +122,8 @@ class Stimulus:
         str
             linear, log or segmented; or the analyzer's own word for any other kind.
         """
+        if not self.sweep_type:
+            return "linear"
         kind = session.text(f"{self.sense}:{self.sweep_type}?").upper()
         if "SEG" in kind:
             return "segmented"
@@ -183,10 +189,10 @@ class Stimulus:
             with session.read_ahead(*self.queries):
                 self.require_usable(session)
                 grid = self._read_grid(session, axis)
-                averaged = session.flag(f"{sense}:{self.averaging}?")
+                averaged = self._is_averaged(session)
                 return replace(
                     grid,
-                    if_bandwidth=session.number(f"{sense}:BAND?"),
+                    if_bandwidth=session.number(f"{sense}:{self.bandwidth}?"),
                     power=self.read_power(session),
                     averages=round(session.number(f"{sense}:AVER:COUN?")) if averaged else 1,
                     conditions=tuple((name, _in_words(session, name, header)) for name, header in self.conditions),
@@ -207,12 +213,15 @@ class Stimulus:
         Sweep
             With its points, bandwidth and averages, at zero span.
         """
-        points, bandwidth, switch, count = (
-            f"{self.sense}:{header}?" for header in ("SWE:POIN", "BAND", self.averaging, "AVER:COUN")
+        points, bandwidth, *switch, count = (
+            f"{self.sense}:{header}?" for header in ("SWE:POIN", self.bandwidth, self.averaging, "AVER:COUN") if header
         )
-        with session.read_ahead(points, bandwidth, switch, count):
-            averages = round(session.number(count)) if session.flag(switch) else 1
+        with session.read_ahead(points, bandwidth, *switch, count):
+            averages = round(session.number(count)) if self._is_averaged(session) else 1
             return Sweep(0, 0, round(session.number(points)), if_bandwidth=session.number(bandwidth), averages=averages)
+
+    def _is_averaged(self, session: Session) -> bool:
+        return not self.averaging or session.flag(f"{self.sense}:{self.averaging}?")
 
     def _read_grid(self, session: Session, axis: Callable[[], Real]) -> Sweep:
         kind = self.spacing(session)
@@ -255,11 +264,12 @@ class Stimulus:
         if sweep.spacing != "segmented":
             self._write_grid(changes, sweep)
         if sweep.if_bandwidth is not None:
-            changes.set(f"{self.sense}:BAND", repr(sweep.if_bandwidth))
+            changes.set(f"{self.sense}:{self.bandwidth}", repr(sweep.if_bandwidth))
         if sweep.averages is not None:
-            if sweep.averages > 1:
+            if sweep.averages > 1 or not self.averaging:
                 changes.set(f"{self.sense}:AVER:COUN", str(sweep.averages))
-            changes.set(f"{self.sense}:{self.averaging}", str(int(sweep.averages > 1)))
+            if self.averaging:
+                changes.set(f"{self.sense}:{self.averaging}", str(int(sweep.averages > 1)))
         power.go_up()
 
     def _write_grid(self, changes: Changes, sweep: Sweep) -> None:
@@ -267,7 +277,8 @@ class Stimulus:
         if self.cw_switch:
             changes.set(f"{sense}:{self.cw_switch}", "0")
         # Only a linear sweep takes any range, and reports its own range truly.
-        changes.set(f"{sense}:{self.sweep_type}", "LIN")
+        if self.sweep_type:
+            changes.set(f"{sense}:{self.sweep_type}", "LIN")
         changes.on_undo(*self._range(*self._read_range(session)))
         for command in self._range(sweep.start, sweep.stop):
             session.write(command)

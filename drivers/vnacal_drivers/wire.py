@@ -18,7 +18,8 @@ NEXT_ERROR = "SYST:ERR?"
 # Anritsu's empty queue has no number.
 _NO_ERROR = re.compile(r'(?i)\s*([-+]?0+\s*(,.*)?|"?no error"?)\s*')
 # "Query INTERRUPTED" and "Query UNTERMINATED" are what giving up on a reply leaves in the queue.
-_OF_GIVING_UP = re.compile(r"-4[12]0\b")
+# Copper Mountain lists its codes without a sign.
+_OF_GIVING_UP = re.compile(r"-?4[12]0\b")
 CONTROL_CODE = re.compile(r"[\x00-\x1f\x7f]")
 # A queue that is not empty after this many errors never will be.
 _QUEUE_LENGTH = 200

@@ -80,6 +80,10 @@ def test_a_bad_block_never_yields_data(reply, message):
         ("pna", "N5225A N5242A E8361C P5004B E5080B M9804A"),
         ("ena", "E5071C E5063A E5061B"),
         ("znb", "ZNB8-4Port ZNA67-4Port ZNBT8-8Port"),
+        ("fieldfox", "N9912A N9918A N9952B"),
+        ("znl", "ZNL20-2Port ZNLE18-2Port ZNL3"),
+        ("znd", "ZND-2Port ZND"),
+        ("znc", "ZNC3-2Port"),
         ("zva", "ZVA50-4Port"),
         ("vectorstar", "MS4647B"),
         ("shockline", "MS46122B MS46522B"),
@@ -95,4 +99,4 @@ def test_drivers_are_chosen_by_model_and_documented_as_they_are(driver, models):
 
 def test_an_unknown_model_is_not_guessed():
     with pytest.raises(vnacal.InstrumentError, match="no driver knows"):
-        _driver_for(Identity("Keysight Technologies", "N9913A", ""))
+        _driver_for(Identity("Keysight Technologies", "N9020A", ""))

@@ -76,7 +76,7 @@ class Link(ABC):
     def identify(self, timeout: float) -> Identity:
         """Ask *IDN?. A VectorStar's socket puts a greeting before the reply, and some models add fields."""
         self.send(b"*IDN?\n", timeout)
-        reply = self.read_line(timeout).decode("latin-1").strip()
+        reply = _identity_text(self.read_line(timeout)).strip()
         fields = [
             field.strip() for field in reply.removeprefix("100 Connection accepted").split(",", _IDENTITY_FIELDS - 1)
         ]
@@ -85,6 +85,14 @@ class Link(ABC):
         if not has_all_fields or is_data or not reply.isprintable():
             raise _StrayReplyError(f"the reply to *IDN? is not that of an analyzer: {reply[:80]!r}")
         return Identity(*fields)
+
+
+def _identity_text(reply: bytes) -> str:
+    """Some of Copper Mountain's model names have a dash that is not ASCII. Its encoding is not documented."""
+    for encoding in ("utf-8", "cp1252"):
+        with contextlib.suppress(UnicodeDecodeError):
+            return reply.decode(encoding)
+    return reply.decode("latin-1")
 
 
 def first_part(content: bytes | bytearray, most: int, *, line: bool) -> int:

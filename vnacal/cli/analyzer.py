@@ -99,7 +99,11 @@ def selftest(
 def sim(
     model: Annotated[
         str,
-        Argument(metavar="MODEL", help="pna, e5080, ena, znb, zva, vectorstar, shockline, or a model such as N5232B."),
+        Argument(
+            metavar="MODEL",
+            help="pna, e5080, ena, fieldfox, znb, znl, zva, vectorstar, shockline, cmt, nanovna, nanovna-v2, "
+            "or a model such as N5232B.",
+        ),
     ],
     kit: o.Kits = None,
     sex: o.Sexes = None,

@@ -33,7 +33,11 @@ class Connection(Group):
     """How to reach the analyzer: the options of `vnacal.connect`."""
 
     driver: Annotated[
-        str | None, Option("--driver", help="pna, ena, znb, zva, vectorstar or shockline. Default: from *IDN?.")
+        str | None,
+        Option(
+            "--driver",
+            help="pna, ena, fieldfox, znb, znl, znd, znc, zva, vectorstar, shockline or cmt. Default: from *IDN?.",
+        ),
     ] = None
     channel: Annotated[int | None, Option("--channel", help="The analyzer's channel. Default: 1.")] = None
     timeout: Annotated[
