@@ -24,11 +24,12 @@ from vnacal_drivers.fieldfox_source import CALREADY, STIMULUS
 from vnacal_drivers.modes import WithModes
 from vnacal_drivers.one_way import MayBeOneWay
 from vnacal_drivers.parameters import Ratio, Term
-from vnacal_drivers.proof import prove
+from vnacal_drivers.proof import DOWNLOAD_ADVICE, prove
 from vnacal_drivers.session import RefusedError
 from vnacal_drivers.stimulus import Stimulus
 
 _PUT_BACK = "put back"
+_DATA = "CALC:DATA:SDAT?"
 _USER_CORRECTION, _EXTENSION, _COUNT = "SENS:CORR:USER", "SENS:CORR:EXT:STAT", "CALC:PAR:COUN"
 
 
@@ -56,6 +57,7 @@ class FieldFox(WithModes, MayBeOneWay):
         super().__init__(link, identity, options)
         self.sense, self.calc = "SENS", "CALC"
         self._below_calready = self._averages_by_point = False
+        self._selected: int | None = None
 
     def require_network_mode(self) -> None:
         model, mode = self.identity.model, self.session.text("INST?")
@@ -74,6 +76,7 @@ class FieldFox(WithModes, MayBeOneWay):
         return 2
 
     def drives_port_2(self) -> bool:
+        self.require_network_mode()
         if "211" in re.findall(r"\w+", self.session.query("*OPT?")):
             return True
         if self.identity.model.upper() == "N9914A":
@@ -122,14 +125,24 @@ class FieldFox(WithModes, MayBeOneWay):
         # A running sweep would at once drive the ports of our traces.
         self.passing.set("INIT:CONT", "0")
         traces = [f"CALC:PAR{number + 1}" for number in range(len(ratios))]
-        # No query tells which trace is selected, and the first always exists.
-        if len(traces) > 1:
-            self.passing.on_undo("CALC:PAR1:SEL")
-        if self.session.number(f"{_COUNT}?") < len(traces):
+        count = round(self.session.number(f"{_COUNT}?"))
+        self._selected = min(self._selected or self._find_selected(count), count)
+        self.passing.on_undo(f"CALC:PAR{self._selected}:SEL")
+        if count < len(traces):
             self._note("DISP:WIND:SPL", _COUNT)
             self.passing.set(_COUNT, str(len(traces)))
         self.passing.set_all({f"{trace}:DEF": ratio.s_name for trace, ratio in zip(traces, ratios, strict=True)})
         return traces
+
+    def _find_selected(self, count: int) -> int:
+        """No query names the selected trace, but in hold its data do. That is slow, so it is done only once."""
+        if count > 1 and self.session.answers(_DATA):
+            data = self.session.seen[_DATA]
+            for number in range(1, count + 1):
+                self.session.write(f"CALC:PAR{number}:SEL")
+                if self.session.answers(_DATA) and self.session.seen[_DATA] == data:
+                    return number
+        return 1
 
     def read_axis(self) -> Real:
         return self.session.array("SENS:FREQ:DATA?", self.binary)
@@ -175,7 +188,11 @@ class FieldFox(WithModes, MayBeOneWay):
 
     def fetch(self, trace: str, points: int, corrected: bool) -> Complex:
         self.session.write(f"{trace}:SEL")
-        return self.complex_array("CALC:DATA:SDAT?", points)
+        values = self.complex_array(_DATA, points)
+        if not corrected and values.any() and not values.imag.any():
+            name = self._ratio_of[trace].s_name
+            raise UnsupportedError(f"{name} of this {self.identity.model} has no phase, so it cannot be calibrated")
+        return values
 
     def write_terms(self, changes: Changes, ports: Sequence[int], terms: Mapping[Term, Complex], name: str) -> None:
         self.announce("upload")  # refuses
@@ -207,10 +224,7 @@ class FieldFox(WithModes, MayBeOneWay):
             try:
                 self._prove(calibration, below_calready=True)
             except InstrumentError:
-                raise InstrumentError(
-                    f"{on_top}. They may be of another sweep, or of no full calibration. To read one port of a "
-                    "two-port calibration, connect a device that does not transmit"
-                ) from None
+                raise InstrumentError(f"{on_top}. {DOWNLOAD_ADVICE}") from None
             return self._without_calready(calibration)
         return calibration
 

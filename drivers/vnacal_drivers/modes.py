@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from abc import abstractmethod
 
+from vnacal.analyzer.link import LinkError
 from vnacal.core.instrument import Sweep
+from vnacal.errors import InstrumentError
 from vnacal_drivers.driver import Driver
 
 
@@ -22,6 +24,19 @@ class WithModes(Driver):
     def set_sweep(self, sweep: Sweep) -> None:
         self.require_network_mode()
         super().set_sweep(sweep)
+
+    def _in_network_mode(self) -> bool:
+        try:
+            self.require_network_mode()
+        except LinkError:
+            raise
+        except InstrumentError:
+            return False
+        return True
+
+    def after_connecting(self) -> None:
+        self._repair.can_run = self._in_network_mode
+        super().after_connecting()
 
     def repair(self, *, force: bool = False) -> bool:
         self.require_network_mode()

@@ -22,6 +22,10 @@ _PEAK_MARGIN = 3
 # A term acts only on a wave that is there: 40 dB down in transmission, 20 dB in reflection.
 _LEAST_TRANSMISSION = 0.01
 _LEAST_REFLECTION = 0.1
+DOWNLOAD_ADVICE = (
+    "The terms are not taken unless a measurement agrees with them. To read one port of a two-port calibration, "
+    "connect a device that does not transmit"
+)
 
 
 def prove(driver: Dialect, terms: ErrorTerms, raw: Reading, transfer: str = "upload") -> None:

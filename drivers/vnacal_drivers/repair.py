@@ -33,12 +33,16 @@ class Repair:
         self._unit, self._changes, self._session, self._preserve = unit, changes, changes.session, preserve
         self.command = self._command_for(unit.channel)
         """What the user types to repair this channel."""
+        self.can_run: Callable[[], bool] = lambda: True
+        """Whether the instrument is in a state to take a list. If not, the lists wait for a later connection."""
         self._all_went_through = True
 
     def run(self, *, asked: bool, force: bool = False) -> bool:
         """Repair what can be, and tell whether nothing is left. Unless `asked`, only what is new is warned of."""
         with contextlib.ExitStack() as claims:
             lists, obstacles = self._claim_all(claims)
+            if lists and not self.can_run():
+                return False
             # The latest changes were made on top of the earlier ones.
             for path, content in sorted(lists.items(), key=lambda item: item[1].written, reverse=True):
                 if content.stale and not force:

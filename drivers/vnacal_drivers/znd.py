@@ -9,20 +9,19 @@ from vnacal.core.arrays import Complex
 from vnacal_drivers.evidence import Evidence
 from vnacal_drivers.one_way import MayBeOneWay
 from vnacal_drivers.rohde_schwarz import EVIDENCE
+from vnacal_drivers.rs_small import DOWNLOAD, UPLOAD, SmallZnx
 from vnacal_drivers.session import RefusedError
-from vnacal_drivers.znb import Znb
-from vnacal_drivers.znl import TERMS_AS_ON_ZNB, UPLOAD_AS_ON_ZNB
 
 _AS_ON_ZNB = Evidence("assumption", "the commands of the sweep, the channels and the trigger are the ZNB's")
-_EVIDENCE = EVIDENCE | {"configure": _AS_ON_ZNB, "measure": _AS_ON_ZNB, "download": TERMS_AS_ON_ZNB}
+_EVIDENCE = EVIDENCE | {"configure": _AS_ON_ZNB, "measure": _AS_ON_ZNB, "download": DOWNLOAD}
 
 
-class Znd(MayBeOneWay, Znb):
+class Znd(MayBeOneWay, SmallZnx):
     """The base unit drives port 1 only."""
 
     models = r"ZND(\d.*|-.*)?"
     reverse_option = "option K5 or K6"
-    evidence: ClassVar = _EVIDENCE | {"upload": UPLOAD_AS_ON_ZNB}
+    evidence: ClassVar = _EVIDENCE | {"upload": UPLOAD}
 
     def drives_port_2(self) -> bool:
         """How it lists its options is not known, so a trace has to show it."""
@@ -36,7 +35,7 @@ class Znd(MayBeOneWay, Znb):
             return f"{trace},S22".upper() in self.session.text(f"{self.calc}:PAR:CAT?").upper()
 
 
-class Znc(Znb):
+class Znc(SmallZnx):
     """The early taps were not seen in its manual, so the stages behind them are switched off, as on the ZVA."""
 
     models = r"ZNC(\d.*|-.*)?"

@@ -7,27 +7,23 @@ from functools import cached_property
 from typing import ClassVar
 
 from vnacal.errors import InstrumentError
-from vnacal_drivers.evidence import FIELD, Evidence
+from vnacal_drivers.evidence import Evidence
 from vnacal_drivers.modes import WithModes
 from vnacal_drivers.parameters import Ratio
 from vnacal_drivers.probe import Probe
 from vnacal_drivers.rohde_schwarz import EVIDENCE
-from vnacal_drivers.znb import Znb
-
-TERMS_AS_ON_ZNB = Evidence("assumption", "the queries for the type and the sweep of a calibration are the ZNB's")
-UPLOAD_AS_ON_ZNB = Evidence("assumption", "the commands of the cal pool and of an ideal calibration are the ZNB's")
+from vnacal_drivers.rs_small import DOWNLOAD, UPLOAD, SmallZnx
 
 
-class Znl(WithModes, Znb):
+class Znl(WithModes, SmallZnx):
     """It lacks some of the ZNB's queries, and each that is tried costs a wait. Two ports are taken as given."""
 
     models = r"ZNLE?(\d.*|-.*)?"
     farewell = "SYST:COMM:INT:REM OFF"
     evidence: ClassVar = EVIDENCE | {
-        "configure": FIELD,
         "measure": Evidence("assumption", "channels and ports are asked for as on the ZNB, and the mode as on the ZVL"),
-        "upload": UPLOAD_AS_ON_ZNB,
-        "download": TERMS_AS_ON_ZNB,
+        "upload": UPLOAD,
+        "download": DOWNLOAD,
     }
 
     @cached_property
