@@ -53,5 +53,5 @@ def count_round_trips(model: str, noise: float = 1e-4) -> RoundTrips:
 
 
 if __name__ == "__main__":
-    for each in MODELS:
+    for each in (*MODELS, "fieldfox", "znl", "cmt"):
         print(f"{each:11}round trips: {count_round_trips(each)}")

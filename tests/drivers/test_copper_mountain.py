@@ -41,7 +41,8 @@ def test_the_linux_server_is_never_asked_for_its_format(tmp_path):
         commands = sent(vna)
         cal = one_port(vna)
         vna.upload(cal, backup_folder=tmp_path)
-        np.testing.assert_allclose(vna.download(1).terms["directivity"], cal.terms["directivity"], atol=1e-9)
+        for term, values in vna.download(1).terms.items():
+            np.testing.assert_allclose(values, cal.terms[term], atol=1e-9)
     assert [command for command in commands if "FORM" in command or "PAR1:DEF" in command] == []
 
 
