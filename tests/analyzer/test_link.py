@@ -82,7 +82,7 @@ def test_a_block_is_whole_whether_a_line_feed_or_only_end_follows(transport, con
     block = b"#6%06d" % len(content) + content + ending
     with serve("pna", transport=transport) as sim, vnacal.connect(sim.address) as vna:
         answer = sim.answer
-        sim.answer = lambda sent: replace(answer(b"*OPC?"), content=block) if sent == b"BLOCK?" else answer(sent)
+        sim.answer = lambda sent, *_: replace(answer(b"*OPC?"), content=block) if sent == b"BLOCK?" else answer(sent)
         assert vna.query("BLOCK?") == content.decode()
         assert vna.query("*OPC?") == "1"
 
