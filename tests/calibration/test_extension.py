@@ -168,8 +168,8 @@ class TestInterpolation:
         _, cal = one_port(self.coarse)
         grid = np.linspace(1e9, 9e9, 801)
         raw = Analyzer(f=self.fine).measure(line(5.2e-9, self.fine, mismatch=0.1) ** network(0.5, self.fine))
-        with pytest.warns(vnacal.CalibrationWarning, match="turn too fast"):
-            result = cal.deembed({1: line(5.2e-9, grid, mismatch=0.1)}).correct(raw, interpolate=True)
+        result = cal.deembed({1: line(5.2e-9, grid, mismatch=0.1)}).correct(raw, interpolate=True)
+        assert np.abs(result.s - 0.5).max() < 2e-3
         plain = cal.correct(Analyzer(f=self.fine).measure(network(0.5, self.fine)), interpolate=True)
         assumed = [next(s for s in each.comments.splitlines() if "assuming" in s) for each in (result, plain)]
         picoseconds = [float(text.split("delay of ")[1].split()[0]) for text in assumed]
