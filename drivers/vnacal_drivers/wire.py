@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
 import re
-from datetime import datetime
-from pathlib import Path
 from typing import TextIO
 
 from vnacal.analyzer.link import MAX_REPLY_BYTES, Link, LinkError
 from vnacal.core.instrument import Identity
-from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files.text import PathLike
+from vnacal_drivers.traffic_log import TrafficLog
 
 NEXT_ERROR = "SYST:ERR?"
 # Anritsu's empty queue has no number.
@@ -22,7 +18,6 @@ _OF_GIVING_UP = re.compile(r"-4[12]0\b")
 CONTROL_CODE = re.compile(r"[\x00-\x1f\x7f]")
 # A queue that is not empty after this many errors never will be.
 _QUEUE_LENGTH = 200
-_LOGGED_BYTES = 200
 
 
 class Wire:
@@ -30,16 +25,8 @@ class Wire:
 
     def __init__(self, link: Link, log: PathLike | TextIO | None) -> None:
         self.link = link
-        self._files = contextlib.ExitStack()
-        self._log: TextIO | None
-        if isinstance(log, str | os.PathLike):
-            try:
-                self._log = self._files.enter_context(Path(log).open("a", encoding="utf-8"))  # noqa: SIM115
-            except (OSError, ValueError) as error:
-                cause = getattr(error, "strerror", None) or error
-                raise FileError(log, f"cannot be written: {cause}") from None
-        else:
-            self._log = log
+        self._log = TrafficLog(log)
+        self.note = self._log.note
 
     def send(self, messages: list[bytes], timeout: float) -> None:
         """Send messages, of which only the last may be a query."""
@@ -100,23 +87,7 @@ class Wire:
             raise LinkError("another instrument answers at this address")
         return [error for error in self.errors(timeout) if not _OF_GIVING_UP.match(error)]
 
-    def note(self, mark: str, content: bytes) -> None:
-        """Write a line of the log."""
-        if self._log is not None:
-            # The repr of bytes is printable. Its b and its quotes are cut off.
-            text = repr(content[:_LOGGED_BYTES].rstrip(b"\n"))[2:-1]
-            if len(content) > _LOGGED_BYTES:
-                text += f"... ({len(content)} bytes)"
-            try:
-                print(datetime.now().strftime("%H:%M:%S.%f")[:-3], mark, text, file=self._log, flush=True)
-            # A user's stream may raise anything. That must cost neither the sweep nor the analyzer's state.
-            except Exception as error:
-                self._log = None
-                warn(f"the log cannot be written, and ends here: {error}", DataWarning)
-
     def close(self) -> None:
         """Disconnect. This never fails."""
         self.link.close()
-        # Each line was flushed, so a failure here has been reported already.
-        with contextlib.suppress(OSError):
-            self._files.close()
+        self._log.close()

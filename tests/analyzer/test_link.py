@@ -123,7 +123,7 @@ def test_a_backend_needs_no_at_sign(given, used, line, monkeypatch):
     assert asked == [used]
 
 
-@pytest.mark.parametrize(("package", "extra"), [("PyUSB", "usb"), ("PySerial (>=3.0)", "serial")])
+@pytest.mark.parametrize(("package", "extra"), [("PyUSB", "usb")])
 def test_a_missing_package_is_named_by_its_extra(package, extra, line):
     def unavailable(*_, **__):
         raise ValueError(f"Please install {package} to use this resource type.")

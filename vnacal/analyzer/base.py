@@ -51,10 +51,13 @@ class BaseAnalyzer(Analyzer):
         The sweep as it was last set or adopted.
     receiver_ratios : bool
         Whether sweeps are wanted below any factory correction.
+    forward_only : bool
+        Whether only port 1 drives. A guided run then chooses one-path, unless a method is named.
     """
 
     expected_sweep: Sweep | None = None
     receiver_ratios: bool = False
+    forward_only: bool = False
 
     # What a driver provides.
 

@@ -99,8 +99,8 @@ def connect(
     Parameters
     ----------
     address : str
-        A VISA address, or one that an installed driver knows. `sim`, or `sim:znb` and so on, gives a simulated
-        analyzer in this process, which also has `attach`.
+        A VISA address, a NanoVNA's serial port, or one that another installed driver knows. `sim`, or `sim:znb` and
+        so on, gives a simulated analyzer in this process, which also has `attach`.
     driver : str, optional
         In place of the driver that the address or the reply to *IDN? calls for.
     channel : int
@@ -155,6 +155,14 @@ def _load(name: str) -> Any:
     # Another package's import may raise anything.
     except Exception as error:
         raise InputError(f"the driver {name} cannot be loaded: {error}") from None
+
+
+def serial_driver(name: str | None) -> Any:
+    """Return the driver for a simulated NanoVNA, which takes a port that is not opened by its address."""
+    driver = _load((name or "nanovna").lower())
+    if not hasattr(driver, "on_port"):
+        raise InputError(f"{name!r} is not a driver for an analyzer on a serial port")
+    return driver
 
 
 def _installed() -> Iterator[tuple[str, Any]]:

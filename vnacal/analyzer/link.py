@@ -21,7 +21,7 @@ _IDENTITY_FIELDS = 4
 _MARKER = re.compile(rb"(?P<ones>(?:\+?1;)+)[^;,]+,[^;,]+,[^;,]*,[^;]*$")
 _MARKER_BYTES = 300
 # The extra of vnacal that installs each package.
-_EXTRAS = {"PyUSB": "usb", "PySerial": "serial"}
+_EXTRAS = {"PyUSB": "usb"}
 
 
 class LinkError(InstrumentError):

@@ -25,6 +25,7 @@ from vnacal.bench.folder import (
     require_no_lower_power,
 )
 from vnacal.bench.lock import locked
+from vnacal.bench.one_source import suited_to
 from vnacal.bench.plan import make_plan
 from vnacal.bench.review import Review
 from vnacal.bench.setup import Setup, input_files, load_setup
@@ -87,7 +88,7 @@ class Run:
     Attributes
     ----------
     setup : Setup
-        As given.
+        As given, but with one-path if it names no method and the analyzer drives only port 1.
     sweep : Sweep
         As read back from the analyzer.
     resumed, reopened : bool
@@ -134,6 +135,7 @@ class Run:
                 earlier = self._check_earlier_run(restart=restart, reopen=reopen)
                 self._station = Station(self.setup, self._kits, analyzer, log)
                 on_failure.callback(self._station.close)
+                self._suit_the_analyzer()
                 self._station.set_up(unattended=unattended)
                 self._begin(earlier)
                 self._held = on_failure.pop_all()
@@ -151,6 +153,18 @@ class Run:
         refuse_input(setup.output, input_files(setup))
         if isinstance(setup.sweep, Sweep):
             make_plan(setup, self._kits, setup.sweep.frequencies())
+
+    def _suit_the_analyzer(self) -> None:
+        self._remarks: tuple[str, ...] = ()
+        suited = suited_to(self.analyzer, self.setup)
+        if suited is not self.setup:
+            self.setup = suited
+            self._check_setup()
+            self._station.use(suited, self._kits)
+            self._remarks = (
+                f"The {self.analyzer.identity.model} drives port 1 only, so the method is one-path. "
+                "`vnacal measure --flip` then gives all four S-parameters.",
+            )
 
     def _check_earlier_run(self, *, restart: bool, reopen: bool) -> Record | None:
         """Decide whether the folder's run is resumed or replaced, or refuse. Returns its record."""
@@ -194,7 +208,7 @@ class Run:
         )
         self._refuse_clashes(record)
         self._folder = RunFolder(setup.run_folder, record, earlier, resume=self.resumed)
-        self.begun, self.notes = self._folder.record.begun, self._plan.notes
+        self.begun, self.notes = self._folder.record.begun, self._remarks + self._plan.notes
 
     def _refuse_clashes(self, record: Record) -> None:
         """The run's own files must take the place of neither its output nor its inputs."""

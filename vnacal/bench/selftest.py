@@ -18,7 +18,7 @@ from vnacal.core.instrument import Sweep
 from vnacal.errors import DataWarning, Error, InstrumentError, Notice, UnsupportedError, diverted, one_line, warn
 from vnacal.files.output import refuse_existing, write_together
 from vnacal.files.text import PathLike
-from vnacal.sim.inprocess import DirectLink
+from vnacal.sim.inprocess import DirectLink, open_serial
 
 _POINTS = 11
 # In this order: the download needs the user's own sweep, and each measurement the sweep that was set before it.
@@ -165,15 +165,23 @@ def selftest(
     link: Link
     if is_simulated(address):
         warn_of_unused_backend(address, backend)
-        link = DirectLink(address)
+        link = direct = DirectLink(address)
+        if direct.simulator.serial_port:
+            return _unrecorded(lambda: open_serial(direct.simulator, address, options), report, transcript, overwrite)
     elif driver_with_own_link(address, options.driver):
-        outcomes = _run(lambda: connect(address, backend=backend, **settings))
-        if transcript.exists():
-            warn(f"{transcript} is left from earlier: this analyzer has no SCPI traffic to record", DataWarning)
-        return outcomes, write_together({report: table(outcomes) + "\n"}, overwrite=overwrite)
+        return _unrecorded(lambda: connect(address, backend=backend, **settings), report, transcript, overwrite)
     else:
         link = VisaLink(address, backend)
     return _recorded(link, options, report, transcript, overwrite=overwrite), [report, transcript]
+
+
+def _unrecorded(
+    open_analyzer: Callable[[], Analyzer], report: Path, transcript: Path, overwrite: bool
+) -> tuple[list[Outcome], list[Path]]:
+    outcomes = _run(open_analyzer)
+    if transcript.exists():
+        warn(f"{transcript} is left from earlier: this analyzer has no SCPI traffic to record", DataWarning)
+    return outcomes, write_together({report: table(outcomes) + "\n"}, overwrite=overwrite)
 
 
 def _recorded(link: Link, options: Options, report: Path, transcript: Path, *, overwrite: bool) -> list[Outcome]:

@@ -72,7 +72,8 @@ class Setup(Model):
     address, driver, channel, timeout, backend : optional
         As for `connect`.
     method : str
-        The name of a method, as on the command line. By default "solt".
+        The name of a method, as on the command line. By default "solt"; a `Run` on an analyzer that drives only
+        port 1 then takes one-path.
     ports : int or pair of int, optional
         The analyzer's ports. By default 1, or 1 and 2.
     standards : list of str, optional
@@ -146,6 +147,11 @@ class Setup(Model):
         if self.verification and self.verification.port not in (None, *method.driven(ports)):
             raise FieldError("verification.port", "is not a port that gets reflection standards")
         return self
+
+    def changed(self, **values: Any) -> Self:
+        # To name the default method is a choice too, which a run must not overrule.
+        named = {name: getattr(self, name) for name in self.model_fields_set}
+        return super().changed(**named | values)
 
     @property
     def port_numbers(self) -> tuple[int, ...]:

@@ -62,6 +62,10 @@ class Station:
             kit=self._kits if is_simulated(setup.address) else None,
         )
 
+    def use(self, setup: Setup, kits: list[Kit]) -> None:
+        """Take another method's set-up for the same analyzer, before `set_up`."""
+        self._setup, self._kits, self._method = setup, kits, find_method(setup.method)
+
     def set_up(self, *, unattended: bool) -> None:
         """Set the sweep, and plan the steps for the frequencies that the analyzer then has."""
         attach = getattr(self.analyzer, "attach", None)

@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 def calibrate(
     target: Annotated[
         str | None,
-        Argument(metavar="ADDRESS|SETUP", help="A VISA address, sim, or a .toml set-up that flags override."),
+        Argument(
+            metavar="ADDRESS|SETUP", help="A VISA address, a serial port, sim, or a .toml set-up that flags override."
+        ),
     ] = None,
     *,
     kit: o.Kits = None,
@@ -36,7 +38,9 @@ def calibrate(
         str | None, Option("--output", "-o", metavar="PATH", help="The calibration to write. Default: bench.vcal.")
     ] = None,
     folder: Annotated[Path | None, Option(help="For the raw sweeps. Default: the output's name with -run.")] = None,
-    method: Annotated[str | None, Option(help=f"{describe_methods()}. Default: solt.")] = None,
+    method: Annotated[
+        str | None, Option(help=f"{describe_methods()}. Default: solt, or one-path if only port 1 drives.")
+    ] = None,
     ports: o.Ports = None,
     sweep: SweepSettings,
     standard: Annotated[list[str] | None, Option(help="A reflection standard to use. Default: all that serve.")] = None,

@@ -57,7 +57,7 @@ Tolerance = Annotated[
 
 NoStore = Annotated[bool, Option("--no-store", help="Do not add the verification to the calibration's file.")]
 
-Address = Annotated[str, Argument(metavar="ADDRESS", help="A VISA address, or sim.")]
+Address = Annotated[str, Argument(metavar="ADDRESS", help="A VISA address, a NanoVNA's serial port, or sim.")]
 Start = Annotated[str | None, Option("--start", help="As in 10MHz.")]
 Stop = Annotated[str | None, Option("--stop", help="As in 18GHz.")]
 

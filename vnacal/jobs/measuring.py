@@ -93,7 +93,11 @@ class Uncorrected(Job):
             analyzer.configure(self._changes.on(analyzer.adopt()))
 
     def sweep(self, analyzer: Analyzer) -> SParameters:
-        return as_data(analyzer.measure(self.ports))
+        forward_only = len(self.ports) > 1 and getattr(analyzer, "forward_only", False)
+        sweep = as_data(analyzer.measure(self.ports, forward_only=forward_only))
+        if forward_only:
+            warn(f"the {analyzer.identity.model} drives port 1 only, so S12 and S22 are written as 0", DataWarning)
+        return sweep
 
     def measure(self, stem: Path, sweep: Callable[[], SParameters], turn_device: Callable[[], None]) -> Iterator[Path]:
         path, data = _file(stem, "", self.ports), sweep()

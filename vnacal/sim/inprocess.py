@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 from vnacal.analyzer import Analyzer
-from vnacal.analyzer.connection import Options, open_driver
+from vnacal.analyzer.connection import Options, open_driver, serial_driver
 from vnacal.analyzer.link import Link, LinkError, first_part
 from vnacal.kit.load import Kits
 from vnacal.sim import scpi
@@ -66,4 +66,19 @@ def _with_operator(driver: type) -> type:
 
 def connect_simulated(address: str, options: Options, kit: Kits | None, noise: float | None) -> Analyzer:
     """Return the real driver on a simulated analyzer. It is also `Simulated`."""
-    return open_driver(DirectLink(address, kit, noise), options, _with_operator)
+    link = DirectLink(address, kit, noise)
+    if link.simulator.serial_port:
+        return open_serial(link.simulator, address, options)
+    return open_driver(link, options, _with_operator)
+
+
+def open_serial(simulator: Simulator, address: str, options: Options) -> Analyzer:
+    """Return the real driver on a simulated analyzer's serial port, with `simulator` and `attach`."""
+    assert simulator.serial_port is not None
+
+    def with_operator(driver: type) -> type:
+        return type(f"Simulated{driver.__name__}", (driver,), {"simulator": simulator, "attach": Simulated.attach})
+
+    driver = serial_driver(options.driver)
+    analyzer: Analyzer = driver.on_port(address, simulator.serial_port.open, options, with_operator)
+    return analyzer
