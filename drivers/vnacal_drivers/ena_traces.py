@@ -46,9 +46,16 @@ class EnaTraces(Keysight):
 
     @cached_property
     def forward_only(self) -> bool:
-        """Whether only port 1 drives. That shows by a refused trace, so first ask for this within an operation."""
+        """Whether only port 1 drives. That shows by a refused trace."""
         if not self.is_model(_MAY_BE_FORWARD_ONLY):
             return False
+        # An operation that is under way undoes the trial with its own changes.
+        if self.passing.steps:
+            return self._refuses_s22()
+        with self.passing.undone_afterwards():
+            return self._refuses_s22()
+
+    def _refuses_s22(self) -> bool:
         header = f"{self.calc}:PAR1:DEF"
         self.passing.on_undo(f"{header} {self.session.text(f'{header}?')}")
         with self.session.step_by_step():

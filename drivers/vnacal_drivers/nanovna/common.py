@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
+import os
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -37,6 +39,7 @@ class SerialAnalyzer(BaseAnalyzer):
         self.owed_seconds = 0.0
         """How long the instrument may still be busy with a reply that was not waited for."""
         self._in_step, self._borrowed, self._closed = True, False, False
+        self._process = os.getpid()
 
     # What a family provides. These raise a `LinkError` if the instrument does not answer as it should.
 
@@ -88,6 +91,7 @@ class SerialAnalyzer(BaseAnalyzer):
         if not self._borrowed:
             self.remember()
             TERMINATION.protect(self)
+            atexit.register(self._close_at_exit)
             self._borrowed = True
 
     @contextlib.contextmanager
@@ -97,18 +101,18 @@ class SerialAnalyzer(BaseAnalyzer):
         if self._closed:
             raise InstrumentError(f"the connection to {name} is closed")
         try:
-            if not self._in_step:
-                self._recover()
-            self._in_step = False
+            self._begin_commands()
             yield
             self._in_step = True
         except LinkError as error:
             raise InstrumentError(f"{name} failed: {error}. If that lasts, unplug it and plug it in again") from None
 
-    def _recover(self) -> None:
-        self.line.log.note("#", b"getting in step")
-        self.get_in_step()
-        self.owed_seconds = 0.0
+    def _begin_commands(self) -> None:
+        if not self._in_step:
+            self.line.log.note("#", b"getting in step")
+            self.get_in_step()
+            self.owed_seconds = 0.0
+        self._in_step = False
 
     def count_ports(self) -> int:
         return 2
@@ -164,20 +168,34 @@ class SerialAnalyzer(BaseAnalyzer):
         self._closed = True
         try:
             if self._borrowed:
-                self._give_back_or_warn()
+                self._give_back_twice()
+        except LinkError as error:
+            # Only a warning, so as not to hide the error that may have caused it.
+            self.warn(f"the {self.identity.model} was not given back: {error}. {self.by_hand}")
         finally:
             self.line.close()
             TERMINATION.release(self)
+            atexit.unregister(self._close_at_exit)
 
-    def _give_back_or_warn(self) -> None:
-        """A failure here is only warned of, so as not to hide the error that may have caused it."""
+    def _give_back_twice(self) -> None:
+        """Try once more after Ctrl-C, which asks for just this, or if the port has died since its last use."""
+        was_in_step = self._in_step
         try:
-            if not self._in_step:
-                self._recover()
-            self._in_step = False
-            self.give_back()
-            self._borrowed = False
-        except (LinkError, KeyboardInterrupt) as error:
-            self.warn(f"the {self.identity.model} was not given back: {str(error) or 'interrupted'}. {self.by_hand}")
-            if isinstance(error, KeyboardInterrupt):
+            self._give_back_once()
+        except KeyboardInterrupt:
+            self._give_back_once()
+            raise
+        except LinkError:
+            if not was_in_step:
                 raise
+            self._give_back_once()
+
+    def _give_back_once(self) -> None:
+        self._begin_commands()
+        self.give_back()
+        self._borrowed = False
+
+    def _close_at_exit(self) -> None:
+        # A forked child inherits this, and must leave its parent's analyzer alone.
+        if os.getpid() == self._process:
+            self.close()

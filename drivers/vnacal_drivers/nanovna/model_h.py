@@ -112,7 +112,7 @@ class ShellAnalyzer(SerialAnalyzer):
         delay = self.shell.find("edelay", r"^-?\d+([.,]\d+)?$")[0].replace(",", ".")
         if float(delay) != 0:
             self._users_delay = delay
-            self.by_hand += f" Set its electrical delay to {float(delay):g} ps."
+            self.by_hand = f"{type(self).by_hand} Set its electrical delay to {float(delay):g} ps."
             self.shell.tell("edelay 0")
 
     def restore_delay(self) -> None:
@@ -140,7 +140,7 @@ class NanoVnaH(ShellAnalyzer):
 
     frequency_range = (600, 2.7e9)
     narrowest_bandwidth = 2000 / 512
-    by_hand = "Set its points and bandwidth again, and end the pause in its stimulus menu."
+    by_hand = "Set its sweep and bandwidth again, and end its pause."
     # hugen79's firmware ends here, and identifies itself like DiSlord's.
     _SURE_STOP = 2e9
     _LARGEST_COUNT = 511
@@ -165,8 +165,7 @@ class NanoVnaH(ShellAnalyzer):
     def send_settings(self, sweep: Sweep) -> None:
         if sweep.stop > self._SURE_STOP:
             self._require_reach(sweep)
-        if sweep.if_bandwidth not in (None, self._bandwidth()[1]):
-            assert sweep.if_bandwidth is not None
+        if sweep.if_bandwidth is not None and sweep.if_bandwidth != self._bandwidth()[1]:
             self.borrow()
             # The widest is 4000 Hz, or 2000 Hz in older builds.
             widest = self._bandwidth(0)[1]
@@ -201,7 +200,7 @@ class NanoVnaOriginal(ShellAnalyzer):
     frequency_range = (50e3, 2.7e9)
     _BANDWIDTHS = (1000, 300, 100, 30, 10)
     narrowest_bandwidth = min(_BANDWIDTHS)
-    by_hand = "End the pause in its stimulus menu, and only then turn its correction on again."
+    by_hand = "End its pause, and only then turn its correction on again."
     _bandwidth: int | None = None
     """As last sent. The firmware cannot be asked for it."""
     _was_correcting = False
