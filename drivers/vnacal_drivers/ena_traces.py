@@ -45,7 +45,7 @@ class EnaTraces(Keysight):
             )
 
     @cached_property
-    def forward_only(self) -> bool:
+    def forward_only(self) -> bool:  # type: ignore[override]  # a cached property can be written too
         """Whether only port 1 drives. That shows by a refused trace."""
         if not self.is_model(_MAY_BE_FORWARD_ONLY):
             return False

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from typing import Any
 
 from vnacal.analyzer.connection import Options
 from vnacal.analyzer.link import LinkError
@@ -17,6 +16,8 @@ from vnacal_drivers.nanovna.registers import END_ANY_COMMAND, PING, PONG
 from vnacal_drivers.nanovna.shell import PROMPT, Shell
 
 __all__ = ["NanoVna"]
+
+Adapt = Callable[[type[SerialAnalyzer]], Callable[..., SerialAnalyzer]]
 
 # COM3 or \\.\COM3, a device file, or a pyserial URL.
 _SERIAL_ADDRESS = re.compile(r"(?i)(\\\\\.\\)?COM\d+|/dev/.+|(socket|rfc2217|spy|alt|loop|cp2110|hwgrep)://.*")
@@ -41,7 +42,7 @@ class NanoVna:
 
     @classmethod
     def on_port(
-        cls, address: str, opener: Opener, options: Options, adapt: Callable[[Any], Any] = lambda driver: driver
+        cls, address: str, opener: Opener, options: Options, adapt: Adapt = lambda driver: driver
     ) -> SerialAnalyzer:
         """Connect through any pyserial port. `adapt` may put a subclass in the driver's place."""
         if options.channel != 1:
@@ -56,16 +57,13 @@ class NanoVna:
             raise
 
 
-def _identified(line: Line, adapt: Callable[[Any], Any]) -> SerialAnalyzer:
-    analyzer: SerialAnalyzer
+def _identified(line: Line, adapt: Adapt) -> SerialAnalyzer:
     if _has_a_shell(line):
         shell = Shell(line)
         shell.get_in_step()
         firmware = read_firmware(shell)
-        analyzer = adapt(NanoVnaOriginal if firmware.original else NanoVnaH)(line, firmware)
-    else:
-        analyzer = adapt(NanoVnaV2)(line)
-    return analyzer
+        return adapt(NanoVnaOriginal if firmware.original else NanoVnaH)(line, firmware)
+    return adapt(NanoVnaV2)(line)
 
 
 def _has_a_shell(line: Line) -> bool:

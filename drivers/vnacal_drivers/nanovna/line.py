@@ -74,7 +74,7 @@ class Line:
     def _fetch(self, count: int = 1) -> bool:
         """Wait one slice for so many bytes, and tell whether any came."""
         with self._using() as port:
-            content = port.read(max(count, port.in_waiting))
+            content = port.read(max(count, port.in_waiting))  # type: ignore[attr-defined]  # every port has it
         self._received += content
         if len(self._received) > _LONGEST_REPLY:
             self._take(len(self._received), mark="#")
