@@ -1,5 +1,7 @@
 """Port extension, given or found, against scikit-rf's lines and waveguides."""
 
+import warnings
+
 import numpy as np
 import pytest
 import skrf
@@ -164,12 +166,25 @@ class TestInterpolation:
         device.renormalize([75, 50])
         assert distance(result, device) < 1e-4
 
+    @pytest.mark.parametrize("mismatch", [0, 0.01, 0.1])
+    def test_behind_a_fixture_it_is_right_or_warns(self, mismatch):
+        cal, quiet = one_port(self.coarse)[1], 0
+        step, vna = self.coarse[1] - self.coarse[0], Analyzer(f=self.fine)
+        for delay in np.arange(1, 30) * 0.02 / step:
+            raw = vna.measure(line(delay, self.fine, mismatch=mismatch) ** network(0.5, self.fine))
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                result = cal.deembed({1: line(delay, self.coarse, mismatch=mismatch)}).correct(raw, interpolate=True)
+            assert caught or np.abs(result.s - 0.5).max() < 4e-3
+            quiet += not caught
+        assert quiet >= 1
+
     def test_a_fixtures_delay_is_not_taken_for_its_alias(self):
         _, cal = one_port(self.coarse)
         grid = np.linspace(1e9, 9e9, 801)
         raw = Analyzer(f=self.fine).measure(line(5.2e-9, self.fine, mismatch=0.1) ** network(0.5, self.fine))
-        result = cal.deembed({1: line(5.2e-9, grid, mismatch=0.1)}).correct(raw, interpolate=True)
-        assert np.abs(result.s - 0.5).max() < 2e-3
+        with pytest.warns(vnacal.CalibrationWarning, match="turn too fast"):
+            result = cal.deembed({1: line(5.2e-9, grid, mismatch=0.1)}).correct(raw, interpolate=True)
         plain = cal.correct(Analyzer(f=self.fine).measure(network(0.5, self.fine)), interpolate=True)
         assumed = [next(s for s in each.comments.splitlines() if "assuming" in s) for each in (result, plain)]
         picoseconds = [float(text.split("delay of ")[1].split()[0]) for text in assumed]

@@ -71,6 +71,10 @@ class Station:
         own = dict(zip(self._setup.port_numbers, self._kits, strict=True))
         return [own.get(port, self._kits[0]) for port in range(1, max(own) + 1)]
 
+    def use(self, setup: Setup, kits: list[Kit]) -> None:
+        """Take another method's set-up for the same analyzer, before `set_up`."""
+        self._setup, self._kits, self._method = setup, kits, find_method(setup.method)
+
     def set_up(self, *, unattended: bool) -> None:
         """Set the sweep, and plan the steps for the frequencies that the analyzer then has."""
         attach = getattr(self.analyzer, "attach", None)

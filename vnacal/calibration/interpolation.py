@@ -29,6 +29,7 @@ _PLAIN_DELAY = 0.9
 # A result may hold the analyzer's own cable if its delay is within a quarter of 1 to 8 turns per step of the grid.
 _MOST_TURNS = 8
 _NEAR_A_TURN = 0.25
+_HALF_A_TURN = 0.5
 
 
 class TermsOnGrid(NamedTuple):
@@ -171,8 +172,11 @@ class Interpolator:
         return self._added.get(tracking.source, 0.0) + self._added.get(tracking.receiver, 0.0)
 
     def _own_delay(self, term: Term) -> float:
-        """Return the part of a term's delay that the grid must show. That of a fixture is known."""
+        """Return the part of a term's delay that the grid must resolve. That of a fixture is known."""
         delay = self._delay(term)
+        # Beyond half a turn per step, a fixture's echoes pass for slow ripple, and the error estimate misses them.
+        if abs(delay) * np.diff(self._grid).max() > _HALF_A_TURN:
+            return delay
         if term.kind.endswith("tracking"):
             return delay - self._added_to(term)
         # A match may be that of the fixture's far end, or the analyzer's own behind it.
