@@ -26,7 +26,10 @@ from vnacal.version import __version__
 
 if TYPE_CHECKING:
     from vnacal.analyzer import Analyzer, BaseAnalyzer, connect, measure
+    from vnacal.analyzer.module import Module, open_module
     from vnacal.bench import BenchResult, Review, Run, Setup, Step, calibrate, load_setup
+    from vnacal.bench.module_files import characterise_states, module_kits
+    from vnacal.bench.modules import characterise_module
     from vnacal.calibration import Calibration, Move, Provenance
     from vnacal.core.instrument import Identity, Sweep
     from vnacal.core.record import SweepRecord
@@ -54,7 +57,10 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "analyzer": ("Analyzer", "BaseAnalyzer", "connect", "measure"),
+    "analyzer.module": ("Module", "open_module"),
     "bench": ("BenchResult", "Review", "Run", "Setup", "Step", "calibrate", "load_setup"),
+    "bench.module_files": ("characterise_states", "module_kits"),
+    "bench.modules": ("characterise_module",),
     "calibration": ("Calibration", "Move", "Provenance"),
     "core.instrument": ("Identity", "Sweep"),
     "core.record": ("SweepRecord",),
@@ -104,6 +110,7 @@ __all__ = [
     "InstrumentWarning",
     "Kit",
     "KitError",
+    "Module",
     "Move",
     "Notice",
     "Provenance",
@@ -123,6 +130,8 @@ __all__ = [
     "__version__",
     "adapter",
     "calibrate",
+    "characterise_module",
+    "characterise_states",
     "compare",
     "connect",
     "estimate_influences",
@@ -133,7 +142,9 @@ __all__ = [
     "load_kit",
     "load_setup",
     "measure",
+    "module_kits",
     "one_path",
+    "open_module",
     "read",
     "read_standards",
     "sol",

@@ -179,3 +179,7 @@ class Ecal(Module):
         kind = "state" if len(path) == 1 else "thru"
         connector = self._facts.get(f"Port{path}Connector", "")
         return Standard(type=kind, path=path, data=table, connector=connector, optional=state == _TRANSMISSIONS[1])
+
+
+def _numbers(analyzer: Pna, query: str) -> list[int]:
+    return [int(number) for number in re.findall(r"[0-9]+", analyzer.session.text(query))]

@@ -78,14 +78,16 @@ class LibreCal(Module):
             self._port = serial.serial_for_url(self._address, timeout=self._timeout, write_timeout=self._timeout)
             self._port.reset_input_buffer()
         except (OSError, ValueError) as error:
-            raise InstrumentError(f"cannot open {self._address}: {error}. Does LibreCAL's own program hold it?") from None
+            raise InstrumentError(f"cannot open {self._address}: {error}. Does another program hold it?") from None
         reply = self._ask("*IDN?")
         # Early firmware gives only its name and serial number.
         found = re.fullmatch(r"LibreCAL,LibreCAL,([^,]*),(.*)|LibreCAL_(.*)", reply)
         number = (found[1] or found[3] or "") if found else ""
         if not found or (self.serial and number != self.serial):
             self._hang_up()
-            raise InstrumentError(f"{self._address} answers {reply[:60]!r}, and is not the LibreCAL {self.serial}".strip())
+            raise InstrumentError(
+                f"{self._address} answers {reply[:60]!r}, and is not the LibreCAL {self.serial}".strip()
+            )
         self.serial, self._firmware = number, tuple(map(int, re.findall(r"\d+", found[2] or "")[:3]))
 
     def _hang_up(self) -> None:

@@ -29,6 +29,7 @@ from vnacal.solving.folder import SWITCH_FORWARD, SWITCH_REVERSE
 from vnacal.solving.steps import Step
 
 RECORD = "run.json"
+MODULE_KIT = "kit.toml"
 SWITCH_FILES = {name: f"{name}.s1p" for name in (SWITCH_FORWARD, SWITCH_REVERSE)}
 # Folders within a run's: for the runs before it, until it is finished, and for the sweeps of skipped steps.
 _REPLACED = "replaced"
@@ -61,6 +62,12 @@ class Record(Model):
     """The id of what the run last saved."""
     verifications: tuple[StoredVerification, ...] = ()
     """Of that calibration."""
+    module: str | None = None
+    """The name and serial number of an electronic module."""
+    module_ports: tuple[str, ...] = ()
+    """Its port on each of the `ports`, once a state has been measured."""
+    module_kit: str | None = None
+    """The folder, within the run's, that holds its data as `kit.toml`."""
 
     @property
     def failed_verification(self) -> bool:
@@ -71,6 +78,8 @@ class Record(Model):
         """Return the file."""
         values = dict(self) | {"instrument": asdict(self.instrument), "sweep": sweep_to_json(self.sweep)}
         values["verifications"] = verifications_to_json(self.verifications)
+        if self.module is None:
+            del values["module"], values["module_ports"], values["module_kit"]
         return json.dumps(values | {"version": _VERSION}, indent=1) + "\n"
 
 
@@ -180,7 +189,7 @@ class RunFolder:
         if not isinstance(then.power, HighestPower):
             then, present = for_ports(then, earlier.ports), for_ports(present, earlier.ports)
         differences = then.differences(present)
-        for name in ("method", "ports", "kits"):
+        for name in ("method", "ports", "kits", "module"):
             if getattr(earlier, name) != getattr(now, name):
                 differences.append(f"{name} is {getattr(now, name)}, not {getattr(earlier, name)}")
         if differences:

@@ -57,7 +57,7 @@ def make_plan(setup: Setup, kits: Sequence[Kit], frequencies: Real) -> Plan:
         kits=dict(zip(ports, kits, strict=False)),
         frequencies=frequencies,
         standards=setup.standards,
-        isolation=setup.isolation,
+        isolation=setup.isolation and setup.module is None,
         thru_choice=setup.thru,
     )
     for add_steps in find_method(setup.method).steps:

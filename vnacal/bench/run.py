@@ -25,6 +25,7 @@ from vnacal.bench.folder import (
     require_no_lower_power,
 )
 from vnacal.bench.lock import locked
+from vnacal.bench.module_station import ModuleStation
 from vnacal.bench.plan import make_plan
 from vnacal.bench.review import Review
 from vnacal.bench.setup import Setup, input_files, load_setup
@@ -132,7 +133,7 @@ class Run:
                 self._check_setup()
                 on_failure.enter_context(locked(self.setup.run_folder))
                 earlier = self._check_earlier_run(restart=restart, reopen=reopen)
-                self._station = Station(self.setup, self._kits, analyzer, log)
+                self._station = self._new_station(analyzer, log, earlier)
                 on_failure.callback(self._station.close)
                 self._station.set_up(unattended=unattended)
                 self._begin(earlier)
@@ -143,13 +144,18 @@ class Run:
                 warn(*notice)
             raise
 
+    def _new_station(self, analyzer: Analyzer | None, log: PathLike | TextIO | None, earlier: Record | None) -> Station:
+        if self.setup.module is None:
+            return Station(self.setup, self._kits, analyzer, log)
+        return ModuleStation(self.setup, analyzer, log, earlier if self.resumed else None)
+
     def _check_setup(self) -> None:
         """Refuse all that can be refused before the folder or the analyzer is touched."""
         setup = self.setup
         self._kits = setup.kits()
         check_folder(setup.run_folder)
         refuse_input(setup.output, input_files(setup))
-        if isinstance(setup.sweep, Sweep):
+        if isinstance(setup.sweep, Sweep) and self._kits:
             make_plan(setup, self._kits, setup.sweep.frequencies())
 
     def _check_earlier_run(self, *, restart: bool, reopen: bool) -> Record | None:
@@ -175,6 +181,7 @@ class Run:
     def _begin(self, earlier: Record | None) -> None:
         setup = self.setup
         self.sweep, self._plan = self._station.sweep, self._station.plan
+        self._kits = self._station.kits
         self._seconds_per_port = self.analyzer.measurement_time(setup.port_numbers) / len(setup.port_numbers)
         # The working directory may change, and `vnacal solve` may read the record from another.
         self._thru = setup.thru
@@ -186,11 +193,12 @@ class Run:
             sweep=self.sweep,
             method=setup.method,
             ports=setup.port_numbers,
-            kits=[" ".join(filter(None, (kit.name, kit.sex, kit.serial))) for kit in self._kits],
+            kits=self._station.kit_titles,
             thru=self._thru,
             thru_delay=setup.thru_delay,
             attenuation=setup.attenuation,
             files=[step.file for step in self._plan.steps],
+            **self._station.recorded(),
         )
         self._refuse_clashes(record)
         self._folder = RunFolder(setup.run_folder, record, earlier, resume=self.resumed)
@@ -285,6 +293,21 @@ class Run:
         if self._folder.record.finished:
             raise InputError(f"the run in {self.folder} is finished")
 
+    def prompt_for(self, step: Step | int | None = None) -> str | None:
+        """Say what the operator must do before a step is measured.
+
+        Parameters
+        ----------
+        step : Step or int, optional
+            The step or its number. By default `next_step`.
+
+        Returns
+        -------
+        str or None
+            None if the step is a state of an electronic module that is connected already.
+        """
+        return self._station.prompt_for(self._step(step))
+
     def measurement_time(self, step: Step | int | None = None) -> float:
         """Estimate how long a step's sweep takes.
 
@@ -333,9 +356,14 @@ class Run:
                     self._to_redo.insert(0, step.number)
                 raise
             self._assessment = None
+            self._kits, self._plan = self._station.kits, self._station.plan
+            with rescuing({self.folder / name: sweep for name, sweep in sweeps.items()}):
+                self._station.keep_data(self._folder)
             # The step's own file marks it as done, so it is written last.
             self._folder.store(sweeps)
             self._settle(step)
+            if not (self.next_step and self.next_step.switched):
+                self._station.hands_on()
             return self.check()
 
     def skip(self, step: Step | int | None = None) -> None:
@@ -381,6 +409,7 @@ class Run:
         with self._working():
             self._require_open()
             numbers = [self._step(step).number for step in steps]
+            self._station.hands_on()
             self._to_redo = list(dict.fromkeys([*self._to_redo, *numbers]))
 
     def _settle(self, step: Step) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, InstanceOf, StrictBool, StrictInt, model_validator
 
+from vnacal.analyzer.module import Module
 from vnacal.bench.panel import SweepChanges
 from vnacal.core.instrument import USER_FIELDS, Sweep, checked_setting
 from vnacal.errors import InputError
@@ -14,6 +15,7 @@ from vnacal.files.read import is_data_name
 from vnacal.files.settings import FieldError, Model, Positive, Time, known_fields, read_toml
 from vnacal.files.text import PathLike, path_text
 from vnacal.kit.load import library_name
+from vnacal.kit.module_kit import MOST_PORTS, TOO_MANY_PORTS
 from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Sex
 from vnacal.methods import find_method
@@ -47,6 +49,20 @@ def _setting(name: str, value: Any) -> Any:
         raise FieldError(name, str(error)) from None
 
 
+def _number_as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def _module_ports(value: Any) -> Any:
+    """Take "BA", "B,A", 3 or [3, 1]."""
+    value = _number_as_text(value)
+    if isinstance(value, str):
+        return tuple(value.replace(",", "").replace(" ", ""))
+    if isinstance(value, list | tuple):
+        return tuple(map(_number_as_text, value))
+    return value
+
+
 class VerificationStep(Model):
     """A known device to measure last."""
 
@@ -64,7 +80,7 @@ class Setup(Model):
     Parameters
     ----------
     kit : Kit, str or Path
-        The kit, a built-in kit's name, or a kit file.
+        The kit, a built-in kit's name, or a kit file. With a `module` it is optional, and takes the place of its data.
     sex : {"male", "female"}, optional
         Of the standards themselves.
     connector : str, optional
@@ -97,6 +113,12 @@ class Setup(Model):
         The calibration to write.
     folder : str or Path, optional
         For the raw sweeps. By default named after the output.
+    module : str or Module, optional
+        An electronic module, open or by its name as for `open_module`. There is then no isolation step.
+    module_ports : sequence of str, optional
+        The module's port on each of the analyzer's. By default they are found out.
+    module_data : str, optional
+        A user's set of data in the module, in place of the maker's.
     version : int
         Of the file format.
 
@@ -114,7 +136,7 @@ class Setup(Model):
     backend: str = "@py"
     method: Annotated[str, BeforeValidator(lambda name: find_method(name).name)] = "solt"
     ports: Annotated[tuple[StrictInt, ...], _ONE_OR_MORE] = ()
-    kit: Annotated[tuple[str | Path | InstanceOf[Kit], ...], _ONE_OR_MORE]
+    kit: Annotated[tuple[str | Path | InstanceOf[Kit], ...], _ONE_OR_MORE] = ()
     sex: Annotated[tuple[Sex, ...], _ONE_OR_MORE] = ()
     connector: Annotated[tuple[str, ...], _ONE_OR_MORE] = ()
     standards: tuple[str, ...] = ()
@@ -127,6 +149,31 @@ class Setup(Model):
     folder: Path | None = None
     bare: StrictBool = False
     attenuation: dict[int, Any] = Field(default_factory=dict)
+    module: str | InstanceOf[Module] | None = None
+    module_ports: Annotated[tuple[str, ...], BeforeValidator(_module_ports)] = ()
+    module_data: Annotated[str | None, BeforeValidator(_number_as_text)] = None
+
+    @model_validator(mode="after")
+    def _suits_the_module(self) -> Self:
+        if self.module is None:
+            if not self.kit:
+                raise FieldError("kit", "this field is required")
+            if self.module_ports or self.module_data is not None:
+                raise FieldError("module", "is required for module_ports and module_data")
+            return self
+        if max(len(self.ports), len(self.module_ports)) > MOST_PORTS:
+            raise FieldError("module", TOO_MANY_PORTS)
+        if unused := [name for name in ("sex", "connector", "thru") if getattr(self, name)]:
+            raise FieldError(unused[0], "has no meaning with a module, whose states are the standards")
+        if self.isolation and "isolation" in self.model_fields_set:
+            raise FieldError(
+                "isolation", "cannot be measured with a module, which need not terminate both ports at once"
+            )
+        if len(self.kit) > 1:
+            raise FieldError("kit", "a module has one kit for all its ports")
+        if self.module_data is not None and (self.kit or not isinstance(self.module, str)):
+            raise FieldError("module_data", "has no effect beside a kit, or on a module that is open already")
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -163,13 +210,15 @@ class Setup(Model):
         Returns
         -------
         list of Kit
-            One for each port that gets reflection standards.
+            One for each port that gets reflection standards. A module's are known only to the run, so none.
 
         Raises
         ------
         KitError, FileError
             If a kit cannot be found or read, or has no such sex or connector.
         """
+        if self.module is not None:
+            return []
         return list(find_method(self.method).kits(self.kit, self.sex, self.connector))
 
 

@@ -10,7 +10,7 @@ from typing import TextIO
 from vnacal.analyzer import Analyzer, BaseAnalyzer, connect
 from vnacal.analyzer.connection import driver_with_own_link, is_simulated
 from vnacal.analyzer.measuring import require_analyzer
-from vnacal.bench.folder import SWITCH_FILES
+from vnacal.bench.folder import SWITCH_FILES, RunFolder
 from vnacal.bench.panel import SweepChanges, set_back
 from vnacal.bench.plan import Plan, make_plan
 from vnacal.bench.setup import Setup
@@ -59,7 +59,7 @@ class Station:
             timeout=setup.timeout,
             backend=setup.backend,
             log=self._log,
-            kit=self._kits if is_simulated(setup.address) else None,
+            kit=self._kits if self._kits and is_simulated(setup.address) else None,
         )
 
     def set_up(self, *, unattended: bool) -> None:
@@ -80,7 +80,8 @@ class Station:
         if isinstance(wanted, SweepChanges):
             wanted = wanted.on(self.analyzer.adopt())
             # A hopeless run is refused before the power is changed.
-            make_plan(self._setup, self._kits, wanted.frequencies())
+            if self._kits:
+                make_plan(self._setup, self._kits, wanted.frequencies())
         return self.analyzer.configure(replace(wanted, receiver_ratios=ratios or wanted.receiver_ratios))
 
     def take(self, step: Step) -> dict[str, SParameters]:
@@ -88,7 +89,7 @@ class Station:
         if self._has_failed:
             self._recover()
         self._has_failed = True
-        if self._attach:
+        if self._attach and not step.switched:
             self._attach(self.plan.device_for(step), step.ports)
         sweep = as_data(self.analyzer.measure(step.ports, forward_only=self._method.layout.one_path))
         self._require_our_sweep(sweep)
@@ -123,6 +124,30 @@ class Station:
 
     def _has_own_link(self, address: str) -> bool:
         return not is_simulated(address) and driver_with_own_link(address, self._setup.driver) is not None
+
+    @property
+    def kits(self) -> list[Kit]:
+        """One for each port that gets reflection standards. A module's depend on how it turns out to be connected."""
+        return self._kits
+
+    @property
+    def kit_titles(self) -> list[str]:
+        """The kits as a run's record names them."""
+        return [" ".join(filter(None, (kit.name, kit.sex, kit.serial))) for kit in self._kits]
+
+    def prompt_for(self, step: Step) -> str | None:
+        """Return what the operator must do before a step, if anything."""
+        return step.instruction
+
+    def hands_on(self) -> None:
+        """Note that the operator may have touched the connections."""
+
+    def recorded(self) -> dict[str, object]:
+        """Return any further fields of the run's record."""
+        return {}
+
+    def keep_data(self, folder: RunFolder) -> None:
+        """Save whatever the sweep just taken cannot be solved without."""
 
     def upload_obstacle(self) -> str | None:
         """Say why the run's calibration could not be uploaded, as far as that is known without trying."""

@@ -112,7 +112,10 @@ class Walk(ABC):
         """Ask for a step, or for whichever the operator goes to, and carry it out. Returns None to stop."""
         failures = 0
         while True:
-            answer = _as_meant(self.ask(step))
+            answer: Answer = "measure"
+            # A module that is connected switches by itself.
+            if text := self.run.prompt_for(step):
+                answer = _as_meant(self.ask(replace(step, instruction=text)))
             if answer == "stop":
                 return None
             if answer == "skip" and (step.optional or step.measured):

@@ -113,6 +113,8 @@ def _version_for(cal: CalibrationState) -> int:
     standards = [standard for kit in (*cal.kits, cal.thru_kit) if kit for standard in kit.standards.values()]
     if made.parameter or any(standard.data_delay is not None for standard in standards):
         return 3
+    if any(standard.path or standard.type == "state" for standard in standards):
+        return 3
     if made.sweep and made.sweep.conditions:
         return 3
     power = made.sweep.power if made.sweep else None

@@ -15,6 +15,7 @@ import typer
 
 from vnacal.cli import analyzer, calibrate, correct, demo, files, fit, kit, measure, plane, quality, repair, solve
 from vnacal.cli.advice import fitted
+from vnacal.cli.characterise import characterise
 from vnacal.cli.console import complain, say
 from vnacal.cli.spellings import Command
 from vnacal.errors import Error, Notice, diverted
@@ -58,10 +59,12 @@ app = _group(
     upload=analyzer.upload,
     download=analyzer.download,
     repair=repair.repair,
+    characterise=characterise,
     selftest=analyzer.selftest,
     sim=analyzer.sim,
 )
 app.command("renormalise", cls=Command, hidden=True)(plane.renormalize)
+app.command("characterize", cls=Command, hidden=True)(characterise)
 _KIT = {"list": kit.list_kits, "show": kit.show, "check": kit.check, "convert": kit.convert, "export": kit.export}
 app.add_typer(
     _group("Show, check, convert and fit calibration kits.", **_KIT, fit=fit.fit, schema=kit.schema), name="kit"

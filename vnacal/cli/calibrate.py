@@ -10,6 +10,7 @@ import typer
 from typer import Argument, Option
 
 from vnacal.cli import options as o
+from vnacal.cli.characterise import MODULE_HELP, ModulePorts, module_port_list
 from vnacal.cli.console import complain, fail_if, say_each, say_json
 from vnacal.cli.files import show_calibration
 from vnacal.cli.groups import Connection, SweepSettings, with_groups
@@ -32,6 +33,9 @@ def calibrate(
     kit: o.Kits = None,
     sex: o.Sexes = None,
     connector: o.Connectors = None,
+    module: Annotated[str | None, Option(help=MODULE_HELP)] = None,
+    module_ports: ModulePorts = None,
+    module_data: Annotated[str | None, Option(help="A user's set of data in the module. Default: the maker's.")] = None,
     output: Annotated[
         str | None, Option("--output", "-o", metavar="PATH", help="The calibration to write. Default: bench.vcal.")
     ] = None,
@@ -56,7 +60,7 @@ def calibrate(
     address: Annotated[str | None, Option(help="In place of the set-up's.")] = None,
     connection: Connection,
     yes: Annotated[
-        bool, Option("--yes", "-y", help="Ask nothing. Only for sim, which connects its own standards.")
+        bool, Option("--yes", "-y", help="Ask nothing. Only for sim, or a module that is connected already.")
     ] = False,
     restart: Annotated[
         bool, Option("--restart", help="Begin an unfinished run anew, in place of resuming it.")
@@ -85,7 +89,7 @@ def calibrate(
         if address not in (None, target):
             warn(f"--address {address} is used, and not {target}", DataWarning)
         address = address or target
-        if not kit:
+        if not kit and not module:
             raise InputError(o.NAME_THE_KIT)
     fields = connection.given() | o.given(
         address=address,
@@ -94,6 +98,9 @@ def calibrate(
         kit=kit,
         sex=sex,
         connector=connector,
+        module=module,
+        module_ports=module_port_list(module_ports),
+        module_data=module_data,
         standards=standard,
         thru=thru_definition,
         thru_delay=thru_delay,
@@ -147,7 +154,7 @@ def _introduce(run: Run, *, ask: bool, upload: bool | None) -> None:
     if upload and run.upload_obstacle:
         raise InputError(f"--upload cannot be done: {run.upload_obstacle}")
     complain(*introduction(run))
-    if ask and "bare" not in run.setup.model_fields_set and not run.setup.kits()[0].waveguide:
+    if ask and "bare" not in run.setup.model_fields_set and not run.setup.module and not run.setup.kits()[0].waveguide:
         complain("With --bare, a first sweep with nothing connected also checks for an exchanged open and short.")
 
 

@@ -12,6 +12,7 @@ from typing import Annotated
 from typer import Argument, Context, Exit, Option
 
 from vnacal.cli import options as o
+from vnacal.cli.characterise import ModulePorts, module_port_list
 from vnacal.cli.console import complain, fail_if
 from vnacal.cli.files import show_calibration
 from vnacal.cli.groups import PartOfBand, Reading, with_groups
@@ -48,6 +49,7 @@ def solve(
     kit: o.Kits = None,
     sex: o.Sexes = None,
     connector: o.Connectors = None,
+    module_ports: ModulePorts = None,
     output: o.OutputFile,
     ports: o.Ports = None,
     open: Reflect = None,
@@ -79,6 +81,7 @@ def solve(
 
     Files that are named explicitly take the place of the folder's. The status is 1 if the checks have findings.
     """
+    from vnacal.bench.module_files import kits_to_solve
     from vnacal.files.output import refuse_existing, refuse_input
     from vnacal.jobs.solving import NamedFiles, as_options, solve_files
     from vnacal.solving.file_sets import SeveralSetsError
@@ -86,11 +89,12 @@ def solve(
     from vnacal.units import parse_time
 
     chosen = find_method(method)
-    if not kit:
+    given = kits_to_solve(chosen, kit or (), source, module_port_list(module_ports) or (), o.port_list(ports))
+    if not given:
         raise InputError(o.NAME_THE_KIT)
-    refuse_input(output, [*kit, thru_definition or ""])
+    refuse_input(output, [*(kit or ()), thru_definition or ""])
     refuse_existing(output, force)
-    kits = chosen.kits(kit, sex or (), connector or ())
+    kits = chosen.kits(given, sex or (), connector or ())
     by_name = o.given(open=open, short=short, load=load, bare=bare)
     by_name |= {name: [path] for name, path in o.given(thru=thru, isolation=isolation).items()}
     named = NamedFiles(by_name=by_name, standards=standard or (), switch_terms=switch_terms or ())

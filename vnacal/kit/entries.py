@@ -30,6 +30,8 @@ class StandardEntry(StandardFields):
     """A data file that defines the standard in place of a model, relative to this file."""
     data_delay: Time | None = None
     """The rough one-way delay of a standard with data, as in "3 ns", where its steps are too wide to show it."""
+    path: str = ""
+    """Where an electronic module presents it: its port, as in "A", or a thru's ports 1 and 2, as in "AB"."""
 
 
 class KitFile(KitFields):

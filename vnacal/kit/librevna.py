@@ -125,7 +125,9 @@ def _is_mismatched_thru(standard: Standard) -> bool:
 
 def _standard(kind: str, label: str, values: dict[str, Any]) -> Standard:
     if "touchstone" in values:
-        return Standard(type=kind, label=label, data=_table(values["touchstone"]["datapoints"], port_count(kind)))
+        return Standard(
+            type=kind, label=label, data=touchstone_table(values["touchstone"]["datapoints"], port_count(kind))
+        )
     fields: dict[str, Any] = {
         "delay": _number(values, "delay", KEYSIGHT.delay_exponent),
         "loss": _number(values, "loss", KEYSIGHT.loss_exponent),
@@ -149,7 +151,8 @@ def _number(values: dict[str, Any], name: str, exponent: int = 0) -> float:
     return scaled(value, exponent)
 
 
-def _table(points: list[dict[str, Any]], ports: int) -> Table:
+def touchstone_table(points: list[dict[str, Any]], ports: int) -> Table:
+    """Read the `datapoints` of a standard."""
     frequencies = np.array([point["frequency"] for point in points], float)
     s = np.array([[complex(value["real"], value["imag"]) for value in point["Sparams"]] for point in points])
     if fault := grid_fault(frequencies):

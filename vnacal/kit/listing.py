@@ -133,6 +133,8 @@ def _traits(kit: Kit, name: str) -> list[str]:
     traits = [standard.type, _sex(kit, name), standard.connector, standard.label, standard.serial]
     if standard.min_frequency or standard.max_frequency:
         traits.append(kit.describe_span(name))
+    if standard.path:
+        traits.append(f"module port {' to '.join(standard.path)}")
     if standard.series_first:
         traits.append("inductance first")
     if standard.uncertainty:

@@ -12,7 +12,9 @@ from vnacal.errors import Error, FileError, InputError, KitError
 from vnacal.files.settings import suggest
 from vnacal.files.text import PathLike
 from vnacal.kit.dat import DAT_SUFFIXES, read_dat_kit
+from vnacal.kit.librecal import is_librevna_calibration, read_librecal
 from vnacal.kit.librevna import read_calkit
+from vnacal.kit.module_kit import in_order
 from vnacal.kit.schema import Kit
 from vnacal.kit.toml_file import read_kit
 
@@ -51,7 +53,7 @@ def load_kit(kit: PathLike, *, sex: str | None = None, connector: str | None = N
     ----------
     kit : str or path
         The name of a built-in kit, whatever the letter case, punctuation or maker's name. Or a file: our `.toml`,
-        Keysight's `.xkt` or `.dat`, or LibreVNA's `.calkit`.
+        Keysight's `.xkt` or `.dat`, or LibreVNA's `.calkit`, or its `.cal` with a LibreCAL's data.
     sex : {"male", "female"}, optional
         Of the standards themselves: a male open goes on a female test port.
     connector : str, optional
@@ -89,6 +91,8 @@ def _read_file(path: Path) -> Kit:
         return read_xkt(path)
     if suffix == ".calkit":
         return read_calkit(path)
+    if suffix == ".cal" and is_librevna_calibration(path):
+        return read_librecal(path)
     if suffix in DAT_SUFFIXES:
         try:
             return read_dat_kit([path])
@@ -120,7 +124,7 @@ def kits_for(kit: Kits, count: int, sexes: Sequence[str] = (), connectors: Seque
         _for_each_port("connector", connectors or [None], count),
         strict=True,
     )
-    return tuple(each.select(sex, connector) for each, sex, connector in choices)
+    return in_order([each.select(sex, connector) for each, sex, connector in choices])
 
 
 def _for_each_port(what: str, given: Sequence[_T], count: int) -> list[_T]:

@@ -76,8 +76,8 @@ class Kit(KitContents):
             The kit's name.
         **standards : Network or path
             The response of each standard. The keywords are `open`, `short`, `load` and `thru`, or names with one of
-            these words, like `offset_short` or `short2`. The uncertainty of a `.dat` file or of a CSV with
-            covariance is kept.
+            these words, like `offset_short` or `short2`; or like `state1`, for any other one-port. The uncertainty
+            of a `.dat` file or of a CSV with covariance is kept.
 
         Returns
         -------
@@ -548,6 +548,6 @@ def _with_sex(kit: Kit, typed: str) -> Kit:
 def _type_in_name(name: str) -> str:
     """Return `short` for `offset_short` or `short2`."""
     for word in plain_name(name).split("_"):
-        if (kind := word.rstrip("0123456789")) in TYPES:
+        if (kind := word.rstrip("0123456789")) in (*TYPES, "state"):
             return kind
     raise KitError(f"the name {name!r} must contain the standard's type: {', '.join(TYPES)}")

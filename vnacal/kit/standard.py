@@ -29,8 +29,9 @@ __all__ = [
 
 Sex: TypeAlias = Literal["male", "female"]
 SEXES: tuple[str, ...] = get_args(Sex)
-StandardType: TypeAlias = Literal["open", "short", "load", "thru"]
-TYPES: tuple[str, ...] = get_args(StandardType)
+StandardType: TypeAlias = Literal["open", "short", "load", "thru", "state"]
+TYPES: tuple[str, ...] = ("open", "short", "load", "thru")
+"""The types that have a model. A `state` is a one-port of which nothing is known but its data."""
 
 
 def _as_coefficients(value: object) -> object:
@@ -94,8 +95,8 @@ class Standard(StandardFields):
 
     Parameters
     ----------
-    type : {"open", "short", "load", "thru"}
-        What kind of standard it is.
+    type : {"open", "short", "load", "thru", "state"}
+        What kind of standard it is. A state is any one-port with data, passive or not.
     sex : {"male", "female"}, optional
         Of the standard's own connector. A thru may have a pair, for its ports 1 and 2.
     connector : str, optional
@@ -128,6 +129,8 @@ class Standard(StandardFields):
         S-parameters in place of the model, as `Kit.from_data` and `Fit.data_based` fill them in.
     data_delay : float or str, optional
         Its rough one-way delay, in seconds or as text like "3 ns", where the data's steps are too wide to show it.
+    path : str, optional
+        Where an electronic module presents it: a letter or digit for its port, or two for a thru's ports 1 and 2.
 
     Raises
     ------
@@ -137,6 +140,16 @@ class Standard(StandardFields):
 
     data: InstanceOf[Table] | None = None
     data_delay: Time | None = None
+    path: str = ""
+
+    @model_validator(mode="after")
+    def _fits_a_module(self) -> Self:
+        if (self.type == "state" or self.path) and self.data is None:
+            raise FieldError("data", "is required for the state of a module")
+        names_its_ports = self.path.isalnum() and len(self.path) == len(set(self.path)) == port_count(self.type)
+        if self.path and not names_its_ports:
+            raise FieldError("path", 'must be the module\'s port, as in "A", or the two of a thru, as in "AB"')
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -49,6 +49,7 @@ def propagate(
     sums.definitions(kits, thru_kit)
     sums.sections(moves)
     sums.readings()
+    sums.modules(kits, thru_kit)
     sums.connections()
     sums.drift()
     if sensitivity.readings.kind == "enhanced response":
@@ -90,6 +91,9 @@ class _Propagation:
         self.frequencies = self.problem.frequencies
         self.totals: dict[str, tuple[Real, Complex]] = {}
         self.omitted: list[str] = []
+        self.switched: set[int] = set()
+        """The sides whose standards are the states of a module."""
+        self.thru_is_switched = False
         self.figures: dict[str, dict[str, Real]] = {}
         for source, table in influences:
             if isinstance(table, Figures):
@@ -230,6 +234,25 @@ class _Propagation:
             self.vary("trace noise", slope, reading, noise.get("magnitude"), noise.get("phase"))
             self.vary("linearity", slope, reading, linearity.get("magnitude"), linearity.get("phase"))
 
+    def modules(self, kits: Mapping[int, Kit], thru_kit: Kit | None) -> None:
+        """An electronic module is connected once, so all its states on a port, and that end of its thru, err alike."""
+        problem, ends = self.problem, []
+        for side, (port, reflects) in enumerate(problem.reflects_by_port.items()):
+            if all(kits[port].standards[reflect.name].path for reflect in reflects):
+                self.switched.add(side)
+                self.omitted.append("repeatability of the module's switch, and its drift since it was characterised")
+        if not self.switched or not (self.figures["repeatability"] or self.figures["cable"]):
+            return
+        if problem.thru and thru_kit and thru_kit.standards[problem.thru.name].path:
+            self.thru_is_switched = True
+            ends = list(_mated_two_port(self.thru(), problem.thru.known))
+        for side in range(len(problem.ports)):
+            pairs = ends[side : side + 1]
+            if side in self.switched:
+                pairs += [_mated_one_port(self.known(side, n), r.known) for n, r in enumerate(problem.reflects[side])]
+            for source in ("repeatability", "cable") if pairs else ():
+                self._connection(source, _sum([pair[0] for pair in pairs]), _sum([pair[1] for pair in pairs]))
+
     def connections(self) -> None:
         """Each connection is made anew.
 
@@ -239,6 +262,8 @@ class _Propagation:
         if not (self.figures["repeatability"] or self.figures["cable"]):
             return
         for side, reflects in enumerate(self.problem.reflects):
+            if side in self.switched:
+                continue
             each = [_mated_one_port(self.known(side, n), reflect.known) for n, reflect in enumerate(reflects)]
             for pair in each:
                 self._connection("repeatability", *pair)
@@ -251,7 +276,7 @@ class _Propagation:
         """Yield the slopes to each end of the thru, and to each end of the device in each of its sweeps."""
         problem, result, kind = self.problem, self.sensitivity.result, self.sensitivity.readings.kind
         # An unknown thru takes its connections in: they are reciprocal too.
-        if problem.thru and problem.solver.thru == "known":
+        if problem.thru and problem.solver.thru == "known" and not self.thru_is_switched:
             yield from _mated_two_port(self.thru(), problem.thru.known)
         if self.sensitivity.sections:
             # The figures are those of the connectors that took the standards, so they act there, not at the device.

@@ -138,6 +138,16 @@ class Simulator:
         with self._lock:
             self._instrument.cabling.attach(what, port)
 
+    @property
+    def has_module(self) -> bool:
+        """Whether an electronic module has been plugged in.
+
+        Returns
+        -------
+        bool
+        """
+        return bool(self._instrument.cabling.modules)
+
     def plug_ecal(self, model: str = "N4691D", ports: Wiring | None = None, *, number: int | None = None) -> Ecal:
         """Plug an ECal module into the USB of a model of the PNA's dialect, and connect it to the test ports.
 

@@ -11,9 +11,11 @@ from vnacal.core.grid import describe_bands
 from vnacal.core.instrument import Sweep
 from vnacal.core.problem import UNKNOWNS_PER_PORT
 from vnacal.errors import CalibrationError, KitError
+from vnacal.kit.module_kit import module_ports, port_kits
 from vnacal.kit.schema import Kit
 from vnacal.kit.slips import opposite_doubt
 from vnacal.quality.checks import conditioning
+from vnacal.quality.module_data import lopsided_thrus
 from vnacal.quality.solvable import refuse_alike, separation
 from vnacal.solving.definitions import defined_reflects, usual_reflects
 from vnacal.units import format_range
@@ -39,7 +41,14 @@ def check_kit(kit: Kit, low: float | None, high: float | None) -> tuple[str, lis
     frequencies = Sweep(low, high, _POINTS).frequencies()
     kit.require_range(frequencies)
     opposite = [f"{name}: {doubt}" for name, each in kit.standards.items() if (doubt := opposite_doubt(each))]
-    return format_range(low, high), opposite + _gains(kit, frequencies) + _too_few_or_alike(kit, frequencies)
+    problems = [*opposite, *_gains(kit, frequencies), *lopsided_thrus(kit, frequencies)]
+    # Each port of a module must calibrate alone.
+    for port in module_ports(kit):
+        found = _too_few_or_alike(port_kits(kit, [port])[0], frequencies)
+        problems += [f"with the module's port {port} on port 1: {problem}" for problem in found]
+    if not module_ports(kit):
+        problems += _too_few_or_alike(kit, frequencies)
+    return format_range(low, high), problems
 
 
 def _usual_band(kit: Kit) -> tuple[float, float]:
@@ -60,8 +69,12 @@ def _usual_band(kit: Kit) -> tuple[float, float]:
 
 def _gains(kit: Kit, frequencies: Real) -> list[str]:
     """Name each standard that gives back more than it gets."""
-    problems = []
-    for name in kit.standards:
+    problems: list[str] = []
+    # States need not be passive, and nor then is the thru between them.
+    has_states = any(standard.type == "state" for standard in kit.standards.values())
+    for name, standard in kit.standards.items():
+        if standard.type == "state" or (has_states and standard.path and standard.type == "thru"):
+            continue
         grid = frequencies[kit.covers(name, frequencies)]
         if not grid.size:
             continue

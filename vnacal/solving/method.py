@@ -23,6 +23,7 @@ from vnacal.quality import solvable
 from vnacal.quality.bare import bare_findings
 from vnacal.quality.checks import ThruCheck, check
 from vnacal.quality.finding import Finding
+from vnacal.quality.module_data import module_findings
 from vnacal.solving.attenuation import Attenuation
 from vnacal.solving.folder import SWITCH_BOTH, SWITCH_FORWARD, SWITCH_NAMES, SWITCH_REVERSE, Key, by_port
 from vnacal.solving.gather import Gathered, Measurements
@@ -147,6 +148,7 @@ def solve_with(method: Method, kit: Kits, measurements: Measurements, inputs: In
             row = problem.ports[0] - 1
             gathered.add_idle(problem.ports[0], sweep.s[:, row, row])
     bare = bare_findings(problem, terms, gathered.idle, [kit.max_frequency for kit in gathered.kits])
+    of_module = module_findings(problem, gathered.kits, prepared.thru_kit)
     calibration = Calibration(
         method=method.name,
         frequencies=problem.frequencies,
@@ -155,7 +157,7 @@ def solve_with(method: Method, kit: Kits, measurements: Measurements, inputs: In
         z0=reference_of([kit.z0 for kit in gathered.kits]),
         raw_z0=gathered.raw_z0,
         kits=gathered.kits,
-        findings=(*check(problem, terms, separations, method.thru_checks), *prepared.findings, *bare),
+        findings=(*of_module, *check(problem, terms, separations, method.thru_checks), *prepared.findings, *bare),
         provenance=gathered.provenance(),
         unknown_thru=prepared.unknown_thru,
         problem=problem,

@@ -15,7 +15,7 @@ from vnacal.solving.folder import BARE, Key
 from vnacal.solving.thru import KnownThru, thru_definition
 
 # Loads come last on each port, so that they are in place for the isolation.
-_ORDER = ("open", "short", "load")
+_ORDER = ("open", "short", "state", "load")
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ class Step:
         Whether a sweep of it is on disk already.
     skipped : bool
         Whether it has been left out.
+    switched : bool
+        Whether an electronic module presents it. See `Run.prompt_for`.
     """
 
     kind: Literal["bare", "reflect", "isolation", "thru", "verification"]
@@ -51,6 +53,7 @@ class Step:
     total: int = 0
     measured: bool = False
     skipped: bool = False
+    switched: bool = False
 
     @property
     def optional(self) -> bool:
