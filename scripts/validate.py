@@ -21,6 +21,8 @@ import skrf
 import vnacal
 from detection import caught, exchange
 from vnacal.cli import main
+from vnacal.kit.standard import Table
+from vnacal.solving.kit_check import check_kit
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -50,6 +52,55 @@ def largest(difference: Any) -> float:
 
 def at(network: skrf.Network, hertz: float) -> Any:
     return network.s[np.abs(network.f - hertz).argmin()]
+
+
+def on_grid(network: skrf.Network, frequencies: Any) -> skrf.Network:
+    """Interpolate real and imaginary parts linearly, as the source of the MEMS switch's data does."""
+    return skrf.Network(f=frequencies, f_unit="Hz", s=np.interp(frequencies, network.f, network.s[:, 0, 0]))
+
+
+def mems_switch(data: Path, work: Path) -> Iterator[Row]:
+    home, states = data / "ecal-mems-switch-nist", ("short", "open", "load")
+    cool_downs = {f"state{number}": letter for number, letter in zip("432165", "ABCDEF", strict=True)}
+    raw = {name: vnacal.read(home / f"raw/port4_MOS{name[-1]}.s1p") for name in cool_downs}
+    models = {name: vnacal.read(next(home.glob(f"kit/MOS{name[-1]}*"))) for name in cool_downs}
+    definitions: dict[str, Any] = {name: on_grid(model, raw[name].f) for name, model in models.items()}
+    mechanical = vnacal.Kit.from_data(**definitions)
+    beside = {s: {name: home / f"raw/ecal_{s}_{letter}.s1p" for name, letter in cool_downs.items()} for s in states}
+    kit = vnacal.characterise_states(mechanical, raw, beside)
+    ours = {state: kit.response(state, raw["state1"].f) for state in states}
+    misses = [ours[state].s - vnacal.read(home / f"reference/port4_{state}_tier2.s1p").s for state in states]
+    yield Row("MEMS switch: its states, characterised, against the source's", largest(misses), 1e-12)
+    yield Row("MEMS switch: the largest reflection of its open", largest(ours["open"].s))
+    device = vnacal.read(home / "use/port4_1k.s1p")
+    # Only the rows on either side of these frequencies are in the data, so that is how they are meant to be read.
+    in_use = {
+        name: each.changed(data=Table.of(on_grid(ours[name], device.f), name)) for name, each in kit.standards.items()
+    }
+    named = [word for state in states for word in ("--standard", f"{state}={home}/use/ecal_{state}_1k.s1p")]
+    run("solve", "sol", *named, "--kit", kit.changed(standards=in_use).save(work / "kit.toml"), "-o", work / "a.vcal")
+    result, model = vnacal.load_calibration(work / "a.vcal").correct(device), on_grid(models["state5"], device.f)
+    db, degrees = (np.loadtxt(home / f"reference/S11_{unit}-5.txt", comments="!")[:, 1] for unit in ("dB", "degrees"))
+    miss = (result.s / model.s)[:, 0, 0] - 10 ** (db / 20) * np.exp(1j * np.radians(degrees))
+    yield Row("MEMS switch: an offset short against NIST's own program", largest(miss), 0.011)
+    yield Row("MEMS switch: the same, median", float(np.median(np.abs(miss))), 0.005)
+    yield Row(
+        "MEMS switch: the same at 7.65 GHz against scikit-rf", largest(at(result, 7.65e9) - 0.897022 + 0.350151j), 1e-6
+    )
+    yield Row("MEMS switch: the same against its model", largest(result.s - model.s), 0.305)
+
+
+def librecal(data: Path, work: Path) -> Iterator[Row]:
+    path = data / "librecal-kit-file/LIBRECAL.cal"
+    run("kit", "check", path, status=1)
+    kit, (_, problems) = vnacal.load_kit(path), check_kit(vnacal.load_kit(path), None, None)
+    thru = kit.response("thru_12", 1e6).s[0]
+    misses = [kit.response("open_1", 1e6).s[0, 0, 0] - (1.36659 - 0.771479j), thru[1, 0] - (0.614362 + 0.467344j)]
+    yield Row("LibreCAL: two coefficients against the file", largest(misses), 1e-12)
+    expected = [f"open_{port} has gain" for port in "1234"]
+    expected += [f"thru_{pair} is not reciprocal" for pair in ("12", "13", "14", "23", "24", "34")]
+    unnoticed = [text for text in expected if not any(text in problem for problem in problems)]
+    yield Row("LibreCAL: active opens and non-reciprocal thrus that `kit check` misses, of 10", len(unnoticed), 0)
 
 
 def coax_files(data: Path) -> tuple[Path, dict[str, Any]]:
@@ -290,6 +341,7 @@ SETS = {
     check.__name__: check
     for check in (coax, coax_mistakes, coax_fit, coax_adapter, fieldfox, statistical, nanovna, waveguide, trl)
 }
+SETS |= {check.__name__: check for check in (mems_switch, librecal)}
 
 if __name__ == "__main__":
     shared = Path(sys.argv[1] if sys.argv[1:] else os.environ.get("VNACAL_SHARED", ROOT.parent / "shared"))

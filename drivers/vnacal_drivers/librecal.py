@@ -27,6 +27,7 @@ _WHOLE_FILES_SINCE = (0, 2, 1)
 # A module holds about a thousand points. These bounds only end a reply that would never end.
 _MOST_POINTS = 100_000
 _LONGEST_LINE = 1024
+_CHUNK = 8192
 _PORT_STATE = re.compile(r"OPEN|SHORT|LOAD|NONE|THROUGH [1-9]")
 _HERTZ_PER_GHZ = 1e9
 
@@ -45,6 +46,7 @@ class LibreCal(Module):
     def __init__(self, address: str, data: str, timeout: float) -> None:
         self._address, self._data, self._timeout = address, data, timeout
         self._port: serial.SerialBase | None = None
+        self._received = b""
         self._firmware: tuple[int, ...] = ()
         self._as_found: dict[str, str] = {}
         try:
@@ -79,7 +81,7 @@ class LibreCal(Module):
             self._port.reset_input_buffer()
         except (OSError, ValueError) as error:
             raise InstrumentError(f"cannot open {self._address}: {error}. Does another program hold it?") from None
-        reply = self._ask("*IDN?")
+        reply = self._exchange("*IDN?")
         # Early firmware gives only its name and serial number.
         found = re.fullmatch(r"LibreCAL,LibreCAL,([^,]*),(.*)|LibreCAL_(.*)", reply)
         number = (found[1] or found[3] or "") if found else ""
@@ -91,7 +93,7 @@ class LibreCal(Module):
         self.serial, self._firmware = number, tuple(map(int, re.findall(r"\d+", found[2] or "")[:3]))
 
     def _hang_up(self) -> None:
-        port, self._port = self._port, None
+        port, self._port, self._received = self._port, None, b""
         if port is not None:
             with contextlib.suppress(OSError):
                 port.close()
@@ -104,15 +106,27 @@ class LibreCal(Module):
         try:
             if send:
                 self._port.write(f"{command}\r\n".encode("ascii", "replace"))
-            line = self._port.read_until(b"\n", _LONGEST_LINE)
-            if not line.endswith(b"\n"):
-                raise TimeoutError("no complete reply")
+            line = self._read_line(self._port)
         except BaseException as error:
             self._hang_up()
             if isinstance(error, OSError):
                 raise InstrumentError(f"the LibreCAL at {self._address}: {command}: {error}") from None
             raise
         return line.decode("ascii", "replace").strip()
+
+    def _read_line(self, port: serial.SerialBase) -> bytes:
+        while b"\n" not in self._received:
+            content = port.read(max(port.in_waiting, 1))
+            if not content or len(self._received) > _LONGEST_LINE:
+                raise TimeoutError("no complete reply")
+            if self._address.startswith("socket://"):
+                # A socket does not tell how much is waiting, and byte by byte the data would take many seconds.
+                port.timeout = 0
+                content += port.read(_CHUNK)
+                port.timeout = self._timeout
+            self._received += content
+        line, _, self._received = self._received.partition(b"\n")
+        return line
 
     def _ask(self, command: str, *, send: bool = True) -> str:
         reply = self._exchange(command, send=send)

@@ -52,10 +52,8 @@ def require_power(module: Module, power: float | None, ports: Sequence[int]) -> 
 
 
 def power_note(module: Module, power: float | None) -> str | None:
-    """Say so if `require_power` has nothing to compare."""
-    if module.max_power is None:
-        return f"No power limit is known for the {module.name}, so the power was not checked."
-    if power is None:
+    """Say so if the module has a limit, and `require_power` has nothing to compare it with."""
+    if module.max_power is not None and power is None:
         return f"The analyzer does not tell its power. See that it is {module.max_power:g} dBm or less."
     return None
 

@@ -25,8 +25,9 @@ from vnacal.solving.characterising import characterised_kit
 from vnacal.solving.gather import Measurements
 from vnacal.solving.method import Inputs, Method, solve_with
 
-# What three states are taken as in the first tier. Any three different values would do.
-_NOMINAL = {"short": -1.0, "open": 1.0, "load": 0.0}
+# What three states are taken as in the first tier: −1, 1 and 0, halved and shifted, which changes no result. A sweep
+# that is 1 or 0 throughout would be refused as an analyzer's filler.
+_NOMINAL = {"short": -0.4, "open": 0.6, "load": 0.1}
 
 
 def module_kits(kit: KitLike, ports: Sequence[str]) -> tuple[Kit, ...]:
@@ -66,7 +67,9 @@ def kits_to_solve(
             named = [str(source / Path(record.module_kit).name / MODULE_KIT)]
         wiring = dict(zip(record.ports, record.module_ports, strict=False))
         as_run = [wiring[port] for port in ports or record.ports[: len(method.layout.ports)] if port in wiring]
-        own = own or as_run
+        if own and [port.upper() for port in own] != [port.upper() for port in as_run]:
+            raise InputError(f"the run had the module's ports {','.join(as_run)} there; leave --module-ports out")
+        own = as_run
     if not own or not named:
         return named
     if len(named) > 1 or len(own) != len(method.layout.ports):
@@ -135,7 +138,7 @@ def characterise_states(
 def _first_tier(
     measurements: Measurements, states: Mapping[str, Data | Mapping[str, Data]], port: int | None
 ) -> tuple[dict[str, Data], dict[str, Data]]:
-    """Return the standards and the states as an analyzer would read them on which the states are −1, 1 and 0."""
+    """Return the standards and the states as an analyzer would read them on which the states are nominal."""
     beside = {state: sweeps for state, sweeps in states.items() if isinstance(sweeps, Mapping)}
     if len(beside) != len(states) or len(states) != UNKNOWNS_PER_PORT:
         raise InputError("states that are measured beside each standard must be three, each with a dict of sweeps")

@@ -17,7 +17,7 @@ from vnacal.bench.setup import Setup
 from vnacal.bench.station import Station
 from vnacal.core.data import SParameters
 from vnacal.core.ports import describe_ports
-from vnacal.errors import InputError, InstrumentError, KitError, one_line
+from vnacal.errors import InputError, InstrumentError, KitError, diverted, one_line
 from vnacal.files.stamp import record_of
 from vnacal.files.text import PathLike
 from vnacal.kit.load import kits_for, load_kit
@@ -71,7 +71,10 @@ class ModuleStation(Station):
         self.sweep = self._set_sweep()
         switching.require_power(self._module, self.sweep.power, self._driven)
         self._whole = self._whole_kit()
-        self._plan_for(self._found or self._stated or self._first_ports())
+        if own := self._found or self._stated:
+            self._plan_for(own)
+        else:
+            self._plan_for_any_ports()
 
     @property
     def _driven(self) -> tuple[int, ...]:
@@ -108,16 +111,18 @@ class ModuleStation(Station):
             raise KitError(f"kit {kit.name} is of the serial number {kit.serial}, but this is the {self._title}")
         return kit
 
-    def _first_ports(self) -> tuple[str, ...]:
-        """Return the first ports of the module with which the calibration could be made."""
+    def _plan_for_any_ports(self) -> None:
+        """Plan for the first ports of the module with which the calibration could be made."""
         refusals = []
         for ports in permutations(switching.ports_of(self._module), len(self._setup.port_numbers)):
             try:
-                self._plan_for(ports)
+                # Doubts about the data of ports that may never be used would be false alarms.
+                with diverted(lambda notice: None):
+                    self._plan_for(ports)
             except KitError as refusal:
                 refusals.append(refusal)
             else:
-                return ports
+                return
         raise refusals[0]
 
     def _plan_for(self, own: tuple[str, ...]) -> None:

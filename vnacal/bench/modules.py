@@ -101,7 +101,7 @@ def characterise_module(
     prepare(analyzer, cal)
     power = analyzer.adopt(receiver_ratios=sweep_of(cal).receiver_ratios).power
     switching.require_power(module, power, cal.ports)
-    if module.max_power is not None and (note := switching.power_note(module, power)):
+    if note := switching.power_note(module, power):
         warn(note, InstrumentWarning)
     switching.wait_until_ready(module, _WARM_UP_SECONDS)
     on = dict(zip(switching.orient(analyzer, module, cal.ports, cal.ports, stated), cal.ports, strict=True))

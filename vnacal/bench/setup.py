@@ -160,7 +160,11 @@ class Setup(Model):
                 raise FieldError("kit", "this field is required")
             if self.module_ports or self.module_data is not None:
                 raise FieldError("module", "is required for module_ports and module_data")
-            return self
+        else:
+            self._check_beside_a_module()
+        return self
+
+    def _check_beside_a_module(self) -> None:
         if max(len(self.ports), len(self.module_ports)) > MOST_PORTS:
             raise FieldError("module", TOO_MANY_PORTS)
         if unused := [name for name in ("sex", "connector", "thru") if getattr(self, name)]:
@@ -173,7 +177,6 @@ class Setup(Model):
             raise FieldError("kit", "a module has one kit for all its ports")
         if self.module_data is not None and (self.kit or not isinstance(self.module, str)):
             raise FieldError("module_data", "has no effect beside a kit, or on a module that is open already")
-        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

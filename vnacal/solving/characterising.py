@@ -12,7 +12,6 @@ from vnacal.calibration import Calibration
 from vnacal.calibration.correction import apply
 from vnacal.calibration.state import warn_of_objections
 from vnacal.core.arrays import Real
-from vnacal.core.problem import UNKNOWNS_PER_PORT
 from vnacal.errors import InputError
 from vnacal.files.network import Data
 from vnacal.kit.definition import circular, longest_axis
@@ -70,10 +69,10 @@ def characterised_kit(
 def _deviations(budget: Budget, states: int) -> Real:
     """Return one standard uncertainty at each point: that of the least certain parameter, in its worst direction.
 
-    A budget takes standards as independent, so a fit to n states would seem to average their errors down by √(n/3).
-    It cannot, as all have the errors of the same three terms. Each state's figure is larger by that factor.
+    A budget takes standards as independent, but a port's n states all have the errors of the same three terms.
+    Whatever their correlation, var(Σ x) ≤ n Σ var(x). So each state's figure is larger by √n.
     """
     covariance = budget.covariance
     longest = longest_axis(covariance[..., 0, 0], covariance[..., 1, 1], covariance[..., 0, 1])
     largest: Real = np.max(longest, axis=(1, 2))
-    return largest * math.sqrt(max(states / UNKNOWNS_PER_PORT, 1))
+    return largest * math.sqrt(states)

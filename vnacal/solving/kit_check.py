@@ -10,7 +10,7 @@ from vnacal.core.arrays import Real
 from vnacal.core.grid import describe_bands
 from vnacal.core.instrument import Sweep
 from vnacal.core.problem import UNKNOWNS_PER_PORT
-from vnacal.errors import CalibrationError, KitError
+from vnacal.errors import CalibrationError, KitError, diverted
 from vnacal.kit.module_kit import module_ports, port_kits
 from vnacal.kit.schema import Kit
 from vnacal.kit.slips import opposite_doubt
@@ -44,7 +44,8 @@ def check_kit(kit: Kit, low: float | None, high: float | None) -> tuple[str, lis
     problems = [*opposite, *_gains(kit, frequencies), *lopsided_thrus(kit, frequencies)]
     # Each port of a module must calibrate alone.
     for port in module_ports(kit):
-        found = _too_few_or_alike(port_kits(kit, [port])[0], frequencies)
+        with diverted(lambda notice: None):  # the same data has been warned of above
+            found = _too_few_or_alike(port_kits(kit, [port])[0], frequencies)
         problems += [f"with the module's port {port} on port 1: {problem}" for problem in found]
     if not module_ports(kit):
         problems += _too_few_or_alike(kit, frequencies)
