@@ -78,11 +78,16 @@ def mems_switch(data: Path, work: Path) -> Iterator[Row]:
         name: each.changed(data=Table.of(on_grid(ours[name], device.f), name)) for name, each in kit.standards.items()
     }
     named = [word for state in states for word in ("--standard", f"{state}={home}/use/ecal_{state}_1k.s1p")]
-    run("solve", "sol", *named, "--kit", kit.changed(standards=in_use).save(work / "kit.toml"), "-o", work / "a.vcal")
+    saved = kit.changed(standards=in_use).save(work / "kit.toml")
+    # At the second point the source match of this bench is 0.82, which is a finding. From there on there is none.
+    run("solve", "sol", *named, "--kit", saved, "--start", "350MHz", "-o", work / "above.vcal")
+    run("solve", "sol", *named, "--kit", saved, "-o", work / "a.vcal", status=1)
     result, model = vnacal.load_calibration(work / "a.vcal").correct(device), on_grid(models["state5"], device.f)
     db, degrees = (np.loadtxt(home / f"reference/S11_{unit}-5.txt", comments="!")[:, 1] for unit in ("dB", "degrees"))
     miss = (result.s / model.s)[:, 0, 0] - 10 ** (db / 20) * np.exp(1j * np.radians(degrees))
-    yield Row("MEMS switch: an offset short against NIST's own program", largest(miss), 0.011)
+    # The 0.011 that is quoted for this set is rounded: scikit-rf too gives 0.01107, at one point of the 401.
+    yield Row("MEMS switch: an offset short against NIST's own program", largest(miss), 0.01108)
+    yield Row("MEMS switch: the same, points beyond 0.0110", int((np.abs(miss) > 0.011).sum()), 1)
     yield Row("MEMS switch: the same, median", float(np.median(np.abs(miss))), 0.005)
     yield Row(
         "MEMS switch: the same at 7.65 GHz against scikit-rf", largest(at(result, 7.65e9) - 0.897022 + 0.350151j), 1e-6

@@ -9,7 +9,7 @@ import numpy as np
 
 from vnacal.analyzer import Analyzer
 from vnacal.analyzer.module import Module
-from vnacal.core.arrays import to_matrix
+from vnacal.core.arrays import Real, to_matrix
 from vnacal.core.data import SParameters
 from vnacal.core.grid import grid_difference, outside
 from vnacal.errors import InputError, InstrumentError, KitError, UnsupportedError
@@ -122,13 +122,14 @@ class Ecal(Module):
     def kit(self) -> Kit:
         """The analyzer interpolates the data to the channel's frequencies, so the kit holds for this sweep only."""
         analyzer = self._analyzer
-        self._require_range()
+        grid = analyzer.frequencies()
+        self._require_range(grid)
         standards = {}
         with analyzer.operation():
             analyzer.passing.set("MMEM:STOR:TRAC:FORM:SNP", "RI")
             for path, names in self.states.items():
                 for state in names:
-                    standards[state_name(path, state)] = self._standard(path, state)
+                    standards[state_name(path, state)] = self._standard(path, state, grid)
         name, source = self.name, "The factory's data"
         if self._data:
             name, source = f"{name} (characterization {self._data})", "A user's data"
@@ -149,18 +150,16 @@ class Ecal(Module):
             return 75.0
         return 50.0
 
-    def _require_range(self) -> None:
+    def _require_range(self, grid: Real) -> None:
         try:
             low, high = (parse_frequency(self._facts[key]) for key in ("MinFreq", "MaxFreq"))
         except (KeyError, InputError):
             raise InstrumentError(f"the {self.name} does not tell its frequency range") from None
-        grid = self._analyzer.frequencies()
         if outside(grid, low, high).any():
             swept = format_range(grid[0], grid[-1])
             raise KitError(f"the {self.name} has data for {format_range(low, high)}, but the sweep is {swept}")
-        self._grid = grid
 
-    def _standard(self, path: str, state: str) -> Standard:
+    def _standard(self, path: str, state: str, grid: Real) -> Standard:
         analyzer = self._analyzer
         query = f"{analyzer.sense}:{self._header}:PATH:DATA? {self._state(path, state)},CHAR{self._data}"
         # The frequencies, then a column of real and one of imaginary parts for each of S11, S21, S12 and S22.
@@ -172,10 +171,10 @@ class Ecal(Module):
         # A sweep of zero span has the one frequency many times.
         if np.ptp(columns[0]) == 0:
             columns = columns[:, :1]
-        if difference := grid_difference(self._grid, columns[0]):
+        if difference := grid_difference(grid, columns[0]):
             raise InstrumentError(f"{query} gave other frequencies than the sweep's: {difference}")
         s = to_matrix(list(columns[1::2] + 1j * columns[2::2]))
-        table = Table.of(SParameters(self._grid, s, self._z0), f"{state} of the {self.name}")
+        table = Table.of(SParameters(grid, s, self._z0), f"{state} of the {self.name}")
         kind = "state" if len(path) == 1 else "thru"
         connector = self._facts.get(f"Port{path}Connector", "")
         return Standard(type=kind, path=path, data=table, connector=connector, optional=state == _TRANSMISSIONS[1])

@@ -116,7 +116,7 @@ class LibreCal(Module):
 
     def _read_line(self, port: serial.SerialBase) -> bytes:
         while b"\n" not in self._received:
-            content = port.read(max(port.in_waiting, 1))
+            content = port.read(max(getattr(port, "in_waiting", 0), 1))
             if not content or len(self._received) > _LONGEST_LINE:
                 raise TimeoutError("no complete reply")
             if self._address.startswith("socket://"):

@@ -189,7 +189,7 @@ class RunFolder:
         if not isinstance(then.power, HighestPower):
             then, present = for_ports(then, earlier.ports), for_ports(present, earlier.ports)
         differences = then.differences(present)
-        for name in ("method", "ports", "kits", "module"):
+        for name in ("method", "ports", "kits"):
             if getattr(earlier, name) != getattr(now, name):
                 differences.append(f"{name} is {getattr(now, name)}, not {getattr(earlier, name)}")
         if differences:

@@ -41,7 +41,7 @@ def check_kit(kit: Kit, low: float | None, high: float | None) -> tuple[str, lis
     frequencies = Sweep(low, high, _POINTS).frequencies()
     kit.require_range(frequencies)
     opposite = [f"{name}: {doubt}" for name, each in kit.standards.items() if (doubt := opposite_doubt(each))]
-    problems = [*opposite, *_gains(kit, frequencies), *lopsided_thrus(kit, frequencies)]
+    problems = opposite + _gains(kit, frequencies) + list(lopsided_thrus(kit, frequencies))
     # Each port of a module must calibrate alone.
     for port in module_ports(kit):
         with diverted(lambda notice: None):  # the same data has been warned of above
