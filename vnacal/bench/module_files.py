@@ -11,6 +11,7 @@ import numpy as np
 from vnacal.bench.folder import MODULE_KIT, read_record
 from vnacal.core.arrays import constant
 from vnacal.core.data import SParameters
+from vnacal.core.ports import describe_ports
 from vnacal.core.problem import UNKNOWNS_PER_PORT
 from vnacal.errors import CalibrationError, CalibrationWarning, InputError, warn
 from vnacal.files.network import Data, as_data
@@ -67,6 +68,8 @@ def kits_to_solve(
             named = [str(source / Path(record.module_kit).name / MODULE_KIT)]
         wiring = dict(zip(record.ports, record.module_ports, strict=False))
         as_run = [wiring[port] for port in ports or record.ports[: len(method.layout.ports)] if port in wiring]
+        if len(as_run) < len(method.layout.ports):
+            raise InputError(f"the run in {source} had the module on {describe_ports(record.ports)} only")
         if own and [port.upper() for port in own] != [port.upper() for port in as_run]:
             raise InputError(f"the run had the module's ports {','.join(as_run)} there; leave --module-ports out")
         own = as_run
