@@ -26,8 +26,11 @@ from vnacal.version import __version__
 
 if TYPE_CHECKING:
     from vnacal.analyzer import Analyzer, BaseAnalyzer, connect, measure
+    from vnacal.analyzer.module import Module, open_module
     from vnacal.assembly import Assembly, assemble
     from vnacal.bench import BenchResult, Review, Run, Setup, Step, calibrate, load_setup
+    from vnacal.bench.module_files import characterise_states, module_kits
+    from vnacal.bench.modules import characterise_module
     from vnacal.calibration import Calibration, Move, Provenance
     from vnacal.calibration.propagation import Propagation
     from vnacal.core.instrument import Identity, Sweep
@@ -59,8 +62,11 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "analyzer": ("Analyzer", "BaseAnalyzer", "connect", "measure"),
+    "analyzer.module": ("Module", "open_module"),
     "assembly": ("Assembly", "assemble"),
     "bench": ("BenchResult", "Review", "Run", "Setup", "Step", "calibrate", "load_setup"),
+    "bench.module_files": ("characterise_states", "module_kits"),
+    "bench.modules": ("characterise_module",),
     "calibration": ("Calibration", "Move", "Provenance"),
     "calibration.propagation": ("Propagation",),
     "core.instrument": ("Identity", "Sweep"),
@@ -115,6 +121,7 @@ __all__ = [
     "InstrumentWarning",
     "Kit",
     "KitError",
+    "Module",
     "Move",
     "Notice",
     "Positions",
@@ -137,6 +144,8 @@ __all__ = [
     "adapter",
     "assemble",
     "calibrate",
+    "characterise_module",
+    "characterise_states",
     "compare",
     "connect",
     "estimate_influences",
@@ -147,8 +156,10 @@ __all__ = [
     "load_kit",
     "load_setup",
     "measure",
+    "module_kits",
     "multiport",
     "one_path",
+    "open_module",
     "read",
     "read_standards",
     "sol",

@@ -25,6 +25,7 @@ from vnacal.bench.folder import (
     require_no_lower_power,
 )
 from vnacal.bench.lock import locked
+from vnacal.bench.module_station import ModuleStation
 from vnacal.bench.one_source import suited_to
 from vnacal.bench.plan import make_plan
 from vnacal.bench.review import Review
@@ -138,7 +139,7 @@ class Run:
                 self._check_setup()
                 on_failure.enter_context(locked(self.setup.run_folder))
                 earlier = self._check_earlier_run(restart=restart, reopen=reopen)
-                self._station = Station(self.setup, self._kits, analyzer, log)
+                self._station = self._new_station(analyzer, log, earlier)
                 on_failure.callback(self._station.close)
                 self._suit_the_analyzer()
                 self._station.set_up(unattended=unattended)
@@ -150,13 +151,18 @@ class Run:
                 warn(*notice)
             raise
 
+    def _new_station(self, analyzer: Analyzer | None, log: PathLike | TextIO | None, earlier: Record | None) -> Station:
+        if self.setup.module is None:
+            return Station(self.setup, self._kits, analyzer, log)
+        return ModuleStation(self.setup, analyzer, log, earlier if self.resumed else None)
+
     def _check_setup(self) -> None:
         """Refuse all that can be refused before the folder or the analyzer is touched."""
         setup = self.setup
         self._kits = setup.kits()
         check_folder(setup.run_folder)
         refuse_input(setup.output, input_files(setup))
-        if isinstance(setup.sweep, Sweep):
+        if isinstance(setup.sweep, Sweep) and self._kits:
             make_plan(setup, self._kits, setup.sweep.frequencies())
 
     def _suit_the_analyzer(self) -> None:
@@ -194,6 +200,7 @@ class Run:
     def _begin(self, earlier: Record | None) -> None:
         setup = self.setup
         self.sweep, self._plan = self._station.sweep, self._station.plan
+        self._kits = self._station.kits
         self._seconds_per_port = self.analyzer.measurement_time(setup.port_numbers) / len(setup.port_numbers)
         # The working directory may change, and `vnacal solve` may read the record from another.
         self._thru = setup.thru and _whole_path(setup.thru)
@@ -205,13 +212,14 @@ class Run:
             sweep=self.sweep,
             method=setup.method,
             ports=setup.port_numbers,
-            kits=[" ".join(filter(None, (kit.name, kit.sex, kit.serial))) for kit in self._kits],
+            kits=self._station.kit_titles,
             thru=self._thru,
             thru_delay=setup.thru_delay,
             attenuation=setup.attenuation,
             lines=setup.lines,
             pairs=self._pairs,
             files=[*(step.file for step in self._plan.steps), *switch_terms],
+            **self._station.recorded(),
         )
         self._refuse_clashes(record)
         self._folder = RunFolder(setup.run_folder, record, earlier, resume=self.resumed)
@@ -306,6 +314,21 @@ class Run:
         if self._folder.record.finished:
             raise InputError(f"the run in {self.folder} is finished")
 
+    def prompt_for(self, step: Step | int | None = None) -> str | None:
+        """Say what the operator must do before a step is measured.
+
+        Parameters
+        ----------
+        step : Step or int, optional
+            The step or its number. By default `next_step`.
+
+        Returns
+        -------
+        str or None
+            None if the step is a state of an electronic module that is connected already.
+        """
+        return self._station.prompt_for(self._step(step))
+
     def measurement_time(self, step: Step | int | None = None) -> float:
         """Estimate how long a step's sweep takes.
 
@@ -354,9 +377,14 @@ class Run:
                     self._to_redo.insert(0, step.number)
                 raise
             self._assessment = None
+            self._kits, self._plan = self._station.kits, self._station.plan
+            with rescuing({self.folder / name: sweep for name, sweep in sweeps.items()}):
+                self._station.keep_data(self._folder)
             # The step's own file marks it as done, so it is written last.
             self._folder.store(sweeps)
             self._settle(step)
+            if not (self.next_step and self.next_step.switched):
+                self._station.hands_on()
             return self.check()
 
     def skip(self, step: Step | int | None = None) -> None:
@@ -402,6 +430,7 @@ class Run:
         with self._working():
             self._require_open()
             numbers = [self._step(step).number for step in steps]
+            self._station.hands_on()
             self._to_redo = list(dict.fromkeys([*self._to_redo, *numbers]))
 
     def _settle(self, step: Step) -> None:

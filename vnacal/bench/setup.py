@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, InstanceOf, StrictBool, StrictInt, model_validator
 
+from vnacal.analyzer.module import Module
 from vnacal.bench.panel import SweepChanges
 from vnacal.core.instrument import USER_FIELDS, Sweep, checked_setting
 from vnacal.core.lines import LineKit
@@ -16,6 +17,7 @@ from vnacal.files.read import is_data_name
 from vnacal.files.settings import FieldError, Model, Positive, Time, known_fields, read_toml
 from vnacal.files.text import PathLike, path_text
 from vnacal.kit.load import library_name
+from vnacal.kit.module_kit import MOST_PORTS, TOO_MANY_PORTS
 from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Sex
 from vnacal.methods import find_method
@@ -55,6 +57,20 @@ def _lines(value: Any) -> Any:
     return line_kit(value) if isinstance(value, dict) else value
 
 
+def _number_as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def _module_ports(value: Any) -> Any:
+    """Take "BA", "B,A", 3 or [3, 1]."""
+    value = _number_as_text(value)
+    if isinstance(value, str):
+        return tuple(value.replace(",", "").replace(" ", ""))
+    if isinstance(value, list | tuple):
+        return tuple(map(_number_as_text, value))
+    return value
+
+
 class VerificationStep(Model):
     """A known device to measure last."""
 
@@ -72,7 +88,8 @@ class Setup(Model):
     Parameters
     ----------
     kit : Kit, str or Path
-        The kit, a built-in kit's name, or a kit file. TRL has `lines` in its place.
+        The kit, a built-in kit's name, or a kit file. TRL has `lines` in its place. With a `module` it is optional,
+        and takes the place of the module's data.
     sex : {"male", "female"}, optional
         Of the standards themselves.
     connector : str, optional
@@ -112,6 +129,12 @@ class Setup(Model):
         Whether to measure the kit's sliding load, wherever it serves.
     lines : dict, optional
         For TRL: the `lengths` of the thru and the lines, and the settings that `trl` has for them and the reflect.
+    module : str or Module, optional
+        An electronic module, open or by its name as for `open_module`. There is then no isolation step.
+    module_ports : sequence of str, optional
+        The module's port on each of the analyzer's. By default they are found out.
+    module_data : str, optional
+        A user's set of data in the module, in place of the maker's.
     version : int
         Of the file format.
 
@@ -145,22 +168,47 @@ class Setup(Model):
     pairs: tuple[str, ...] = ()
     sliding: StrictBool = False
     lines: Annotated[InstanceOf[LineKit] | None, BeforeValidator(_lines)] = None
+    module: str | InstanceOf[Module] | None = None
+    module_ports: Annotated[tuple[str, ...], BeforeValidator(_module_ports)] = ()
+    module_data: Annotated[str | None, BeforeValidator(_number_as_text)] = None
 
     @model_validator(mode="after")
     def _has_its_standards(self) -> Self:
         if find_method(self.method).lines:
-            for name in ("kit", "sex", "connector", "standards", "sliding", "bare", "attenuation"):
+            for name in ("kit", "sex", "connector", "standards", "sliding", "bare", "attenuation", "module"):
                 if getattr(self, name):
                     raise FieldError(name, f"{self.method} has no use for that; it takes lines")
             if self.lines is None:
                 raise FieldError("lines", f"is missing: {self.method} needs lengths, permittivity and reflect_type")
         elif self.lines is not None:
             raise FieldError("lines", f"{self.method} has no lines")
-        elif not self.kit:
-            raise FieldError("kit", "is missing")
+        elif not self.kit and self.module is None:
+            raise FieldError("kit", "this field is required")
         if self.sliding and self.standards:
             raise FieldError("sliding", "goes with the usual standards; name the sliding load among the others instead")
         return self
+
+    @model_validator(mode="after")
+    def _suits_the_module(self) -> Self:
+        if self.module is not None:
+            self._check_beside_a_module()
+        elif self.module_ports or self.module_data is not None:
+            raise FieldError("module", "is required for module_ports and module_data")
+        return self
+
+    def _check_beside_a_module(self) -> None:
+        if max(len(self.ports), len(self.module_ports)) > MOST_PORTS or find_method(self.method).link_solvers:
+            raise FieldError("module", TOO_MANY_PORTS)
+        if unused := [name for name in ("sex", "connector", "thru", "sliding") if getattr(self, name)]:
+            raise FieldError(unused[0], "has no meaning with a module, whose states are the standards")
+        if self.isolation and "isolation" in self.model_fields_set:
+            raise FieldError(
+                "isolation", "cannot be measured with a module, which need not terminate both ports at once"
+            )
+        if len(self.kit) > 1:
+            raise FieldError("kit", "a module has one kit for all its ports")
+        if self.module_data is not None and (self.kit or not isinstance(self.module, str)):
+            raise FieldError("module_data", "has no effect beside a kit, or on a module that is open already")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -212,13 +260,15 @@ class Setup(Model):
         Returns
         -------
         list of Kit
-            One for each port that gets reflection standards.
+            One for each port that gets reflection standards. A module's are known only to the run, so none.
 
         Raises
         ------
         KitError, FileError
             If a kit cannot be found or read, or has no such sex or connector.
         """
+        if self.module is not None:
+            return []
         return list(find_method(self.method).for_ports(self.ports or None).kits(self.kit, self.sex, self.connector))
 
 

@@ -29,6 +29,7 @@ from vnacal.cli import (
     solve,
 )
 from vnacal.cli.advice import fitted
+from vnacal.cli.characterise import characterise
 from vnacal.cli.console import complain, say
 from vnacal.cli.spellings import Command
 from vnacal.errors import Error, Notice, diverted
@@ -74,10 +75,12 @@ app = _group(
     upload=analyzer.upload,
     download=analyzer.download,
     repair=repair.repair,
+    characterise=characterise,
     selftest=analyzer.selftest,
     sim=analyzer.sim,
 )
 app.command("renormalise", cls=Command, hidden=True)(plane.renormalize)
+app.command("characterize", cls=Command, hidden=True)(characterise)
 _KIT = {"list": kit.list_kits, "show": kit.show, "check": kit.check, "convert": kit.convert, "export": kit.export}
 app.add_typer(
     _group("Show, check, convert and fit calibration kits.", **_KIT, fit=fit.fit, schema=kit.schema), name="kit"

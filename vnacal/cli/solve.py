@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Context, Exit, Option
 
 from vnacal.cli import options as o
+from vnacal.cli.characterise import ModulePorts, module_port_list
 from vnacal.cli.console import complain, fail_if
 from vnacal.cli.files import show_calibration
 from vnacal.cli.groups import PartOfBand, Reading, with_groups
@@ -25,13 +26,11 @@ if TYPE_CHECKING:
 Reflect = Annotated[list[Path] | None, Option(help="Its sweep. Twice for one on each port.")]
 
 
-def _method(name: str, kit: list[str] | None, pairs: list[str] | None) -> Method:
-    chosen = find_method(name)
-    if not kit and not chosen.lines:
+def _require_fitting(chosen: Method, kits: Sequence[object], pairs: list[str] | None) -> None:
+    if not kits and not chosen.lines:
         raise InputError(o.NAME_THE_KIT)
     if pairs and not chosen.link_solvers:
         raise InputError(f"{chosen.name} has one thru at most, so it has no use for --pair")
-    return chosen
 
 
 def _command(context: Context, method: str, files: Sequence[str]) -> str:
@@ -61,6 +60,7 @@ def solve(
     kit: o.Kits = None,
     sex: o.Sexes = None,
     connector: o.Connectors = None,
+    module_ports: ModulePorts = None,
     output: o.OutputFile,
     ports: o.Ports = None,
     open: Reflect = None,
@@ -100,6 +100,7 @@ def solve(
 
     Files that are named explicitly take the place of the folder's. The status is 1 if the checks have findings.
     """
+    from vnacal.bench.module_files import kits_to_solve
     from vnacal.files.output import refuse_existing, refuse_input
     from vnacal.jobs.solving import NamedFiles, as_options, ports_for, solve_files
     from vnacal.solving.file_sets import SeveralSetsError
@@ -108,8 +109,10 @@ def solve(
     from vnacal.solving.switch_terms import NO_SWITCH_TERMS
     from vnacal.units import parse_time
 
-    chosen, kit = _method(method, kit, pair), kit or []
-    refuse_input(output, [*kit, thru_definition or ""])
+    chosen = find_method(method)
+    given = kits_to_solve(chosen, kit or (), source, module_port_list(module_ports) or (), o.port_list(ports))
+    _require_fitting(chosen, given, pair)
+    refuse_input(output, [*(kit or ()), thru_definition or ""])
     refuse_existing(output, force)
     by_name = o.given(open=open, short=short, load=load, bare=bare, reflect=reflect)
     by_name |= {name: [path] for name, path in o.given(thru=thru, isolation=isolation).items()}
@@ -123,7 +126,7 @@ def solve(
     ).for_method(chosen)
     numbers = ports_for(chosen, o.port_list(ports), source, named)
     chosen = chosen.for_ports(numbers)
-    kits = chosen.kits(kit, sex or (), connector or ())
+    kits = chosen.kits(given, sex or (), connector or ())
     inputs = Inputs(
         ports=numbers,
         by_pair=definitions_by_pair(pair or (), chosen.ports(numbers)),

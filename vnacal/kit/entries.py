@@ -32,6 +32,8 @@ class StandardEntry(StandardFields):
     """The rough one-way delay of a standard with data, as in "3 ns", where its steps are too wide to show it."""
     sliding: StrictBool = False
     """A load that is measured at several positions of its element. It has neither a model nor data."""
+    path: str = ""
+    """Where an electronic module presents it: its port, as in "A", or a thru's ports 1 and 2, as in "AB"."""
 
 
 class KitFile(KitFields):

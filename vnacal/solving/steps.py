@@ -18,7 +18,7 @@ from vnacal.solving.positions import position_key
 from vnacal.solving.thru import KnownThru, thru_definition
 
 # Loads come last on each port, so that they are in place for the isolation.
-_ORDER = ("open", "short", "load")
+_ORDER = ("open", "short", "state", "load")
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,8 @@ class Step:
         Whether it is a position that counts as skipped until the checks ask for it.
     length : float or None
         Of a line of TRL, in metres.
+    switched : bool
+        Whether an electronic module presents it. See `Run.prompt_for`.
     """
 
     kind: Literal["bare", "reflect", "isolation", "thru", "line", "verification"]
@@ -69,6 +71,7 @@ class Step:
     position: int | None = None
     spare: bool = False
     length: float | None = None
+    switched: bool = False
 
     @property
     def optional(self) -> bool:
