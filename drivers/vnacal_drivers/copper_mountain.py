@@ -66,7 +66,7 @@ class CopperMountain(Ena):
         return re.fullmatch(_VENDOR, identity.manufacturer, re.IGNORECASE) is not None
 
     @cached_property
-    def forward_only(self) -> bool:
+    def forward_only(self) -> bool:  # type: ignore[override]  # a cached property can be written too
         """Whether it has a second port that does not drive."""
         return self.is_model(_ONE_PATH)
 

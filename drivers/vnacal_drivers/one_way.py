@@ -26,7 +26,7 @@ class MayBeOneWay(Driver):
         """Find out, once in a connection. This is never called within an operation, so it may open one."""
 
     @cached_property
-    def forward_only(self) -> bool:
+    def forward_only(self) -> bool:  # type: ignore[override]  # a cached property can be written too
         """Whether only port 1 drives."""
         return not self.drives_port_2()
 

@@ -66,7 +66,10 @@ class _Exercises:
         return str(actual)
 
     def download(self) -> str:
-        return repr(self.vna.download())
+        try:
+            return repr(self.vna.download())
+        except UnsupportedError:
+            return repr(self.vna.download(1))
 
     def log_sweep(self) -> str:
         return self._axis(replace(self.small, spacing="log"))

@@ -308,7 +308,7 @@ class _Propagation:
             return
         if problem.thru and thru_kit and thru_kit.standards[problem.thru.name].path:
             self.thru_is_switched = True
-            ends = list(_mated_two_port(self.thru(), problem.thru.known))
+            ends = list(_mated(self.thru(), problem.thru.known))
         for side in range(len(problem.ports)):
             pairs = ends[side : side + 1]
             if side in self.switched:
