@@ -12,7 +12,7 @@ from types import TracebackType
 from typing import Self, TextIO
 
 from vnacal.analyzer import Analyzer
-from vnacal.bench import seen
+from vnacal.bench import repeat, seen
 from vnacal.bench.assessment import Assessment
 from vnacal.bench.folder import (
     RECORD,
@@ -32,12 +32,16 @@ from vnacal.bench.review import Review
 from vnacal.bench.setup import Setup, input_files, load_setup
 from vnacal.bench.station import Station
 from vnacal.calibration import Calibration
+from vnacal.core.arrays import Complex
+from vnacal.core.grid import grid_difference
 from vnacal.core.instrument import Sweep
 from vnacal.errors import FileError, InputError, InstrumentError, Notice, diverted, one_line, warn
+from vnacal.files.network import Data, as_data
 from vnacal.files.output import place_of, refuse_existing, refuse_input
 from vnacal.files.rescue import rescuing
 from vnacal.files.text import PathLike
 from vnacal.quality.verification import Verification
+from vnacal.sim.testset import Attachable
 from vnacal.solving.pairs import with_definitions
 from vnacal.solving.steps import Step
 from vnacal.units import timestamp
@@ -471,6 +475,52 @@ class Run:
         with self._working():
             self._assessment = self._assessment or self._assess()
             return one_line(seen.describe(self._assessment, self._step(step)))
+
+    def difference(self, step: Step | int, earlier: Data) -> tuple[Complex, bool]:
+        """Set a step's sweep against that of an earlier connection.
+
+        Parameters
+        ----------
+        step : Step or int
+            The step or its number.
+        earlier : skrf.Network, str or Path
+            The raw sweep that the step had before it was measured again.
+
+        Returns
+        -------
+        difference : complex array of shape (points, ports, ports)
+            The present sweep less the earlier one.
+        corrected : bool
+            Whether both were corrected first, as they are on a port that solves. Otherwise it is in raw units.
+
+        Raises
+        ------
+        InputError
+            If the earlier sweep has other frequencies or ports.
+        FileError
+            If a sweep cannot be read.
+        """
+        with self._working():
+            step, before = self._step(step), as_data(earlier)
+            if before.ports != len(step.ports) or grid_difference(self._plan.frequencies, before.frequencies):
+                raise InputError(f"the earlier sweep does not have the frequencies and ports of step {step.number}")
+            self._assessment = self._assessment or self._assess()
+            return repeat.difference(self._assessment, step, before)
+
+    def misconnected(self, what: Attachable) -> contextlib.AbstractContextManager[None]:
+        """Have the address `sim` connect the wrong thing within a `with` block, to see what the checks make of it.
+
+        Parameters
+        ----------
+        what : str, path, skrf.Network, callable or None
+            As for `Simulator.attach`.
+
+        Returns
+        -------
+        context manager
+            It raises an `InputError` if the run does not connect its own standards.
+        """
+        return self._station.misconnected(what)
 
     def finish(self) -> BenchResult:
         """Solve, verify, and save the calibration with its verdict.

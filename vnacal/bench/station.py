@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TextIO
 
@@ -24,6 +24,7 @@ from vnacal.files.text import PathLike
 from vnacal.kit.schema import Kit
 from vnacal.methods import find_method
 from vnacal.quality.loops import has_computed_paths
+from vnacal.sim.testset import Attachable
 from vnacal.solving.pairs import UNKNOWN, parse_pairs
 from vnacal.solving.steps import Step
 
@@ -129,6 +130,18 @@ class Station:
             switch_terms = dict(zip(files.values(), terms, strict=True))
         self._has_failed = False
         return {**switch_terms, step.file: sweep}
+
+    @contextlib.contextmanager
+    def misconnected(self, what: Attachable) -> Iterator[None]:
+        """Within the block, a simulator connects this in place of each step's standard."""
+        attach = self._attach
+        if attach is None:
+            raise InputError("only the address sim can be made to connect a wrong standard")
+        self._attach = lambda right, ports: attach(what, ports)
+        try:
+            yield
+        finally:
+            self._attach = attach
 
     def _require_our_sweep(self, sweep: SParameters) -> None:
         """A script may have set another sweep since. One that could never be solved must not replace a good one."""

@@ -27,6 +27,7 @@ from vnacal.cli import (
     quality,
     repair,
     solve,
+    ui,
 )
 from vnacal.cli.advice import fitted
 from vnacal.cli.characterise import characterise
@@ -57,6 +58,7 @@ app = _group(
     "Exit status: 0 done, 1 a failed check or verification, 2 bad input or an instrument error.",
     demo=demo.demo,
     calibrate=calibrate.calibrate,
+    ui=ui.ui,
     solve=solve.solve,
     correct=correct.correct,
     measure=measure.measure,

@@ -11,6 +11,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from vnacal.errors import FileError
+from vnacal.files.fence import require_within
 from vnacal.files.text import PathLike, path_text, warn_if_unreadable
 
 # Windows takes these names for devices, whatever their extension.
@@ -91,6 +92,7 @@ def write_together(contents: Mapping[Path, bytes | str], *, overwrite: bool = Fa
     """Write files that belong together: all of them, or none, with the old ones left as they were."""
     _refuse_alike(contents)
     for target in contents:
+        require_within(target)
         refuse_existing(target, overwrite)
     encoded = {target: _encoded(content) for target, content in contents.items()}
     staged = {target: _beside(target) for target in contents}

@@ -13,6 +13,7 @@ from typing import BinaryIO, TypeAlias
 
 from vnacal.errors import DataWarning, FileError, InputError, warn
 from vnacal.errors import one_line as one_line
+from vnacal.files.fence import require_within
 
 PathLike: TypeAlias = "str | os.PathLike[str]"
 
@@ -48,6 +49,7 @@ def path_text(path: PathLike) -> str:
 def open_limited(path: PathLike, limit: int) -> Iterator[BinaryIO]:
     """Open a regular file of at most `limit` bytes. A failure to read it becomes a `FileError`."""
     path = path_text(path)
+    require_within(path)
     try:
         status = Path(path).stat()
     except FileNotFoundError:

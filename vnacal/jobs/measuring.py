@@ -121,7 +121,8 @@ class Corrected(Job):
         allow_mismatch: bool,
     ) -> None:
         self.ports = ports or cal.ports
-        self._corrector = Corrector(cal, outputs, _single_port(cal, self.ports, flip=flip))
+        self.port = _single_port(cal, self.ports, flip=flip)
+        self._corrector = Corrector(cal, outputs, self.port)
         self.stem = _stem(output, self.ports)
         self.receiver_ratios = sweep_of(cal).receiver_ratios
         self._cal, self._overwrite, self._flip, self._allow_mismatch = cal, outputs.overwrite, flip, allow_mismatch

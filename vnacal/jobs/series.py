@@ -57,6 +57,11 @@ def measure_series(operator: Operator, job: Job, series: Series) -> Generator[De
             yield Device(number, list(job.measure(_numbered(job.stem, number), sweeper.sweep, operator.turn_device)))
 
 
+def next_stem(stem: Path) -> Path:
+    """Return what the files of a series' next device begin with."""
+    return _numbered(stem, _next_number(stem))
+
+
 def _numbered(stem: Path, number: int) -> Path:
     return with_ending(stem, f"_{number:0{_DIGITS}}")
 

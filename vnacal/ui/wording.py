@@ -1,0 +1,47 @@
+"""The library's advice names options of the command line. On the page it names fields and buttons."""
+
+from __future__ import annotations
+
+import re
+
+from vnacal.errors import one_line
+
+_CONTROLS = {
+    "force": "Replace",
+    "restart": "Begin anew",
+    "sex": "Sex",
+    "kit": "Kit",
+    "connector": "Connector",
+    "method": "Method",
+    "driver": "Driver",
+    "standard": "Standards",
+    "thru-definition": "Thru definition",
+    "thru-delay": "Thru delay",
+    "pair": "Thrus",
+    "attenuation": "Attenuation",
+    "bare": "Sweep each bare port first",
+    "line": "Lengths",
+    "permittivity": "Permittivity",
+    "reflect-type": "Reflect",
+    "line-z0": "Impedance",
+    "tolerance": "Tolerance",
+    "influences": "Influences",
+    "port": "Ports",
+    "ports": "Ports",
+    "start": "Start",
+    "stop": "Stop",
+}
+# An option, with perhaps its Python spelling after it, as in `--force (overwrite=True)`. Backquotes hold a command.
+_OPTION = re.compile(r"`[^`]*`|(?<=[ (])--([a-z][a-z0-9-]*)(?: \(\w+=[^)]*\))?")
+_NO_SUCH_CONTROL = re.compile(r"\. To go on all the same, use --allow-mismatch.*")
+
+
+def for_the_page(message: object) -> str:
+    """Return a message of the library's with the page's names for its options."""
+
+    def control(match: re.Match[str]) -> str:
+        if match[1] in _CONTROLS:
+            return f"“{_CONTROLS[match[1]]}”"
+        return match[0]
+
+    return _OPTION.sub(control, _NO_SUCH_CONTROL.sub("", one_line(str(message))))
