@@ -67,11 +67,7 @@ class Calibrating:
             self._measure(following, announce)
 
     def _follows_by_itself(self, step: Step) -> bool:
-        return not self._has_new_problems and self._prompt(step) is None
-
-    def _prompt(self, step: Step) -> str | None:
-        prompt: str | None = getattr(self.run, "prompt_for", lambda step: step.instruction)(step)
-        return prompt
+        return not self._has_new_problems and self.run.prompt_for(step) is None
 
     def _measure(self, step: Step, announce: Announce) -> None:
         announce(f"Measuring the {_title(step)} on {describe_ports(step.ports)}", self.run.measurement_time(step))
@@ -159,8 +155,8 @@ class Calibrating:
         return _listed(step, suspect=False) | {
             "kind": step.kind,
             "sex": step.sex,
-            "switched": getattr(step, "switched", False),
-            "instruction": self._prompt(step) or step.instruction,
+            "switched": step.switched,
+            "instruction": self.run.prompt_for(step) or step.instruction,
             "optional": step.can_be_left_out,
             "mistakes": mistakes.possible(self.run, step),
         }

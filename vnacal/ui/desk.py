@@ -66,7 +66,7 @@ class Desk:
             while not self._stopping:
                 self._work_once()
         finally:
-            self._session.close()
+            self._session.release()
 
     def _work_once(self) -> None:
         try:

@@ -84,7 +84,7 @@ _ALL = (
     FormField("timeout", "Timeout, s", "More", "number", "10"),
     FormField("backend", "VISA", "More", choices=(("", "pyvisa-py"), ("@ivi", "the vendor's"))),
 )
-FIELDS = {field.name: field for field in _ALL if field.name.partition(".")[0] in Setup.model_fields}
+FIELDS = {field.name: field for field in _ALL}
 
 
 def unused_by(method: Method, *, with_module: bool) -> set[str]:

@@ -32,7 +32,7 @@ class Finished:
     def __init__(self, path: Path, verification: Verification | None = None, obstacle: str | None = None) -> None:
         self.cal = cal = load_calibration(path)
         self.report: bytes | None = None
-        self._path, self._obstacle = path, obstacle
+        self.path, self._obstacle = path, obstacle
         self._facts = facts(cal)
         self._report_file = self._uploaded = ""
         by_kind: dict[str, list[Curve]] = {}
@@ -101,14 +101,14 @@ class Finished:
         # matplotlib is slow to import.
         from vnacal.report import write_report
 
-        path = write_report(unused(self._path.with_suffix(".html")), self.cal, verification=self._verification)
+        path = write_report(unused(self.path.with_suffix(".html")), self.cal, verification=self._verification)
         self.report, self._report_file = path.read_bytes(), str(path)
 
     def state(self) -> dict[str, Any]:
         """Return all that the screen shows."""
         cal, outcome = self.cal, self._verification
         return {
-            "file": str(self._path),
+            "file": str(self.path),
             "verdict": cal.verdict._asdict(),
             "objections": list(map(for_the_page, cal.objections)),
             "bands": [item.band for item in cal.findings],

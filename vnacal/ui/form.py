@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,9 @@ from vnacal.solving.pairs import with_definitions
 from vnacal.ui.fields import FIELDS, FormField, default_method, unused_by
 from vnacal.units import format_frequency, format_length, parse_frequency, parse_length
 
-MOST_PORTS = 4
+_MOST_PORTS = 4
+BOXES = [name for name, field in FIELDS.items() if field.kind != "each port"]
+BOXES += [f"{name}.{row}" for name in FIELDS if name not in BOXES for row in range(_MOST_PORTS)]
 _FREQUENCIES = ("sweep.start", "sweep.stop", "sweep.if_bandwidth", "lines.cutoff")
 _LENGTHS = ("lines.lengths", "lines.reflect_offset", "lines.plane", "lines.length_uncertainty")
 _DIGITS = 15
@@ -80,10 +82,13 @@ class Form:
         """The fields for which the method has no use."""
         return unused_by(self.method, with_module=bool(self.text("module")))
 
-    def values(self) -> dict[str, Any]:
+    def values(self, names: Iterable[str] = FIELDS) -> dict[str, Any]:
         """Return what is stated, by dotted name."""
         hidden = self.hidden
-        values = {name: self._value(field) for name, field in FIELDS.items() if name not in hidden}
+        values = {name: self._value(FIELDS[name]) for name in names if name not in hidden}
+        # VISA would run the library that a backend names, so the page must not name any.
+        if values.get("backend") not in (None, *dict(FIELDS["backend"].choices)):
+            raise FieldError("backend", "must be one of the choices; a library's path is for the command line only")
         return {name: value for name, value in values.items() if value is not None}
 
     def _value(self, field: FormField) -> object:
@@ -144,8 +149,8 @@ def texts_of(setup: Setup) -> dict[str, str]:
         if dot:
             value = _settings(value).get(key)
         if field.kind == "each port":
-            each = [*map(str, value or ()), *[""] * MOST_PORTS]
-            texts |= {f"{name}.{row}": each[row] for row in range(MOST_PORTS)}
+            each = [*map(str, value or ()), *[""] * _MOST_PORTS]
+            texts |= {f"{name}.{row}": each[row] for row in range(_MOST_PORTS)}
         else:
             texts[name] = _text(field, value)
     return texts | {_SET_BY_DEFAULT: str(setup.isolation).lower()}

@@ -11,14 +11,18 @@ from vnacal.analyzer import Analyzer
 from vnacal.calibration import Calibration
 from vnacal.calibration.correction import Correction, apply
 from vnacal.core.data import SParameters
+from vnacal.core.ports import any_ports
 from vnacal.errors import InputError
 from vnacal.jobs.correcting import Outputs
 from vnacal.jobs.measuring import Corrected
 from vnacal.jobs.series import next_stem
 from vnacal.quality.budget import Budget
+from vnacal.ui import form
 from vnacal.ui.plots import Curve, Plot
+from vnacal.ui.setting_up import SettingUp
 from vnacal.ui.wording import for_the_page
 
+_SIMULATED_DEVICES = ("dut", "adapter", "bare")
 _ENHANCED = "This is an enhanced response: S11 and S21 are not corrected for load match. Sweep the device turned round."
 
 
@@ -30,6 +34,17 @@ class Device:
     influences: Path | None
     simulated: str
     """What a simulator connects."""
+
+    @classmethod
+    def from_the_page(cls, boxes: SettingUp) -> Device:
+        """Read the screen's boxes."""
+        numbers: Any = list(map(form.number, form.items(boxes.text("device.ports"))))
+        influences, simulated = None, boxes.text("device.simulated")
+        if boxes.text("device.influences"):
+            influences = boxes.path("device.influences", "the influences")
+        if simulated not in _SIMULATED_DEVICES:
+            raise InputError(f"the simulator has no device {simulated!r:.60}")
+        return cls(any_ports(numbers) if numbers else None, influences, simulated)
 
 
 @dataclass
@@ -51,7 +66,12 @@ class Measuring:
         self._count = 0
         self._saved: list[str] = []
         self.plots: dict[str, Plot] = {}
-        self.continuous = False
+        self.continuous: Device | None = None
+        """What is being swept over and over, if anything."""
+
+    def run_on(self, device: Device) -> None:
+        """Ask for continuous sweeps."""
+        self.continuous = device
 
     def _job(self, device: Device, stem: Path = Path("dut"), *, flip: bool, budget: bool = False) -> Corrected:
         outputs = Outputs(uncertainty=budget, influences=device.influences)
@@ -123,7 +143,7 @@ class Measuring:
         """Return all that the screen shows."""
         result = self._result
         return {
-            "continuous": self.continuous,
+            "continuous": self.continuous is not None,
             "sweep": result and result.about | {"saved_as": result.saved_as},
             "saved": list(self._saved),
         }

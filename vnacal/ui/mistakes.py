@@ -38,10 +38,10 @@ def making(run: Run, step: Step, mistake: str) -> AbstractContextManager[None]:
 
 
 def _wrong_connections(run: Run, step: Step) -> dict[str, Attachable]:
-    if getattr(step, "switched", False):
+    if step.switched:
         return {}
     wrong: dict[str, Attachable] = {}
-    if len(step.ports) == 1 and run.setup.kit and not getattr(run.setup, "module", None):
+    if len(step.ports) == 1 and run.setup.kit and not run.setup.module:
         reflects = [other for other in run.steps if other.kind == "reflect" and other.ports == step.ports]
         wrong |= {f"the {other.standard.replace('_', ' ')}": other.standard for other in reflects}
         wrong.pop(f"the {step.standard.replace('_', ' ')}", None)

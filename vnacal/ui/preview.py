@@ -14,7 +14,7 @@ from vnacal.bench.panel import SweepChanges
 from vnacal.bench.plan import Plan, make_plan
 from vnacal.core.arrays import Real
 from vnacal.core.instrument import Sweep
-from vnacal.errors import Error, InputError, diverted
+from vnacal.errors import Error, diverted
 from vnacal.files.fence import require_within
 from vnacal.files.settings import FieldError
 from vnacal.kit.load import load_kit
@@ -81,9 +81,6 @@ def _blamed_on(name: str) -> Iterator[None]:
 
 
 def _setup(values: dict[str, Any], mistakes: dict[str, str]) -> Setup:
-    # A file's name in its place would have VISA load that file as a program.
-    if values.get("backend", "") not in dict(FIELDS["backend"].choices):
-        raise FieldError("backend", "must be one of the choices")
     _check_each_line_setting(values)
     while True:
         try:
@@ -174,12 +171,3 @@ def _refusal(setup: Setup, kits: list[Kit], frequencies: Real) -> str:
     except Error as error:
         return str(error)
     return ""
-
-
-def require_setup(found: Preview) -> Setup:
-    """Return the set-up, or refuse while it has mistakes."""
-    if found.setup is None:
-        name, mistake = next(iter(found.mistakes.items()))
-        label = FIELDS.get(name) or FIELDS[name.partition(".")[0]]
-        raise InputError(f"the set-up has a mistake at “{label.label}”: {mistake}")
-    return found.setup
