@@ -76,7 +76,12 @@ class Calibrating:
         self._chosen = None
         if earlier:
             self._earlier[step.number] = earlier
-        self._show(step.number)
+        # A fault may show only some steps later, and then it is the suspect's trace that one wants to see.
+        suspects = [each.number for each in self._review.suspects if each.measured]
+        if self._has_new_problems and suspects and step.number not in suspects:
+            self._show(suspects[0])
+        else:
+            self._show(step.number)
 
     def skip(self) -> None:
         """Leave the step out, or keep the sweep that it has."""
@@ -148,7 +153,7 @@ class Calibrating:
             "suspects": suspects,
             "refused": review.refusal is not None,
             "undecided": self._has_new_problems and not self._chosen,
-            "redoing": run.redoing,
+            "out_of_turn": self._chosen is not None,
         }
 
     def _asked(self, step: Step) -> dict[str, Any]:

@@ -9,12 +9,13 @@ from vnacal.analyzer.connection import is_simulated
 from vnacal.bench import Run, Step
 from vnacal.core.arrays import Complex, Real
 from vnacal.errors import InputError
+from vnacal.kit.schema import sexless_name
 from vnacal.sim import devices
 from vnacal.sim.testset import Attachable
 
 _LOST_LINK = "the right standard, but the link is lost"
-# A loose contact resonates: here at 60 % of the band, over 1 % of it, and takes a third of the reflection.
-_PLACE, _WIDTH, _DEPTH = 0.6, 0.01, 0.35
+# A loose contact resonates: here at 60 % of the band, over 0.4 % of it, and takes a third of the reflection.
+_PLACE, _WIDTH, _DEPTH = 0.6, 0.002, 0.35
 
 
 def possible(run: Run, step: Step) -> list[str]:
@@ -43,8 +44,8 @@ def _wrong_connections(run: Run, step: Step) -> dict[str, Attachable]:
     wrong: dict[str, Attachable] = {}
     if len(step.ports) == 1 and run.setup.kit and not run.setup.module:
         reflects = [other for other in run.steps if other.kind == "reflect" and other.ports == step.ports]
-        wrong |= {f"the {other.standard.replace('_', ' ')}": other.standard for other in reflects}
-        wrong.pop(f"the {step.standard.replace('_', ' ')}", None)
+        others = [other.standard for other in reflects if other.standard != step.standard]
+        wrong |= {f"the {sexless_name(name).replace('_', ' ')}": name for name in others}
         if step.kind == "reflect" and not step.position:
             wrong["the right standard, but loose"] = lambda frequencies: _loose(run, step, frequencies)
     if len(step.ports) == 2:

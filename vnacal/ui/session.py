@@ -15,13 +15,13 @@ from vnacal.bench.walk import pass_on_notices
 from vnacal.errors import Error, InputError, InstrumentError, Notice, diverted
 from vnacal.files.fence import fenced
 from vnacal.ui.calibrating import Calibrating
-from vnacal.ui.connection import Connection
+from vnacal.ui.connection import OPTIONS, Connection
 from vnacal.ui.finished import Finished
 from vnacal.ui.measuring import Device, Measuring
 from vnacal.ui.order import Announce, Order
 from vnacal.ui.plots import Plot
 from vnacal.ui.setting_up import SettingUp
-from vnacal.ui.wording import failure, for_the_page
+from vnacal.ui.wording import NOT_FOR_THE_PAGE, failure, for_the_page
 
 _BUILT_IN_KITS = Path(vnacal.kit.__file__).parent / "library"
 
@@ -57,6 +57,9 @@ class Session:
         self._announce = announce
         if not order.is_typing:
             self._error = self._told = None
+        # Continuous sweeps must not follow an address that is only half typed.
+        if order.texts.keys() & OPTIONS:
+            self._hold()
         with self._attempt(order):
             self._setting_up.type(order.texts)
             self._told = self._actions(order)[order.action]()
@@ -108,7 +111,8 @@ class Session:
             self._hold()
 
     def _note(self, notice: Notice) -> None:
-        self._notices[for_the_page(notice.message)] = None
+        if not any(words in notice.message for words in NOT_FOR_THE_PAGE):
+            self._notices[for_the_page(notice.message)] = None
 
     def show(self) -> Shown:
         """Return the present moment."""

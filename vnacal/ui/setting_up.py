@@ -29,7 +29,7 @@ _OTHER_BOXES = {
     "device.influences": "",
     "device.simulated": "dut",
 }
-# With the simulator, the first run needs no typing.
+# With the simulator, the first run needs no typing. Its other models have other ranges, and keep their panel's sweep.
 _TO_TRY = {
     "kit.0": "85052D",
     "sex.0": "male",
@@ -53,8 +53,10 @@ class SettingUp:
             self.load()
         elif target:
             self._texts["address"] = target
-            if is_simulated(target):
+            if target.lower() == "sim":
                 self._texts.update(_TO_TRY)
+            elif is_simulated(target):
+                self._texts["kit.0"] = "ideal"
         self.look_again()
 
     def type(self, texts: Mapping[str, str]) -> None:

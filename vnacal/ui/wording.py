@@ -8,6 +8,8 @@ from typing import Any
 from vnacal.errors import InstrumentError, UnsupportedError, one_line
 from vnacal.ui.order import Order
 
+NOT_FOR_THE_PAGE = ("the backup folder is not used", "left out of the uncertainty")
+"""Of warnings: the page names a backup folder unasked, and has what is left out of the band below the plot."""
 _CONTROLS = {
     "force": "Replace",
     "restart": "Begin anew",

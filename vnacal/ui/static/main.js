@@ -99,8 +99,10 @@ document.addEventListener("keydown", onKey);
 document.addEventListener("click", (event) => {
   const action = event.target.closest("[data-action]")?.dataset.action;
   // The second click of a double click could arrive after a quick sweep, and confirm the next step.
-  if (event.detail > 1) event.stopPropagation();
+  if (event.detail > 1 && !event.target.matches(".small")) event.stopPropagation();
   else if (action) order({ action });
+  // After a click with the mouse, Enter still does what the screen says.
+  if (event.detail && event.target.closest(".small, [data-key]")) primary(shown)?.focus({ preventScroll: true });
 }, { capture: true });
 document.addEventListener("input", ({ target }) => {
   if (target.name) type(target.name, target.type === "checkbox" ? String(target.checked) : target.value);

@@ -35,11 +35,12 @@ function status(step) {
 
 function stepItem(step, isCurrent) {
   const [kind, mark, words] = status(step);
+  const ports = `${step.ports.length > 1 ? "ports" : "port"} ${step.ports.join(", ")}`;
   const button = make(
     "button",
     { id: `step-${step.number}`, class: kind, "aria-current": isCurrent ? "step" : "false" },
     make("span", { class: "index" }, step.number),
-    make("span", { class: "name" }, `${capitalised(step.title)}, port ${step.ports.join("–")}`),
+    make("span", { class: "name" }, `${capitalised(step.title)}, ${ports}`),
     make("span", { class: "mark", role: "img", "aria-label": words, title: words }, mark),
   );
   button.addEventListener("click", () => choose(step.number));
@@ -62,7 +63,8 @@ function renderTask(run) {
   showIf("#go", action);
   showIf("#keep", run.undecided && !run.refused);
   say("#skip span", step?.optional ? "Skip it" : "Keep the sweep");
-  showIf("#skip", step?.optional || step?.measured);
+  showIf("#skip", step?.optional || (step?.measured && !run.out_of_turn));
+  showIf("#back", run.out_of_turn);
   say("#again span", `Repeat step ${run.trace?.number}`);
   showIf("#again", run.trace && run.trace.number !== step?.number);
   const mistakes = step?.mistakes ?? [];
@@ -97,5 +99,6 @@ find("#go").addEventListener("click", () => {
   find("#go").focus();
 });
 find("#again").addEventListener("click", () => choose(current().run.trace.number));
+find("#back").addEventListener("click", () => choose(0));
 // These buttons go away once they have acted.
 for (const id of ["#keep", "#skip"]) find(id).addEventListener("click", () => find("#go").focus());

@@ -59,9 +59,9 @@ export class Traces {
   show(name, serial, bands = []) {
     const key = JSON.stringify([name, serial, bands]);
     if (key === this.key) return;
-    Object.assign(this, { key, name, bands });
-    if (serial === undefined) Object.assign(this, { data: null, range: null }).element.hidden = true;
-    else this.load();
+    Object.assign(this, { key, name, bands, exists: serial !== undefined });
+    if (this.exists) this.load();
+    else this.take(null);
   }
 
   /** One request at a time, so that quick sweeps cannot pile up. Only the latest wish is then followed. */
@@ -81,8 +81,8 @@ export class Traces {
 
   take(data) {
     // An old trace must never stand under a new title.
-    this.element.hidden = !data;
-    if (!data) return;
+    this.element.hidden = !data || !this.exists;
+    if (this.element.hidden) return;
     const isAnotherSweep = this.range && String(data.whole) !== String(this.data?.whole);
     this.data = data;
     if (isAnotherSweep) return this.zoomTo(null);
