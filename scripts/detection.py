@@ -2,6 +2,9 @@
 
 Each seeded bench has its own kit, band, grid, cables, matches, raw levels and signs, noise, band switches, and
 standards that differ a little from their definitions. A mistake counts as caught by a finding or by a refusal.
+
+The checks' thresholds were set with `Bench` in view. `HeldOutBench` is of another make-up, and must never be used to
+set one. Give `held-out` after the number of benches to use it.
 """
 
 from __future__ import annotations
@@ -24,15 +27,20 @@ Array = np.ndarray
 class Bench:
     """A random analyzer: two error boxes, two switch terms and leakage."""
 
+    families = tuple(KITS.values())
+
     def __init__(self, seed: int) -> None:
-        self.random = random = np.random.default_rng(seed)
-        self.family = list(KITS.values())[seed % len(KITS)]
+        self.random = np.random.default_rng(seed)
+        self.family = self.families[seed % len(self.families)]
         self.kits = (self.family.select("male"), self.family.select("female"))
-        top = (self.family.max_frequency or 0) * self.between(0.03, 1)
-        space = np.geomspace if random.random() < 0.2 else np.linspace
-        self.f = space(top * random.choice([0.001, 0.01, 0.3, 0.7]), top, random.choice([21, 51, 101, 201, 401, 1601]))
+        self.f = self.grid(self.family.max_frequency or 0)
         self.noise, self.leak = self.between(1e-5, 2e-3), self.between(1e-6, 1e-3) * self.turn(1e-9)
         self.ports = [self.port() for _ in range(2)]
+
+    def grid(self, highest: float) -> Array:
+        top, random = highest * self.between(0.03, 1), self.random
+        space = np.geomspace if random.random() < 0.2 else np.linspace
+        return space(top * random.choice([0.001, 0.01, 0.3, 0.7]), top, random.choice([21, 51, 101, 201, 401, 1601]))
 
     def between(self, low: float, high: float) -> float:
         return float(np.exp(self.random.uniform(np.log(low), np.log(high))))
@@ -97,6 +105,55 @@ class Bench:
         return found | {"thru": self.two_port(1.0)}
 
 
+class HeldOutBench(Bench):
+    """Other kits, segmented sweeps, long cables with connectors that ripple, and what changes between sweeps."""
+
+    families = tuple(map(vnacal.load_kit, ("85032B", "85033D", "85036B", "85052B", "85054B", "85056A")))
+
+    def grid(self, highest: float) -> Array:
+        top = highest * self.random.uniform(0.1, 1)
+        edges = np.sort([self.between(3e5, top / 2), top * self.random.uniform(0.5, 0.9), top])
+        counts = self.random.integers(15, 400, 2)
+        if self.random.random() < 0.6:
+            return np.linspace(edges[0], top, counts.sum())
+        return np.append(np.linspace(*edges[:2], counts[0], endpoint=False), np.linspace(*edges[1:], counts[1]))
+
+    def port(self) -> dict[str, Array]:
+        """A coupler, and two cables of 0.2 to 1.5 m that each end in a connector, joined by scikit-rf."""
+        slope = self.f / self.f[-1]
+
+        def part(first: Array, passed: Array, second: Array) -> skrf.Network:
+            return self.network(np.array([[first, passed], [passed, second]]).transpose(2, 0, 1))
+
+        leak, match = (self.random.uniform(0.03, 0.35) * self.turn(2e-9) for _ in range(2))
+        box = part(leak, self.random.uniform(0.5, 0.9) * self.turn(1e-9), match)
+        for metres in self.random.uniform(0.2, 1.5, 2):
+            nepers = metres * self.random.uniform(0.02, 0.05) * np.sqrt(self.f / 1e9)
+            cable = np.exp(-nepers * (1 + 1j) - 2j * np.pi * self.f * metres * 4.8e-9)
+            step = 1j * self.random.uniform(-0.08, 0.08) * slope
+            box = box ** part(0 * cable, cable, 0 * cable) ** part(step, np.sqrt(1 - abs(step) ** 2) + 0j, step)
+        return {
+            "directivity": box.s[:, 0, 0],
+            "match": box.s[:, 1, 1],
+            "cable": box.s[:, 1, 0],
+            "switch": self.random.uniform(0.05, 0.35) * self.turn(3e-9),
+            "gain": self.between(0.01, 20) * (1 - 0.7 * slope) * self.turn(5e-9),
+        }
+
+    def reading(self, values: Array, port: int) -> Array:
+        """Each sweep has trace noise of up to 0.01 dB, and a drift of about 0.01 dB and 0.01 degrees per GHz."""
+        trace = self.random.normal(0, self.between(1e-4, 1.2e-3), (len(self.f), 2)) @ [1, 1j]
+        drift = self.random.normal(0, 1.2e-3) + 1j * np.radians(self.random.normal(0, 0.01)) * self.f / 1e9
+        return super().reading(values * np.exp(trace + drift), port)
+
+    def true(self, name: str, port: int, kit: vnacal.Kit | None = None) -> Array:
+        """A worn kit: a pin that is up to 15 um off, a load that is 0.3 % off, and a connection that is -54 dB."""
+        defined = (kit or self.kits[port]).response(name, self.f).s[:, 0, 0]
+        pin = np.exp(-4j * np.pi * self.f * self.random.uniform(-50e-15, 50e-15))
+        connection = 0.002j * self.random.normal() * self.f / self.f[-1] * (1 + defined) ** 2
+        return defined * pin + connection + (name == "load") * self.random.normal(0, 0.003) / 2  # type: ignore[no-any-return]
+
+
 def exchange(sweeps: dict[str, Any], first: str, second: str, *ports: int) -> None:
     for port in ports:
         sweeps[first][port], sweeps[second][port] = sweeps[second][port], sweeps[first][port]
@@ -112,7 +169,9 @@ def other_standards(bench: Bench, sweeps: dict[str, Any], port: int, kit: vnacal
 
 
 def wrong_kit(bench: Bench, sweeps: dict[str, Any], *ports: int) -> None:
-    kit = KITS["85052D" if bench.family.name == "85056D" else "85056D"].select("male").changed(max_frequency=None)
+    kit = (
+        KITS["85052D" if bench.family.name.startswith("85056") else "85056D"].select("male").changed(max_frequency=None)
+    )
     for port in ports:
         other_standards(bench, sweeps, port, kit)
 
@@ -170,11 +229,13 @@ def caught(solve: Callable[[], vnacal.Calibration]) -> bool:
             return True
 
 
-def rate(mistake: Mistake, benches: int, method: str = "solt", kits: str = "", bare: bool = False) -> float:
+def rate(
+    mistake: Mistake, benches: int, method: str = "solt", kits: str = "", bare: bool = False, make: type[Bench] = Bench
+) -> float:
     """Return the share of benches on which a mistake is caught. `kits` keeps only those whose name begins so."""
 
     def trial(seed: int) -> bool:
-        bench = Bench(seed)
+        bench = make(seed)
         sweeps, port = bench.sweeps(), int(bench.random.integers(2)) if method == "solt" else 0
         if bare:
             sweeps["bare"] = [bench.reflect(bench.bare(), side) for side in (0, 1)]
@@ -186,13 +247,14 @@ def rate(mistake: Mistake, benches: int, method: str = "solt", kits: str = "", b
             return caught(lambda: vnacal.sol(bench.kits[0], first))
         return caught(lambda: vnacal.one_path(bench.kits[0], first | {"thru": sweeps["thru"]}))
 
-    seeds = [seed for seed in range(benches * len(KITS)) if list(KITS)[seed % len(KITS)].startswith(kits)]
+    names = [family.name for family in make.families]
+    seeds = [seed for seed in range(benches * len(names)) if names[seed % len(names)].startswith(kits)]
     return float(np.mean([trial(seed) for seed in seeds[:benches]]))
 
 
-def unknown_thru(seed: int, hinted: bool) -> str:
+def unknown_thru(seed: int, hinted: bool, make: type[Bench] = Bench) -> str:
     """Solve with a thru of 20 ps to 10 ns and up to 20 dB. Returns right, asks (or warns), or wrong."""
-    bench = Bench(seed)
+    bench = make(seed)
     delay, nepers = bench.between(20e-12, 10e-9), bench.between(0.01, 2.3) * np.sqrt(bench.f / bench.f[-1])
     passed = np.exp(-2j * np.pi * bench.f * delay - nepers * (1 + 1j * (seed % 2)))
     sweeps = bench.sweeps() | {"thru": bench.two_port(passed, (0.03 * bench.turn(1e-10), 0.03 * bench.turn(1e-10)))}
@@ -212,18 +274,19 @@ def unknown_thru(seed: int, hinted: bool) -> str:
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
+    make = HeldOutBench if "held-out" in sys.argv[2:] else Bench
     for with_bare, mistakes in ((False, SOUND | MUST_CATCH | HARD), (True, SOUND | HARD | WITH_BARE)):
         print(f"| Planted on {count} benches{', with a bare sweep' * with_bare} | SOLT | One-path | SOL |")
         print("|---|---|---|---|")
         for title, planted in mistakes.items():
-            # Only the type N kit 85054D has sexes that differ by more than a rounding.
+            # Only the type N kits 85054 have sexes that differ by more than a rounding.
             only = "85054" if "sex" in title else ""
             methods = ("solt", "one_path") if "thru" in title else ("solt", "one_path", "sol")
-            cells = [f"{100 * rate(planted, count, method, only, with_bare):.1f} %" for method in methods]
-            print(f"| {title}{' (85054D)' * bool(only)} | {' | '.join([*cells, 'n/a'][:3])} |", flush=True)
+            cells = [f"{100 * rate(planted, count, method, only, with_bare, make):.1f} %" for method in methods]
+            print(f"| {title}{' (85054)' * bool(only)} | {' | '.join([*cells, 'n/a'][:3])} |", flush=True)
         print()
     print("| Unknown thru | Right sign | Asks or warns | Wrong in silence |\n|---|---|---|---|")
     for title, hinted in (("no delay given", False), ("rough delay given", True)):
-        ends = [unknown_thru(seed, hinted) for seed in range(count)]
+        ends = [unknown_thru(seed, hinted, make) for seed in range(count)]
         shares = [f"{100 * ends.count(end) / count:.1f} %" for end in ("right", "asks", "wrong")]
         print(f"| {title} | {' | '.join(shares)} |")

@@ -7,6 +7,7 @@ python scripts/dev.py wheel       install a wheel and a git clone elsewhere, and
 python scripts/dev.py validate    reproduce the figures in docs/validation.md
 python scripts/dev.py decisions   measure how often verification and interpolation decide wrongly
 python scripts/dev.py benchmark   time vnacal beside scikit-rf and libvna
+python scripts/dev.py docs        write the generated parts of the manual: the reference and the pictures
 python scripts/dev.py faults      plant faults one by one, and see that the tests catch each
 """
 
@@ -90,7 +91,8 @@ def lint() -> None:
 def validate(*arguments: str) -> None:
     """Print the figures of real data and of mistake detection."""
     run(program(prepared()), ROOT / "scripts" / "validate.py", *arguments)
-    run(program(prepared()), ROOT / "scripts" / "detection.py")
+    for make in ("tuning", "held-out"):
+        run(program(prepared()), ROOT / "scripts" / "detection.py", "500", make)
 
 
 def decisions(trials: str = "500") -> None:
@@ -103,13 +105,19 @@ def benchmark(*arguments: str) -> None:
     run(program(prepared("benchmark")), ROOT / "scripts" / "benchmark.py", *arguments)
 
 
+def docs() -> None:
+    """Write the reference page and the pictures."""
+    for script in ("reference.py", "pictures.py"):
+        run(program(prepared("dev")), ROOT / "scripts" / script)
+
+
 def faults(*arguments: str) -> None:
     """Plant faults in a copy of the source, and see that the tests catch each."""
     run(program(prepared("dev")), ROOT / "scripts" / "plant_faults.py", *arguments)
 
 
 TASKS: dict[str, Callable[..., None]] = {
-    task.__name__: task for task in (demo, test, lint, wheel, validate, decisions, benchmark, faults)
+    task.__name__: task for task in (demo, test, lint, wheel, validate, decisions, benchmark, docs, faults)
 }
 
 

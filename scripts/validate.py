@@ -13,6 +13,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,20 +21,29 @@ import numpy as np
 import skrf
 
 import vnacal
-from detection import caught, exchange
+from detection import REFLECTS, caught, exchange
 from vnacal.cli import main
 from vnacal.kit.standard import Table
 from vnacal.solving.kit_check import check_kit
 
 ROOT = Path(__file__).resolve().parent.parent
+# The least expanded uncertainty (k = 2) on the certificate of the coax set's mismatch.
+CERTIFIED = 0.009
 
 
 class Row(NamedTuple):
-    """A measured figure, and the most that it may be."""
+    """A measured figure. The tests hold it to its limit and to its recorded value."""
 
     what: str
     value: float
     limit: float | None = None
+    """One with an outside reason: a certificate, the digits of a published value, or exact arithmetic."""
+    recorded: float | None = None
+    """What was measured, rounded up. It shows a change, and says nothing of how good the figure is."""
+
+    @property
+    def holds(self) -> bool:
+        return all(self.value <= bound for bound in (self.limit, self.recorded) if bound is not None)
 
 
 def run(*arguments: object, status: int = 0) -> None:
@@ -87,13 +97,13 @@ def mems_switch(data: Path, work: Path) -> Iterator[Row]:
     db, degrees = (np.loadtxt(home / f"reference/S11_{unit}-5.txt", comments="!")[:, 1] for unit in ("dB", "degrees"))
     miss = (result.s / model.s)[:, 0, 0] - 10 ** (db / 20) * np.exp(1j * np.radians(degrees))
     # The 0.011 that is quoted for this set is rounded: scikit-rf too gives 0.01107, at one point of the 401.
-    yield Row("MEMS switch: an offset short against NIST's own program", largest(miss), 0.01108)
-    yield Row("MEMS switch: the same, points beyond 0.0110", int((np.abs(miss) > 0.011).sum()), 1)
-    yield Row("MEMS switch: the same, median", float(np.median(np.abs(miss))), 0.005)
+    yield Row("MEMS switch: an offset short against NIST's own program", largest(miss), recorded=0.01108)
+    yield Row("MEMS switch: the same, points beyond 0.0110", int((np.abs(miss) > 0.011).sum()), recorded=1)
+    yield Row("MEMS switch: the same, median", float(np.median(np.abs(miss))), recorded=0.005)
     yield Row(
         "MEMS switch: the same at 7.65 GHz against scikit-rf", largest(at(result, 7.65e9) - 0.897022 + 0.350151j), 1e-6
     )
-    yield Row("MEMS switch: the same against its model", largest(result.s - model.s), 0.305)
+    yield Row("MEMS switch: the same against its model", largest(result.s - model.s), recorded=0.305)
 
 
 def librecal(data: Path, work: Path) -> Iterator[Row]:
@@ -125,12 +135,14 @@ def coax(data: Path, work: Path) -> Iterator[Row]:
         run("correct", work / "solt.vcal", raw, "--port", port, "-o", work)
         run("verify", work / f"{raw.stem}.s1p", reference)
         outcome = vnacal.verify(work / f"{raw.stem}.s1p", reference)
-        yield Row(f"SOLT: mismatch on port {port} against its certificate", largest(outcome.difference), 0.004)
+        yield Row(
+            f"SOLT: mismatch on port {port} against its certificate", largest(outcome.difference), CERTIFIED, 0.004
+        )
     run("solve", "solr", home / "raw", "--kit", kit, "-o", work / "solr.vcal")
     run("correct", work / "solr.vcal", home / "raw/thru_S_param_001.s2p", "-o", work)
     adapter, certified = vnacal.read(work / "thru_S_param_001.s2p"), vnacal.load_kit(kit)
     miss = adapter.s - certified.response("thru", adapter.f).s
-    yield Row("Unknown thru, no hint: adapter's S21 against its certificate", largest(miss[:, 1, 0]), 0.017)
+    yield Row("Unknown thru, no hint: adapter's S21 against its certificate", largest(miss[:, 1, 0]), recorded=0.017)
 
 
 def coax_mistakes(data: Path, work: Path) -> Iterator[Row]:
@@ -176,14 +188,38 @@ def coax_mistakes(data: Path, work: Path) -> Iterator[Row]:
         )
 
 
+def mistakes_in_other_sets(data: Path, work: Path) -> Iterator[Row]:
+    """Exchange each pair of reflection standards, and give the load's sweep as the thru."""
+    edges, nano = data / "sol-fieldfox-edges/raw", data / "onepath-nanovna-splitter/raw"
+    guide = data / "waveguide-wr12-offset-short/raw"
+    in_the_guide = {"short": "short", "offset_short": "quarter wave delay short", "load": "load", "thru": "thru"}
+    sets: dict[str, tuple[Any, dict[str, Path]]] = {
+        "FieldFox": ("ideal", {name: edges / f"2022_319_14_{name[0].upper()}.s1p" for name in REFLECTS}),
+        "NanoVNA": ("ideal", {n: nano / f"cal_{n.replace('load', 'match')}_raw.s2p" for n in (*REFLECTS, "thru")}),
+        "Waveguide": (ROOT / "configs/kit-waveguide.toml", {n: guide / f"{f}.s2p" for n, f in in_the_guide.items()}),
+    }
+    for title, (kit, files) in sets.items():
+        solve = partial(vnacal.one_path if "thru" in files else vnacal.sol, kit)
+        yield Row(f"{title}: findings of the sound set", caught(partial(solve, files)), 0)
+        first, second, load, *thru = files
+        with_the_load = [files | {name: files[load], load: files[name]} for name in (first, second)]
+        with_the_load += [files | {name: files[load]} for name in thru]
+        missed = [caught(partial(solve, each)) for each in with_the_load].count(False)
+        yield Row(f"{title}: mistakes with the load or thru that are missed, of {len(with_the_load)}", missed, 0)
+        exchanged = files | {first: files[second], second: files[first]}
+        yield Row(f"{title}: {first} and {second} exchanged, missed", not caught(partial(solve, exchanged)))
+
+
 def coax_fit(data: Path, work: Path) -> Iterator[Row]:
     home, files = coax_files(data)
     run("kit", "fit", "--open", files["open"], "--short", files["short"], "--stop", "40GHz", "-o", work / "fit.toml")
     fitted, certified = vnacal.load_kit(work / "fit.toml"), vnacal.Kit.from_data(**files)
-    for name, limit in (("open", 0.0077), ("short", 0.0039)):
+    for name, recorded in (("open", 0.0077), ("short", 0.0039)):
         truth = vnacal.read(files[name])["0-40ghz"]
         yield Row(
-            f"Fitted {name} to 40 GHz: largest residual", largest(fitted.response(name, truth.f).s - truth.s), limit
+            f"Fitted {name} to 40 GHz: largest residual",
+            largest(fitted.response(name, truth.f).s - truth.s),
+            recorded=recorded,
         )
     mixed = certified.changed(standards={**certified.standards, **fitted.standards})
     for port in (1, 2):
@@ -195,7 +231,7 @@ def coax_fit(data: Path, work: Path) -> Iterator[Row]:
         before, after = (vnacal.sol(kit, raw, port=port).correct(device) for kit in (certified, mixed))
         yield Row(f"With the fitted open and short, the mismatch on port {port} moves by", largest(after.s - before.s))
         outcome = vnacal.verify(after, home / "reference/mismatch_female.csv")
-        yield Row("and then differs from its certificate by", largest(outcome.difference), 0.004)
+        yield Row("and then differs from its certificate by", largest(outcome.difference), CERTIFIED, 0.004)
 
 
 def coax_adapter(data: Path, work: Path) -> Iterator[Row]:
@@ -214,7 +250,9 @@ def coax_adapter(data: Path, work: Path) -> Iterator[Row]:
     other_sign = int(np.count_nonzero((np.sqrt(s21**2) / s21).real < 0))
     yield Row("Adapter: points at which it is not the principal root, off from 208 of 435", abs(other_sign - 208), 0)
     alike = vnacal.load_kit(kit).response("thru", adapter.f)
-    yield Row("Adapter: S21 against the certificate of one of its length", largest(s21 - alike.s[:, 1, 0]), 0.017)
+    yield Row(
+        "Adapter: S21 against the certificate of one of its length", largest(s21 - alike.s[:, 1, 0]), recorded=0.017
+    )
 
     run("deembed", work / "near.vcal", "--fixture", work / "adapter.s2p", "-o", work / "moved.vcal")
     change = vnacal.compare(work / "moved.vcal", work / "far.vcal").worst_change
@@ -225,9 +263,11 @@ def coax_adapter(data: Path, work: Path) -> Iterator[Row]:
     offset = -np.polyfit(own.f, np.unwrap(np.angle(own.s[:, 0, 0])), 1)[0] / (4 * np.pi)
     (move,) = found.moves
     yield Row(
-        "Extension found from the shorted adapter: ps from its 76.99", abs(move.delay - offset - 76.99e-12) * 1e12, 0.2
+        "Extension found from the shorted adapter: ps from its 76.99",
+        abs(move.delay - offset - 76.99e-12) * 1e12,
+        recorded=0.2,
     )
-    yield Row("and its residual", move.residual or 0, 0.25)
+    yield Row("and its residual", move.residual or 0, recorded=0.25)
 
 
 def fieldfox(data: Path, work: Path) -> Iterator[Row]:
@@ -242,7 +282,7 @@ def fieldfox(data: Path, work: Path) -> Iterator[Row]:
         run("correct", work / "sol.vcal", home / f"raw/2022_319_14_{name}.s1p", "-o", work)
         reference = vnacal.read(home / f"reference/s11{name}.csv", format="ri", unit="MHz")
         miss = vnacal.read(work / f"2022_319_14_{name}.s1p").s - reference.s
-        yield Row(f"SOL: `{name}` against the EDGES program", largest(miss), 2e-7)
+        yield Row(f"SOL: `{name}` against the EDGES program", largest(miss), recorded=2e-7)
 
 
 def statistical(data: Path, work: Path) -> Iterator[Row]:
@@ -258,7 +298,7 @@ def statistical(data: Path, work: Path) -> Iterator[Row]:
 def nanovna(data: Path, work: Path) -> Iterator[Row]:
     home = data / "onepath-nanovna-splitter"
     run("solve", "one-path", home / "raw", "--kit", "ideal", "-o", work / "cal.vcal")
-    for port, value, limit in ((2, -0.051412 - 0.694523j, 0.245), (3, -0.667280 + 0.047849j, 0.255)):
+    for port, value, recorded in ((2, -0.051412 - 0.694523j, 0.245), (3, -0.667280 + 0.047849j, 0.255)):
         run(
             "correct",
             work / "cal.vcal",
@@ -274,7 +314,9 @@ def nanovna(data: Path, work: Path) -> Iterator[Row]:
         )
         maker = vnacal.read(next((home / "reference").iterdir()), ports=(1, port))["1.1-1.925ghz"]
         miss = np.interp(maker.f, ours.f, ours.s_db[:, 1, 0]) - maker.s_db[:, 1, 0]
-        yield Row(f"One-path: S{port}1 against the maker's sample, 1.1 to 1.925 GHz, in dB", largest(miss), limit)
+        yield Row(
+            f"One-path: S{port}1 against the maker's sample, 1.1 to 1.925 GHz, in dB", largest(miss), recorded=recorded
+        )
     for path in sorted((data.parent / "kits/samples/nanovna-saver").glob("*.cal")):
         run(
             "solve",
@@ -339,12 +381,14 @@ def waveguide(data: Path, work: Path) -> Iterator[Row]:
     ]
     yield Row("Waveguide: three values at 75 GHz against scikit-rf's four decimals", largest(misses), 1e-4)
     yield Row(
-        "Waveguide: attenuator's S21 against its S12", largest(attenuator.s[:, 1, 0] - attenuator.s[:, 0, 1]), 0.00655
+        "Waveguide: attenuator's S21 against its S12",
+        largest(attenuator.s[:, 1, 0] - attenuator.s[:, 0, 1]),
+        recorded=0.00655,
     )
     simulated = vnacal.read(home / "reference/simulation.s2p")
-    for name, i, j, limit in (("S11", 0, 0, 0.0265), ("S21", 1, 0, 0.0275), ("S22", 1, 1, 0.0225)):
+    for name, i, j, recorded in (("S11", 0, 0, 0.0265), ("S21", 1, 0, 0.0275), ("S22", 1, 1, 0.0225)):
         miss = np.abs(shim.s[:, i, j]) - np.interp(shim.f, simulated.f, np.abs(simulated.s[:, i, j]))
-        yield Row(f"Waveguide: shim's magnitude of {name} against HFSS", largest(miss), limit)
+        yield Row(f"Waveguide: shim's magnitude of {name} against HFSS", largest(miss), recorded=recorded)
 
 
 def trl(data: Path, work: Path) -> Iterator[Row]:
@@ -399,6 +443,7 @@ SETS = {
     for check in (
         coax,
         coax_mistakes,
+        mistakes_in_other_sets,
         coax_fit,
         coax_adapter,
         fieldfox,
@@ -419,12 +464,11 @@ if __name__ == "__main__":
         sys.exit(f"{shared / 'data'} is absent; docs/validation.md says where each set comes from")
     warnings.simplefilter("ignore")
     failed = False
-    print("| Figure | Measured | Limit |\n|---|---|---|")
+    print("| Figure | Measured | Limit | Recorded |\n|---|---|---|---|")
     for check in SETS.values():
         with tempfile.TemporaryDirectory() as folder:
             for row in check(shared / "data", Path(folder)):
-                over = row.limit is not None and not row.value <= row.limit
-                failed |= over
-                limit = "" if row.limit is None else f"{row.limit:g}"
-                print(f"| {row.what} | {row.value:.3g} | {limit}{' FAILED' * over} |")
+                failed |= not row.holds
+                bounds = " | ".join("" if bound is None else f"{bound:g}" for bound in (row.limit, row.recorded))
+                print(f"| {row.what} | {row.value:.3g}{' FAILED' * (not row.holds)} | {bounds} |")
     sys.exit(failed)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+import reference
 import vnacal
 from helpers import ROOT
 from vnacal.cli import main
@@ -121,3 +122,13 @@ def anchors(page):
 def test_the_api_page_has_every_public_name():
     text = (ROOT / "docs/api.md").read_text("utf-8")
     assert [name for name in vnacal.__all__ if f"`{name}" not in text] == []
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    assert reference.PAGE.read_text("utf-8") == reference.page(), "run `python scripts/dev.py docs`"
+
+
+def test_every_finding_has_a_remedy():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "vnacal").rglob("*.py"))
+    checks = set(re.findall(r'\b[fF]inding\(\s*"(\w+)"', source))
+    assert len(checks) > 15 and checks - set(anchors(ROOT / "docs/findings.md")) == set()

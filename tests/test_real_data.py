@@ -9,4 +9,4 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 def test_real_measurements(shared, tmp_path, name):
     rows = list(validate.SETS[name](shared / "data", tmp_path))
     assert rows
-    assert [row for row in rows if row.limit is not None and not row.value <= row.limit] == []
+    assert [row for row in rows if not row.holds] == []
