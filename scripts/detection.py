@@ -112,11 +112,11 @@ class HeldOutBench(Bench):
 
     def grid(self, highest: float) -> Array:
         top = highest * self.random.uniform(0.1, 1)
-        edges = np.sort([self.between(3e5, top / 2), top * self.random.uniform(0.5, 0.9), top])
-        counts = self.random.integers(15, 400, 2)
+        start, edge = self.between(3e5, top / 2), top * self.random.uniform(0.5, 0.9)
+        below, above = self.random.integers(15, 400, 2).tolist()
         if self.random.random() < 0.6:
-            return np.linspace(edges[0], top, counts.sum())
-        return np.append(np.linspace(*edges[:2], counts[0], endpoint=False), np.linspace(*edges[1:], counts[1]))
+            return np.linspace(start, top, below + above)
+        return np.append(np.linspace(start, edge, below, endpoint=False), np.linspace(edge, top, above))
 
     def port(self) -> dict[str, Array]:
         """A coupler, and two cables of 0.2 to 1.5 m that each end in a connector, joined by scikit-rf."""

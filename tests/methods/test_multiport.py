@@ -405,3 +405,25 @@ def test_a_run_blames_only_the_thru_at_fault():
             review = started.measure()
     assert (1, 3) in [step.ports for step in review.suspects]
     assert all(step.kind == "thru" for step in review.suspects)
+
+
+@pytest.mark.parametrize("port", [1, (1, 2)])
+def test_ports_that_are_left_out_must_not_be_coupled(port):
+    vna, ports = Analyzer(), [1, 2, 3, 4]
+    cal, device = vnacal.multiport(vna.kit, vna.standards(STAR)), vna.device(4)
+    with pytest.warns(vnacal.CalibrationWarning, match="load match stays in the result"):
+        cal.correct(vna.raw(device, ports), port=port)
+    count = np.size(port)
+    device[:, :count, count:] = device[:, count:, :count] = 0
+    with warnings.catch_warnings(action="error"):
+        assert np.abs(cal.correct(vna.raw(device, ports), port=port).s - device[:, :count, :count]).max() < 1e-11
+
+
+@pytest.mark.filterwarnings("ignore::vnacal.CalibrationWarning")
+def test_one_sweep_in_two_places_that_no_thru_joins():
+    vna = Analyzer()
+    sweeps = vna.standards(STAR)
+    loads, thrus = sweeps["load"], sweeps["thru"]
+    for wrong in ({"load": (*loads[:3], loads[2])}, {"thru": thrus | {(1, 4): thrus[1, 3]}}):
+        first = vnacal.multiport(vna.kit, sweeps | wrong).findings[0]
+        assert first.check == "repeat" and {3, 4} <= set(first.ports)

@@ -195,3 +195,15 @@ def test_the_stored_fixture():
     assert np.abs(cal.correct(raw).s - 0.5).max() < 1e-3
     assert vnacal.sol(cal.kit, cal.measurements).id == cal.id
     assert "scatter of the sliding load" in cal.uncertainty(raw).contributions
+
+
+@pytest.mark.parametrize("band", [("--start", "5GHz"), ("--stop", "2.5GHz")])
+def test_part_of_a_runs_band_leaves_out_the_load_that_serves_elsewhere(cli, tmp_path, band):
+    kit, sweep = ["--kit", "85052B", "--sex", "male"], ["--start", "1GHz", "--stop", "12GHz", "--points", 23]
+    assert (
+        cli("calibrate", "sim", "--method", "sol", "--sliding", *kit, *sweep, "--yes", "-o", tmp_path / "a.vcal")[0]
+        == 0
+    )
+    assert cli("solve", "sol", tmp_path / "a-run", *kit, *band, "-o", tmp_path / "b.vcal")[0] == 0
+    whole, part = (vnacal.load_calibration(tmp_path / name) for name in ("a.vcal", "b.vcal"))
+    assert vnacal.compare(whole.crop(*part.frequencies[[0, -1]]), part).worst_change < 1e-9

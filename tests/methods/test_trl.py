@@ -316,3 +316,46 @@ def test_the_on_wafer_short_keeps_its_sign_where_scikit_rf_flips_it(shared):
     # The published values, within the median distance of scikit-rf's two algorithms, or their largest for γ.
     assert at_60_ghz[1, 0] == pytest.approx(-0.173602 - 0.861580j, abs=1.5e-4)
     assert found.gamma[299] == pytest.approx(24.81 + 2836.40j, rel=7.1e-4)
+
+
+@quiet
+@pytest.mark.parametrize("noise", [0, 1e-4])
+def test_a_narrow_band_shows_a_reflect_that_has_turned_too_far(noise):
+    f = np.linspace(76e9, 81e9, 101)
+    g = gamma(f, 5)
+    scatter = noise * np.random.default_rng(0).normal(size=len(f))
+    bench = Bench(f, g, (600e-6, 1020e-6), -np.exp(2 * g * 300e-6) + scatter)
+    assert checks(bench.solve(permittivity=5)) == ["sign"]
+    cal = bench.solve(permittivity=5, reflect_offset=-300e-6)
+    assert checks(cal) == [] and bench.error(cal) < 1e-10
+
+
+@quiet
+@pytest.mark.parametrize("plane", [-0.1, 0, 0.1])
+def test_the_checks_do_not_depend_on_the_plane(plane):
+    bench = Bench(g=gamma(F) + 10)
+    poor = line(bench.g, 7e-3)
+    poor.s[:, 0, 0] = poor.s[:, 1, 1] = 0.06
+    assert checks(bench.solve(bench.lines | {7e-3: bench.measure(poor)}, plane=plane)) == ["consistency"]
+    poor.s[:, 0, 0] = poor.s[:, 1, 1] = 0.005
+    assert checks(bench.solve(bench.lines | {7e-3: bench.measure(poor)}, plane=plane)) == []
+
+
+def test_exported_terms_still_say_that_their_impedance_is_a_label(tmp_path):
+    bench = Bench()
+    cal = vnacal.Calibration.from_csv(bench.solve().to_csv(tmp_path / "terms.csv"))
+    cal = vnacal.load_calibration(cal.save(tmp_path / "a.vcal"))
+    assert "only a label" in cal.correct(bench.raw).comments
+    with pytest.raises(vnacal.CalibrationError, match="only a label"):
+        cal.renormalize(75)
+
+
+def test_a_reflect_type_that_its_file_contradicts(cli, tmp_path):
+    bench = Bench()
+    lines = [
+        f"--line={length}m={vnacal.write(tmp_path / f'{length}.s2p', each)}" for length, each in bench.lines.items()
+    ]
+    solve = ["solve", "trl", *lines, "--reflect", vnacal.write(tmp_path / "short.s2p", bench.reflect), "--force"]
+    solve += ["--permittivity", 2.5, "--switch-terms", "none", "-o", tmp_path / "a.vcal"]
+    assert "is named as short" in cli(*solve, "--reflect-type", "open")[2]
+    assert "is named as" not in cli(*solve, "--reflect-type", "short")[2]

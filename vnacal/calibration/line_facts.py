@@ -10,15 +10,25 @@ from vnacal.core.multiline import covered, solution
 from vnacal.quality.lines import misses
 from vnacal.units import format_frequency, format_length
 
+OF_THE_LINES = "referred to the lines' own impedance"
+REFERENCE = "reference"
+"""Imported terms of TRL keep that sentence under this name, among their sources."""
+_A_LABEL = "only a label"
+
+
+def has_only_a_label(cal: CalibrationState) -> bool:
+    """Whether the results are referred to lines whose impedance is not known."""
+    return any(_A_LABEL in text for text in reference_of_the_lines(cal))
+
 
 def reference_of_the_lines(cal: CalibrationState) -> list[str]:
     """Say what TRL's results are referred to, before any moves. It is nothing for other methods."""
     kit = cal.line_kit
     if kit is None:
-        return []
-    impedance = f"referred to the lines' own impedance, for which {cal.raw_z0:g} ohm is only a label"
+        return [text for key, text in cal.provenance.sources.items() if key == REFERENCE]
+    impedance = f"{OF_THE_LINES}, for which {cal.raw_z0:g} ohm is {_A_LABEL}"
     if kit.line_z0:
-        impedance = f"referred to the lines' own impedance, which is stated to be {kit.line_z0:g} ohm"
+        impedance = f"{OF_THE_LINES}, which is stated to be {kit.line_z0:g} ohm"
     shifts = [
         f"port {port} {format_length(abs(shift))} towards the {'device' if shift > 0 else 'analyzer'}"
         for port, shift in zip(cal.ports, kit.plane, strict=True)

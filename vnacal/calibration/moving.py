@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from vnacal.calibration.line_facts import has_only_a_label
 from vnacal.calibration.moves import Move, modelled
 from vnacal.calibration.state import CalibrationState, cutoff_of
 from vnacal.core.arrays import TwoPort
@@ -159,7 +160,7 @@ def renormalize(cal: _C, z0: float | Mapping[int, float]) -> _C:
     changes = []
     for port, given in wanted.items():
         before, after = cal.impedances[port], ohms(given, "a reference impedance")
-        if cal.line_kit and not cal.line_kit.line_z0 and not cal.line_kit.cutoff:
+        if has_only_a_label(cal) and not cutoff_at(cal, port):
             raise CalibrationError(
                 f"the results are referred to the lines' own impedance, for which {before:g} ohm is only a label. "
                 "To renormalise them, solve with that impedance: --line-z0 (line_z0=...)"

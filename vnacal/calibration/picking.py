@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
@@ -26,6 +27,8 @@ RAW_DATA = "the raw data"
 FLIPPED = "the flipped sweep"
 # A smaller directivity than this is a simulation's zero.
 _NO_ERROR = 1e-9
+# An error of this size would show beside those of a good calibration.
+_NOTABLE_ECHO = 0.002
 
 
 def require_source(cal: CalibrationState, port: int) -> None:
@@ -140,10 +143,32 @@ class Picker:
         )
         found = judge(Subject(label(what, data), record), data.ports, use, [Subject("the calibration", cal.record)])
         self.doubts += found.doubts
+        if what == RAW_DATA and data.ports == len(cal.ports) > len(wanted):
+            self._doubt_the_ports_left_out(data, record, dict(zip(wanted, found.rows, strict=True)))
         if what == RAW_DATA and record.ports is not None:
             ports = tuple(record.ports[row] for row in found.rows)
             self.result_record = SweepRecord(ports=ports, port_evidence=record.port_evidence)
         return found.rows
+
+    def _doubt_the_ports_left_out(self, data: SParameters, record: SweepRecord, rows: dict[int, int]) -> None:
+        """What a device passes to another port comes back from that port's load match, and stays in the result."""
+        cal = self.cal
+        order = record.ports if record.ports and set(record.ports) == set(cal.ports) else cal.ports
+        for (port, column), (row, other) in product(rows.items(), enumerate(order)):
+            if other in rows or row in rows.values() or port not in cal.terms.layout.sources:
+                continue
+            match, tracking = (
+                np.interp(data.frequencies, cal.frequencies, np.abs(cal.terms[kind, other, port]))
+                for kind in ("load_match", "transmission_tracking")
+            )
+            # S12 El S21, with S12 taken to be as large as S21.
+            echo = float(np.max(match * np.abs(data.s[:, row, column] / tracking) ** 2))
+            if echo > _NOTABLE_ECHO and not filler_in(data.s[:, row, column]):
+                self.doubts.append(
+                    f"{label(RAW_DATA, data)} transmits from port {port} to port {other}, whose load match stays "
+                    f"in the result and adds up to about {echo:.2g}. Correct all ports, and pick from that result"
+                )
+                return
 
     def _reflection(self, data: SParameters, record: SweepRecord, port: int | None) -> Readings:
         port = port or self._only_port(data, record)

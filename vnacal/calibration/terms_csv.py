@@ -11,6 +11,7 @@ import numpy as np
 
 from vnacal.calibration.carried import carried_comment, labels_comment, labels_in, with_carried, with_conditions
 from vnacal.calibration.correction import plane_lines, verdict_lines
+from vnacal.calibration.line_facts import OF_THE_LINES, REFERENCE
 from vnacal.calibration.provenance import Provenance
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import Complex
@@ -22,6 +23,7 @@ from vnacal.errors import CalibrationError, FileError, InputError
 from vnacal.files.assemble import USUAL_Z0, ReadOptions, to_complex, warn_if_overruled
 from vnacal.files.columns import Columns, parse_columns
 from vnacal.files.output import write_file
+from vnacal.files.stamp import PLANE_MARK
 from vnacal.files.table import format_csv
 from vnacal.files.text import PathLike, path_text, read_data_text
 
@@ -64,7 +66,11 @@ def read_terms(kind: type[_C], path: PathLike, unit: str | None, z0: float | Non
             source, "impedance", options.z0, stated.z0 if isinstance(stated.z0, float) else "one for each port"
         )
         ports, raw_z0, impedances = stated.ports, stated.raw_z0, for_each_port(stated.z0, 1)
-    provenance = Provenance(sources={"terms": source})
+    sources = {"terms": source}
+    for comment in columns.comments:
+        if comment.strip().startswith(PLANE_MARK + OF_THE_LINES):
+            sources[REFERENCE] = comment.strip().removeprefix(PLANE_MARK)
+    provenance = Provenance(sources=sources)
     try:
         with np.errstate(all="ignore"):
             frequencies = columns.frequencies(options)

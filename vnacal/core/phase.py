@@ -60,21 +60,28 @@ def group_delay(frequencies: Real, values: Complex, near: float | None = None) -
     return delay
 
 
-def phase_at_dc(axis: Real, phase: Real) -> float | None:
-    """Continue the lowest part of the band down to DC, or return None where ripple and noise forbid it."""
+def line_to_dc(axis: Real, phase: Real) -> tuple[float, float]:
+    """Continue the lowest part of the band down to DC. Return the phase there, and its uncertainty."""
     # The lowest two octaves, and at least eight points.
     count = max(8, int(np.searchsorted(axis, 4 * axis[0])))
     x, y = axis[:count], phase[:count]
     span = x[-1] - x[0]
-    # Three points are the fewest that show ripple, and a line is not continued by more than ten times its length.
-    if len(x) < 3 or x[0] >= 10 * span:
-        return None
+    # Three points are the fewest that show ripple.
+    if len(x) < 3 or span <= 0:
+        return 0.0, np.inf
     slope, intercept = np.polyfit(x / x[-1], y, 1)
     ripple = np.std(y - slope * x / x[-1] - intercept)
     # Ripple can tilt the line by about √12 times its r.m.s. over the span, and the tilt grows on the way to DC.
-    uncertainty = ripple * (1 + 3.5 * x[0] / span)
-    if uncertainty < _USEFUL_AT_DC:
-        return float(intercept)
+    return float(intercept), float(ripple * (1 + 3.5 * x[0] / span))
+
+
+def phase_at_dc(axis: Real, phase: Real) -> float | None:
+    """Return that phase, or None where a narrow band, ripple or noise leave it too uncertain to choose a sign."""
+    at_dc, uncertainty = line_to_dc(axis, phase)
+    # A line is not continued by more than ten times its length.
+    is_wide = axis[0] < 10 * (axis[-1] - axis[0])
+    if is_wide and uncertainty < _USEFUL_AT_DC:
+        return at_dc
     return None
 
 

@@ -129,7 +129,15 @@ def _for_lines(
     if not method.lines:
         return found, inputs
     reflects = [path for (name, _), path in {**found, **named}.items() if name == REFLECT]
-    inputs = replace(inputs, lines={"reflect_type": reflect_type_in(reflects), **(inputs.lines or {})})
+    by_name = reflect_type_in(reflects)
+    settings = {"reflect_type": by_name, **(inputs.lines or {})}
+    if by_name and str(settings["reflect_type"]).lower() != by_name:
+        warn(
+            f"{reflects[0]} is named as {by_name}, but is taken as {settings['reflect_type']}. If that is wrong, every "
+            "corrected reflection has the wrong sign",
+            DataWarning,
+        )
+    inputs = replace(inputs, lines=settings)
     if inputs.switch_terms is not None:
         found = {key: path for key, path in found.items() if key[0] not in SWITCH_NAMES}
     return found, inputs
@@ -141,7 +149,7 @@ def _solve_within(
     def solve(part: Band) -> Solved:
         idle = [sweep.within(part) for sweep in inputs.idle if not outside(sweep.frequencies, *part).all()]
         within = {key: sweep.within(part) for key, sweep in sweeps.items()}
-        return solve_by_key(method, kits, within, replace(inputs, idle=idle))
+        return solve_by_key(method, kits, within, replace(inputs, idle=idle, cropped=part != WHOLE_BAND))
 
     cal, doubts = solve(band)
     # A bare port shows an exchange best at the low frequencies, and leaving those out does not undo it.

@@ -25,6 +25,7 @@ from vnacal.methods.solr import METHOD as UNKNOWN_THRU
 from vnacal.methods.solt import METHOD as KNOWN_THRU
 from vnacal.quality.finding import Finding
 from vnacal.quality.loops import between_thrus, factory_doubt
+from vnacal.quality.repeats import repeats_among_many
 from vnacal.solving import pairs
 from vnacal.solving.attenuation import Attenuation
 from vnacal.solving.gather import Gathered, role_of
@@ -99,7 +100,7 @@ def _solve(method: Method, kit: Kits, measurements: Mapping[str, Any], inputs: I
     whole = Gathered(
         method.layout, kits, reflects, ports=ports, raw_z0=inputs.raw_z0, ports_in_names=inputs.ports_in_names
     )
-    problem = whole.problem(method, inputs.attenuation)
+    problem = whole.problem(method, inputs.attenuation, cropped=inputs.cropped)
     if isolation is not None:
         problem = replace(problem, crosstalk=read_crosstalk(whole, isolation))
     each = _inputs_of_thrus(list(thrus), switch_files, inputs)
@@ -115,7 +116,7 @@ def _solve(method: Method, kit: Kits, measurements: Mapping[str, Any], inputs: I
         z0=reference_of([each.z0 for each in kits]),
         raw_z0=whole.raw_z0,
         kits=kits,
-        findings=(*dict.fromkeys(findings), *between_thrus(problem, terms)),
+        findings=(*repeats_among_many(problem), *dict.fromkeys(findings), *between_thrus(problem, terms)),
         provenance=provenance,
         problem=problem,
         link_kits=tuple(part.thru_kit for part in parts),

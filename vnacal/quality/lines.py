@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -11,7 +12,7 @@ from vnacal.core.arrays import Complex, Mask, Real, TwoPort, identical, median, 
 from vnacal.core.correct import Readings, correct
 from vnacal.core.grid import describe_bands
 from vnacal.core.lines import REFLECT, LineKit, Lines
-from vnacal.core.multiline import LEAST_SEPARATION, Solution, as_solved, cascades, separation, solution
+from vnacal.core.multiline import LEAST_SEPARATION, Solution, as_solved, cascades, separation, solution, terms_of
 from vnacal.core.problem import Problem
 from vnacal.core.terms import ErrorTerms
 from vnacal.quality.finding import Finding, Place, finding, widespread
@@ -77,6 +78,15 @@ def refuse_singular_lines(problem: Problem, found: Solution) -> None:
         )
 
 
+def _at_the_thru(problem: Problem, terms: ErrorTerms) -> tuple[Problem, ErrorTerms]:
+    """Standards are judged at the middle of the thru. At another plane, the lines' loss would scale their errors."""
+    lines = problem.lines
+    if lines is None or not any(lines.kit.plane):
+        return problem, terms
+    problem = replace(problem, lines=replace(lines, kit=replace(lines.kit, plane=(0.0, 0.0))))
+    return problem, terms_of(problem)
+
+
 def pointwise_findings(problem: Problem, terms: ErrorTerms) -> Iterator[Finding]:
     """Report each band that no line covers, and matches that no port has."""
     lines = problem.lines
@@ -94,6 +104,7 @@ def pointwise_findings(problem: Problem, terms: ErrorTerms) -> Iterator[Finding]
             f"Add a line about {format_length(quarter, 2)} longer than the thru. To leave that band out, use "
             "`vnacal solve --start --stop` (cal.crop).",
         )
+    _, terms = _at_the_thru(problem, terms)
     for port in problem.ports:
         match = np.abs(terms.port(port).source_match)
         if (poor := (match > _MATCH_LIMIT) & (apart >= LEAST_SEPARATION)).any():
@@ -119,6 +130,7 @@ def _bands(apart: Real) -> Iterator[Mask]:
 
 def misses(problem: Problem, terms: ErrorTerms) -> dict[str, Real]:
     """Return the largest distance of each corrected line from a matched line of its length, at each point."""
+    problem, terms = _at_the_thru(problem, terms)
     lines = problem.lines
     assert lines is not None
     models, _ = as_solved(lines.kit, solution(lines, problem.switch_terms))

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
 from vnacal.core.arrays import identical, spread
+from vnacal.core.ports import describe_ports
 from vnacal.core.problem import Problem, Reflect, Thru
 from vnacal.quality.finding import Finding, Place, finding
 from vnacal.quality.solvable import shared_sweeps
@@ -25,6 +26,28 @@ def repeats(problem: Problem) -> Iterator[Finding]:
         yield from _on_both_ports(problem, problem.thru)
     if problem.switch_terms and problem.thru:
         yield from _in_switch_terms(problem, problem.thru)
+
+
+def repeats_among_many(problem: Problem) -> Iterator[Finding]:
+    """Report what no one thru can show: the same reading on two ports that none joins, or in two thrus."""
+    if all(_reads_as_defined(reflect) for reflects in problem.reflects for reflect in reflects):
+        return
+    joined = [set(link.ports) for link in problem.links]
+    for (first, ours), (second, theirs) in combinations(problem.reflects_by_port.items(), 2):
+        names = [a.name for a, b in product(ours, theirs) if identical(a.measured, b.measured)]
+        if names and {first, second} not in joined:
+            place, what = (
+                Place((first, second), problem.frequencies),
+                f"the same numbers stand for both ports in {', '.join(names)}",
+            )
+            yield finding("repeat", place, what, "Check that each port has its own sweep.", names)
+    for one, other in combinations(problem.links, 2):
+        if any(identical(one.thru.measured.s21, values) for values in other.thru.measured[1:3]):
+            place = Place(tuple(sorted({*one.ports, *other.ports})), problem.frequencies)
+            what = (
+                f"the thrus of {describe_ports(one.ports)} and of {describe_ports(other.ports)} have the same numbers"
+            )
+            yield finding("repeat", place, what, "Check that each thru has its own sweep.", [other.thru.name])
 
 
 def _reads_as_defined(reflect: Reflect) -> bool:

@@ -23,9 +23,12 @@ class Definitions:
         self._evaluated: dict[object, Complex] = {}
 
     def reflects(
-        self, kit: Kit, port: int, readings: Mapping[str, Complex], *, partial: bool = False
+        self, kit: Kit, port: int, readings: Mapping[str, Complex], *, partial: bool = False, cropped: bool = False
     ) -> tuple[Reflect, ...]:
-        """Pair a port's readings with their definitions. With `partial` there may be too few to solve."""
+        """Pair a port's readings with their definitions. With `partial` there may be too few to solve.
+
+        Where the band was `cropped`, a standard that serves only outside it is left out.
+        """
         frequencies = self.frequencies
         kit.require_one_connector(list(readings))
         kit.require_range(frequencies)
@@ -34,6 +37,8 @@ class Definitions:
             _require_enough(kit, port, bands, frequencies)
         found = []
         for name, band in bands.items():
+            if cropped and not band.any():
+                continue
             if not band.any():
                 raise CalibrationError(
                     f"{name} (defined for {kit.describe_span(name)}) would serve at none of the "

@@ -195,10 +195,12 @@ class Gathered:
         reordered = sweep.data.ports == len(self.ports) and i > j
         self._two_ports[role] = TwoPortSweep(key, TwoPort(s11, s21, s12, s22), reordered)
 
-    def problem(self, solver: Solver, attenuation: Attenuation | None = None, *, partial: bool = False) -> Problem:
+    def problem(
+        self, solver: Solver, attenuation: Attenuation | None = None, *, partial: bool = False, cropped: bool = False
+    ) -> Problem:
         """Return the problem, as yet without a thru. With `partial`, a port may have too few standards to solve."""
         reflects = tuple(
-            self._definitions.reflects(kit, port, self._readings[port], partial=partial)
+            self._definitions.reflects(kit, port, self._readings[port], partial=partial, cropped=cropped)
             for port, kit in zip(self.driven, self.kits, strict=True)
         )
         problem = Problem(

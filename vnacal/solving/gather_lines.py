@@ -87,7 +87,9 @@ class GatheredLines(Gathered):
             Reading(what, sweep, row, row).require_measured()
         return sweep.parameter(row, row, what)
 
-    def problem(self, solver: Solver, attenuation: Attenuation | None = None, *, partial: bool = False) -> Problem:
+    def problem(
+        self, solver: Solver, attenuation: Attenuation | None = None, *, partial: bool = False, cropped: bool = False
+    ) -> Problem:
         """Return the problem, as yet without its lines."""
         if attenuation:
             raise InputError(f"the checks of {solver.name} have no use for an attenuation; leave it out")

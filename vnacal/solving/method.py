@@ -54,6 +54,8 @@ class Inputs:
     """In place of `thru`, `thru_delay` or `switch_terms`, where they may differ between several thrus."""
     lines: Mapping[str, Any] | None = None
     """Fields of a `LineKit`, as the user gives them."""
+    cropped: bool = False
+    """Whether the sweeps are part of a wider band, so that some standard may serve nowhere in them."""
 
 
 @dataclass(frozen=True)
@@ -173,7 +175,9 @@ def solve_with(method: Method, kit: Kits, measurements: Measurements, inputs: In
         raw_z0=inputs.raw_z0,
         ports_in_names=inputs.ports_in_names,
     )
-    return solve_gathered(method, gathered, gathered.problem(method, inputs.attenuation), inputs)
+    return solve_gathered(
+        method, gathered, gathered.problem(method, inputs.attenuation, cropped=inputs.cropped), inputs
+    )
 
 
 def solve_gathered(method: Method, gathered: Gathered, begun: Problem, inputs: Inputs) -> Solved:
