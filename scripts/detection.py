@@ -40,7 +40,9 @@ class Bench:
     def grid(self, highest: float) -> Array:
         top, random = highest * self.between(0.03, 1), self.random
         space = np.geomspace if random.random() < 0.2 else np.linspace
-        return space(top * random.choice([0.001, 0.01, 0.3, 0.7]), top, random.choice([21, 51, 101, 201, 401, 1601]))
+        return space(
+            top * random.choice([0.001, 0.01, 0.3, 0.7]), top, int(random.choice([21, 51, 101, 201, 401, 1601]))
+        )
 
     def between(self, low: float, high: float) -> float:
         return float(np.exp(self.random.uniform(np.log(low), np.log(high))))

@@ -159,7 +159,8 @@ def format_time(seconds: float) -> str:
     """Return a delay in ps or ns."""
     if abs(seconds) >= 1e-9:
         return f"{seconds * 1e9:.5g} ns"
-    return f"{seconds * 1e12:.4g} ps"
+    # Rounding may leave a minus sign on zero.
+    return f"{seconds * 1e12:z.4g} ps"
 
 
 def timestamp() -> str:

@@ -159,7 +159,7 @@ class TestCorrecting:
         for doubtful in (unlabelled, vnacal.solt(KIT, {n: foreign(s) for n, s in standards((2, 1)).items()})):
             with refused("no record that its standards were measured on those ports"):
                 doubtful.correct(taken("dut", (2, 1)))
-        with pytest.warns(vnacal.CalibrationWarning, match="as it lies"):
+        with pytest.warns(vnacal.CalibrationWarning, match="taken by position"):
             assert right(unlabelled.correct(taken("dut", (2, 1)), allow_mismatch=True), DEVICE.flipped())
 
     def test_a_version_1_calibration_does_not_reorder(self):
@@ -175,7 +175,7 @@ class TestCorrecting:
         assert right(cal.correct(vnacal.read(export, ports=(2, 1))), DEVICE.flipped())
 
     def test_a_scripts_own_network_is_in_the_calibrations_order(self):
-        with pytest.warns(vnacal.CalibrationWarning, match="taken as it lies"):
+        with pytest.warns(vnacal.CalibrationWarning, match="taken by position"):
             assert right(vnacal.solt(KIT, standards((2, 1))).correct(foreign(taken("dut", (2, 1)))), DEVICE.flipped())
 
     def test_a_script_that_counts_unnamed_ports_from_1(self):

@@ -71,7 +71,7 @@ def test_ports_3_and_4(model):
         other = vna.measure((1, 2))
         with pytest.raises(vnacal.CalibrationError, match="is of ports 1 and 2, not of ports 3 and 4"):
             cal.correct(other)
-        with pytest.warns(vnacal.CalibrationWarning, match="taken as it lies"):
+        with pytest.warns(vnacal.CalibrationWarning, match="taken by position"):
             assert error(cal.correct(other, allow_mismatch=True)) > 0.05
 
 

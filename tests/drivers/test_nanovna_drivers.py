@@ -101,7 +101,7 @@ def test_selftest_with_short_reads_and_then_an_unplugged_cable(model, tmp_path):
         sim.inject("unplugged cable")
         with pytest.raises(InstrumentError, match="the port failed"):
             forward(vna)
-        with pytest.warns(InstrumentWarning, match="not given back"):
+        with pytest.warns(InstrumentWarning, match="not restored"):
             vna.close()
 
 

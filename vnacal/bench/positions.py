@@ -34,7 +34,7 @@ def _position(step: Step, number: int) -> Step:
     elif spare:
         text = f"Set the element of {load} to a place that it has not had yet."
     else:
-        text = f"Slide the element of {load} on by an uneven step, to position {number} of {USUAL_POSITIONS}."
+        text = f"Slide the element of {load} by an uneven step, to position {number} of {USUAL_POSITIONS}."
     return replace(step, instruction=text, position=number, spare=spare)
 
 

@@ -14,6 +14,7 @@ from vnacal.bench.assessment import Assessment
 from vnacal.calibration.line_facts import line_facts
 from vnacal.core.arrays import Real
 from vnacal.core.correct import correct_reflection
+from vnacal.core.problem import UNKNOWNS_PER_PORT
 from vnacal.core.terms import PortTerms
 from vnacal.errors import CalibrationError
 from vnacal.files.network import as_data
@@ -80,7 +81,7 @@ def _reflect(assessment: Assessment, step: Step) -> str:
     others = [other.standard for other in assessment.reflects(port) if other.measured and other != step]
     others = [name for name in dict.fromkeys(others) if name != step.standard]
     if others:
-        return f"Saved. The checks see no repeat of {' or '.join(others)}; more shows once the port is solved."
+        return f"Saved. The checks see no repeat of {_some(others)}; more shows once the port is solved."
     return _TOO_EARLY
 
 
@@ -126,3 +127,8 @@ def _thru(assessment: Assessment, step: Step) -> str:
 
 
 _BY_KIND = {"reflect": _reflect, "isolation": _isolation, "thru": _thru}
+
+
+def _some(names: list[str]) -> str:
+    """A module has too many states to name."""
+    return " or ".join(names) if len(names) <= UNKNOWNS_PER_PORT else f"the {len(names)} others"

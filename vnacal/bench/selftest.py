@@ -123,7 +123,7 @@ def _attempt(name: str, action: Callable[[], str]) -> Outcome:
             result, detail = "FAIL", str(error)
     notes = [notice.message for notice in notices]
     # A driver that cannot restore the analyzer only warns, so as not to hide the error that may have caused it.
-    if any("given back" in note for note in notes):
+    if any("state could" in note or "was not restored" in note for note in notes):
         result = "FAIL"
     return Outcome(name, result, "; ".join([detail, *notes]))
 

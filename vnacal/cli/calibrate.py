@@ -48,7 +48,7 @@ def calibrate(
     ] = None,
     ports: o.Ports = None,
     sweep: SweepSettings,
-    standard: Annotated[list[str] | None, Option(help="A reflection standard to use. Default: all that serve.")] = None,
+    standard: Annotated[list[str] | None, Option(help="A reflection standard to use. Default: all that apply.")] = None,
     sliding: Annotated[
         bool | None, Option("--sliding/--no-sliding", help="Use the kit's sliding load. Default: no.")
     ] = None,

@@ -54,7 +54,7 @@ def correct(
         bool, Option("--allow-corrected", help="Take files that vnacal or the analyzer has corrected.")
     ] = False,
     allow_mismatch: Annotated[
-        bool, Option("--allow-mismatch", help="Take a sweep's ports as they lie, whatever it records.")
+        bool, Option("--allow-mismatch", help="Take a sweep's ports by position, whatever it records.")
     ] = False,
     uncertainty: o.Uncertainty = False,
     influences: o.Influences = None,

@@ -36,7 +36,7 @@ class Connection(Group):
         str | None,
         Option(
             "--driver",
-            help="pna, ena, fieldfox, znb, znl, znd, znc, zva, vectorstar, shockline or cmt. Default: from *IDN?.",
+            help="pna, ena, fieldfox, znb, znl, znd, znc, zva, vectorstar, shockline, cmt or nanovna. Default: found.",
         ),
     ] = None
     channel: Annotated[int | None, Option("--channel", help="The analyzer's channel. Default: 1.")] = None

@@ -21,7 +21,7 @@ _SETTINGS_THAT_MATTER = {
     "device": ("if_bandwidth", "power", "averages", "receiver_ratios", "conditions"),
 }
 _OVERRIDE = (
-    "Only if you know that the port numbers are wrong and the sweep fits as it lies, "
+    "Only if you know that the port numbers are wrong and the sweep fits by position, "
     "use --allow-mismatch (allow_mismatch=True)"
 )
 
@@ -193,7 +193,7 @@ def _find_ports(sweep: Subject, size: int, use: Use, judgement: Judgement) -> tu
         rows = by_record or by_position
     elif _only_a_doubt(record, use):
         rows = by_position
-        judgement.doubts.append(f"{objection}; it is taken as it lies")
+        judgement.doubts.append(f"{objection}; it is taken by position")
     else:
         raise CalibrationError(f"{objection}. {_remedy(record, use)}")
     if rows is None:

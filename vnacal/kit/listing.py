@@ -125,7 +125,7 @@ def _facts(kit: Kit, vendor: Convention) -> list[tuple[str, str]]:
     facts = [(label, text) for label, text in head.items() if text]
     facts += [("note", note) for note in kit.notes]
     if vendor.loss_per_length and any(standard.loss for standard in kit.standards.values()):
-        facts.append(("note", "Loss is given as one-way dB/mm. No Anritsu document at hand confirms that reading."))
+        facts.append(("note", "Loss is given as one-way dB/mm. That reading is not confirmed by Anritsu."))
     return facts
 
 

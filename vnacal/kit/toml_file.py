@@ -60,7 +60,7 @@ def _kit(document: dict[str, Any], definition: ReadDefinition) -> Kit:
         if entry.loss and entry.loss_frequency:
             warn(
                 f"kit {file.name}, {name}: Anritsu's loss is read as one-way dB/mm at loss_frequency, growing as the "
-                "root of frequency; no Anritsu document at hand confirms this",
+                "root of frequency; that reading is not confirmed by Anritsu",
                 DataWarning,
             )
     return Kit(**{name: getattr(file, name) for name in KitFields.model_fields}, standards=standards)

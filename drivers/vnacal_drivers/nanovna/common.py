@@ -27,7 +27,7 @@ class SerialAnalyzer(BaseAnalyzer):
 
     forward_only = True
     by_hand: str
-    """What the user does to an analyzer that could not be given back."""
+    """What the user does to an analyzer that could not be restored."""
     frequency_range: tuple[float, float]
     segment_points: int
     """The most that one sweep of the instrument can have."""
@@ -171,7 +171,7 @@ class SerialAnalyzer(BaseAnalyzer):
                 self._give_back_twice()
         except LinkError as error:
             # Only a warning, so as not to hide the error that may have caused it.
-            self.warn(f"the {self.identity.model} was not given back: {error}. {self.by_hand}")
+            self.warn(f"the {self.identity.model} was not restored: {error}. {self.by_hand}")
         finally:
             self.line.close()
             TERMINATION.release(self)
