@@ -19,8 +19,8 @@ def ui(
 ) -> None:
     """Calibrate and measure in the browser. Try `vnacal ui sim`.
 
-    The page is served to this computer only, and uses only files under the working directory. Ctrl-C ends it and gives
-    the analyzer back.
+    The page is served to this computer only, and uses only files under the working directory. Ctrl-C ends it and
+    restores the analyzer.
     """
     import threading
     import webbrowser
@@ -33,7 +33,7 @@ def ui(
     with serving(desk) as link:
         try:
             say(link)
-            complain("Open this link in a browser on this computer. Ctrl-C ends it and gives the analyzer back.")
+            complain("Open this link in a browser on this computer. Ctrl-C ends it and restores the analyzer.")
             if not no_browser:
                 # With some browsers the call returns only when they are closed.
                 threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -82,6 +82,13 @@ class Form:
         """The fields for which the method has no use."""
         return unused_by(self.method, with_module=bool(self.text("module")))
 
+    @property
+    def idle(self) -> set[str]:
+        """The fields that have no effect with the method, but which a set-up file may have all the same."""
+        if self.method.layout.one_port or self.method.lines or self.text("module"):
+            return {"isolation"}
+        return set()
+
     def values(self, names: Iterable[str] = FIELDS) -> dict[str, Any]:
         """Return what is stated, by dotted name."""
         hidden = self.hidden
@@ -100,7 +107,7 @@ class Form:
         if field.kind == "flag":
             is_set = text == "true"
             return None if is_set == (field.name == _SET_BY_DEFAULT) else is_set
-        readers = {
+        readers: dict[str, Callable[[], object]] = {
             "text": lambda: text,
             "number": lambda: number(text),
             "numbers": lambda: list(map(number, items(text))),
@@ -142,7 +149,7 @@ def texts_of(setup: Setup) -> dict[str, str]:
     """Return the text of every box for a set-up, with all its digits."""
     stated = setup.stated() | {name: getattr(setup, name) for name in setup.model_fields_set & {"method"}}
     stated["backend"] = backend_name(setup.backend).replace("@py", "")
-    texts = {}
+    texts: dict[str, str] = {}
     for name, field in FIELDS.items():
         table, dot, key = name.partition(".")
         value = stated.get(table)
@@ -197,7 +204,7 @@ def save(values: Mapping[str, Any], path: Path, *, overwrite: bool) -> None:
     def if_data(name: str) -> str:
         return from_the_file(name) if is_data_name(name) else name
 
-    changes = {
+    changes: dict[str, Callable[[Any], object]] = {
         "kit": lambda kits: [kit if library_name(kit) else from_the_file(kit) for kit in kits],
         "thru": if_data,
         "pairs": lambda pairs: list(with_definitions(pairs, if_data)),

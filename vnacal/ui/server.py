@@ -59,7 +59,7 @@ def serving(desk: Desk) -> Iterator[str]:
         yield f"http://{_HOST}:{server.effective_port}/{token}/"
     finally:
         desk.stop()
-        server.task_dispatcher.shutdown()
+        server.task_dispatcher.shutdown(cancel_pending=False)
         # The sockets are closed by the thread that waits on them, which then ends.
         server.trigger.pull_trigger(lambda: wasyncore.close_all(sockets))
         thread.join()

@@ -55,8 +55,8 @@ class Session:
     def carry_out(self, order: Order, announce: Announce) -> None:
         """Do what the operator asks. A failure is kept for the page to show."""
         self._announce = announce
-        if not order.is_typing:
-            self._error = self._told = None
+        # Typing ends these too: an offer to replace one file must not pass on to another.
+        self._error = self._told = None
         # Continuous sweeps must not follow an address that is only half typed.
         if order.texts.keys() & OPTIONS:
             self._hold()

@@ -134,7 +134,7 @@ class SettingUp:
             "simulated": is_simulated(self.text("address")),
             "fields": [asdict(field) for field in FIELDS.values()],
             "kits": library_names(),
-            "hidden": sorted(self._form.hidden),
+            "hidden": sorted(self._form.hidden | self._form.idle),
             "driven": self._form.driven_ports,
             "usual_ports": self._form.method.ports(None),
             "panel": self._panel and str(self._panel),

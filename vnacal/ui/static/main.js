@@ -47,7 +47,8 @@ function renderMessages(state) {
   list("#notices ul", state.notices.map(capitalised));
   showIf("#notices", state.notices.length);
   say("#told", state.told);
-  say("#release", state.connected && (state.run ? "Stop the run" : "Give the analyzer back") || null);
+  say("#release", state.run ? "Stop the run" : "Restore and disconnect");
+  showIf("#release", state.connected);
   document.body.dataset.turn = state.turn;
   document.body.ariaBusy = busy !== null;
   busySince = performance.now() - 1000 * (busy?.elapsed ?? 0);

@@ -88,6 +88,7 @@ export class Smith {
     context.setLineDash(curve.faint ? [5, 4] : []);
     context.strokeStyle = context.fillStyle = stroke + (curve.faint ? "90" : "");
     context.lineWidth = 1.25;
+    context.lineJoin = "round";
     context.stroke();
     const n = this.view.marker;
     context.beginPath();

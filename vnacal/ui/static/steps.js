@@ -66,7 +66,7 @@ function renderTask(run) {
   showIf("#skip", step?.optional || (step?.measured && !run.out_of_turn));
   showIf("#back", run.out_of_turn);
   say("#again span", `Repeat step ${run.trace?.number}`);
-  showIf("#again", run.trace && run.trace.number !== step?.number);
+  showIf("#again", run.trace && action !== "redo" && run.trace.number !== step?.number);
   const mistakes = step?.mistakes ?? [];
   const choices = [["", "the right standard"], ...mistakes.map((each) => [each, each])];
   fill(find("#mistake"), [step?.number, choices], () => options(choices));
@@ -77,7 +77,7 @@ export function render({ run, plots }) {
   find("#steps-screen").classList.toggle("is-empty", !run);
   if (!run) return;
   renderTask(run);
-  const number = run.current?.number;
+  const number = run.undecided ? null : run.current?.number;
   fill(find("#step-list"), [run.steps, number], () => run.steps.map((step) => stepItem(step, step.number === number)));
   list("#problems", run.problems.map(capitalised));
   list("#run-notes", run.notes);

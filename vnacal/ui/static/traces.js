@@ -87,7 +87,8 @@ export class Traces {
     this.data = data;
     if (isAnotherSweep) return this.zoomTo(null);
     if (data.curves.every((curve) => this.hidden.has(curve.name))) this.hidden.clear();
-    const wanted = this.markedFrequency ?? data.frequencies[data.frequencies.length >> 1];
+    const [low, high] = data.whole;
+    const wanted = this.markedFrequency ?? (data.logarithmic ? Math.sqrt(low * high) : (low + high) / 2);
     const distances = data.frequencies.map((frequency) => Math.abs(frequency - wanted));
     this.marker = distances.reduce((best, distance, n) => (distance < distances[best] ? n : best), 0);
     this.draw();
