@@ -81,7 +81,7 @@ class Bench:
         return defined * np.exp(1j * np.radians(self.random.normal(0, 0.4)) * slope)  # type: ignore[no-any-return]
 
     def bare(self) -> Array:
-        return np.exp(-2j * np.pi * self.f * self.random.uniform(0, 20e-12)) * 0.995
+        return np.exp(-2j * np.pi * self.f * self.random.uniform(0, 20e-12)) * 0.995  # type: ignore[no-any-return]
 
     def reflect(self, reflection: Array, port: int) -> skrf.Network:
         p = self.ports[port]

@@ -57,7 +57,7 @@ class Ecal(Module):
         if not isinstance(analyzer, Pna):
             raise UnsupportedError(
                 f"an ECal can be switched only through the PNA dialect, which the {analyzer.identity.model} does not "
-                "speak. Let the analyzer calibrate with it, and use `vnacal download`"
+                "speak. If the analyzer can calibrate with it by itself, do that, and then use `vnacal download`"
             )
         characterization = re.fullmatch(r"(?i)(?:CHAR)?([0-9]{1,2})", data or "0")
         if characterization is None:

@@ -82,6 +82,9 @@ class LibreCal(Module):
         except (OSError, ValueError) as error:
             raise InstrumentError(f"cannot open {self._address}: {error}. Does another program hold it?") from None
         reply = self._exchange("*IDN?")
+        # Another program may have left half a line in the module, which this one has now ended.
+        if reply == "ERROR":
+            reply = self._exchange("*IDN?")
         # Early firmware gives only its name and serial number.
         found = re.fullmatch(r"LibreCAL,LibreCAL,([^,]*),(.*)|LibreCAL_(.*)", reply)
         number = (found[1] or found[3] or "") if found else ""

@@ -12,6 +12,8 @@ from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files.text import PathLike
 
 _LOGGED_BYTES = 200
+# Enough for a line of joined commands.
+_LOGGED_COMMAND_BYTES = 2000
 
 
 class TrafficLog:
@@ -33,8 +35,9 @@ class TrafficLog:
         """Write a line of the log."""
         if self._log is not None:
             # The repr of bytes is printable. Its b and its quotes are cut off.
-            text = repr(content[:_LOGGED_BYTES].rstrip(b"\n"))[2:-1]
-            if len(content) > _LOGGED_BYTES:
+            most = _LOGGED_COMMAND_BYTES if mark == ">" else _LOGGED_BYTES
+            text = repr(content[:most].rstrip(b"\n"))[2:-1]
+            if len(content) > most:
                 text += f"... ({len(content)} bytes)"
             try:
                 print(datetime.now().strftime("%H:%M:%S.%f")[:-3], mark, text, file=self._log, flush=True)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import serial
 
 import vnacal
 from helpers import FIXTURES, KIT, Analyzer, F, distance, line, network, random_device
@@ -355,3 +356,32 @@ def test_a_setup_file_with_a_bare_step_and_a_restart(cli):
     for extra in ((), ("--force", "--module-ports", "A,B")):
         assert cli("calibrate", "bench.toml", *FLAGS, "--yes", *extra)[0] == 0
     assert vnacal.load_calibration("bench.vcal").kit.name == "ECal N4691D port A"
+
+
+@pytest.mark.parametrize("sweep", [(1e9, 6e9, 6), (2.4e9, 2.5e9, 11), (2.45e9, 2.45e9, 1)])
+def test_a_modules_own_data_settles_the_sign_of_its_unknown_thru(vna, librecal, sweep):
+    fields = {"method": "solr", "sweep": vnacal.Sweep(*sweep, power=-20)}
+    cal = vnacal.calibrate(setup(f"librecal:{librecal.address}", **fields), lambda step: None, analyzer=vna).calibration
+    assert cal.findings == ()
+    assert error_of(vna, cal) < 1e-3
+
+
+def test_a_source_at_its_high_level_is_refused():
+    class Switch(vnacal.Module):
+        states, max_power = {"A": ["open", "short", "load"]}, -20
+
+        def select(self, path, state):
+            raise AssertionError
+
+    with serve("fieldfox") as sim:
+        sim.set_panel({"power mode": "HIGH"})
+        fields = {"address": sim.address, "kit": "ideal", "method": "sol", "sweep": vnacal.Sweep(1e8, 1e9, 5)}
+        with pytest.raises(vnacal.InputError, match="highest level"):
+            vnacal.calibrate(setup(Switch(), **fields), lambda step: None)
+
+
+def test_half_a_line_left_in_a_librecal(vna, librecal):
+    with serial.serial_for_url(librecal.address) as port:
+        port.write(b"info\r")
+    with vnacal.open_module(f"librecal:{librecal.address}", vna) as module:
+        assert module.name == "LibreCAL"

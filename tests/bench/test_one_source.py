@@ -125,3 +125,46 @@ def test_the_manuals_cost_of_an_ideal_kit(capsys):
     assert names["cost"](open=1 + error)[:2] == pytest.approx((0, error), abs=1e-7)
     assert names["cost"](short=-1 + error)[:2] == pytest.approx((0, error), abs=1e-7)
     assert names["cost"](load=error)[:2] == pytest.approx((error, 2 * error), abs=1e-7)
+
+
+def calibrated(sim, prompt=None, **fields):
+    return vnacal.calibrate(
+        setup(sim.address, **fields), prompt or (lambda step: sim.attach(step.standard, step.ports))
+    )
+
+
+@pytest.mark.parametrize("model", ["nanovna-h4", "nanovna-original"])
+def test_another_harmonic_threshold_is_noticed(model):
+    with serve(model) as sim:
+        cal = calibrated(sim, method="sol").calibration
+        sim.set_panel({"threshold": 290_000_000})
+        with vnacal.connect(sim.address) as vna, pytest.raises(vnacal.Error, match="threshold"):
+            vnacal.measure(vna, cal)
+
+
+def test_a_device_that_was_not_turned_round():
+    with serve("nanovna") as sim:
+        cal = calibrated(sim).calibration
+        with vnacal.connect(sim.address) as vna:
+            vna.configure(cal.provenance.sweep)
+            device, sweeps = example_device(cal.frequencies), []
+            for connected in (device, device, device.flipped()):
+                sim.attach(connected, (1, 2))
+                sweeps.append(vna.measure(forward_only=True))
+    with pytest.warns(vnacal.CalibrationWarning, match="turned round"):
+        cal.correct(sweeps[0], flipped=sweeps[1])
+    assert "WARNING" not in cal.correct(sweeps[0], flipped=sweeps[2]).comments
+
+
+@pytest.mark.filterwarnings("ignore::vnacal.InstrumentWarning")
+def test_the_panel_is_restored_after_a_freeze_and_a_new_plugging():
+    with serve("nanovna-original") as sim:
+        before, actions = sim.state(), [None, lambda: sim.inject("hang"), sim.replug]
+
+        def prompt(step):
+            sim.attach(step.standard, step.ports)
+            if actions and (action := actions.pop(0)):
+                action()
+
+        calibrated(sim, prompt, method="sol", timeout=0.3)
+        assert sim.state() == before

@@ -277,7 +277,8 @@ class BaseAnalyzer(Analyzer):
         """
         numbers = port_numbers(ports, count) if count else any_ports(ports)
         if max(numbers) > min(self.port_count, _HIGHEST_PORT):
-            raise UnsupportedError(f"the {self.identity.model} has no port {max(numbers)} that we can use")
+            advice = ". Give --ports 1, and calibrate with --method sol" if self.port_count == 1 else ""
+            raise UnsupportedError(f"the {self.identity.model} has no port {max(numbers)} that vnacal can use{advice}")
         return numbers
 
     def duration(self, sweep: Sweep, directions: int) -> float:

@@ -38,9 +38,18 @@ def select(module: Module, path: str, state: str) -> None:
         module.select(path, state)
 
 
-def require_power(module: Module, power: float | None, ports: Sequence[int]) -> None:
-    """Refuse a source power above the module's limit. One that is not known passes."""
-    if module.max_power is None or power is None:
+def require_power(
+    module: Module, power: float | None, ports: Sequence[int], conditions: Sequence[tuple[str, str]] | None = None
+) -> None:
+    """Refuse a source power above the module's limit, or at the top of its range. One that is not known passes."""
+    if module.max_power is None:
+        return
+    if ("power level", "high") in (conditions or ()):
+        raise InputError(
+            f"the source is at its highest level, which may be above the limit of the {module.name}, "
+            f"{module.max_power:g} dBm. Calibrate with --power {module.max_power:g} or less, or at the low level"
+        )
+    if power is None:
         return
     for port in ports:
         level = power_at(power, port)

@@ -69,7 +69,7 @@ class ModuleStation(Station):
         if unattended or self._reconnect:
             self._attach = getattr(self.analyzer, "attach", None)
         self.sweep = self._set_sweep()
-        switching.require_power(self._module, self.sweep.power, self._driven)
+        switching.require_power(self._module, self.sweep.power, self._driven, self.sweep.conditions)
         self._whole = self._whole_kit()
         if own := self._found or self._stated:
             self._plan_for(own)
@@ -186,7 +186,7 @@ class ModuleStation(Station):
         sweeps = super().take(step)
         # A script may have raised the power since the run was begun.
         if settings := record_of(sweeps[step.file]).settings:
-            switching.require_power(self._module, settings.power, self._driven)
+            switching.require_power(self._module, settings.power, self._driven, settings.conditions)
         self._is_connected = True
         return sweeps
 

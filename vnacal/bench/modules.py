@@ -99,9 +99,9 @@ def characterise_module(
     stated = switching.checked_ports(module, module_ports, len(cal.ports))
     switching.require_power(module, sweep_of(cal).power, cal.ports)
     prepare(analyzer, cal)
-    power = analyzer.adopt(receiver_ratios=sweep_of(cal).receiver_ratios).power
-    switching.require_power(module, power, cal.ports)
-    if note := switching.power_note(module, power):
+    sweep = analyzer.adopt(receiver_ratios=sweep_of(cal).receiver_ratios)
+    switching.require_power(module, sweep.power, cal.ports, sweep.conditions)
+    if note := switching.power_note(module, sweep.power):
         warn(note, InstrumentWarning)
     switching.wait_until_ready(module, _WARM_UP_SECONDS)
     on = dict(zip(switching.orient(analyzer, module, cal.ports, cal.ports, stated), cal.ports, strict=True))

@@ -145,7 +145,13 @@ def _run(open_analyzer: Callable[[], Analyzer]) -> list[Outcome]:
             return "the sweep is as it was"
 
         outcomes.append(_attempt("restore", restored))
-    outcomes.append(Outcome("upload", "skipped", "it replaces the active calibration; try `vnacal upload --log FILE`"))
+    outcomes.append(
+        Outcome(
+            "upload",
+            "skipped",
+            "it replaces the active calibration; if the driver has it, try `vnacal upload --log FILE`",
+        )
+    )
     return outcomes
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from vnacal.calibration.provenance import SECOND_PORT_DRIVES
 from vnacal.calibration.state import CalibrationState
-from vnacal.core.arrays import identical
+from vnacal.core.arrays import Complex, identical
 from vnacal.core.correct import Readings
 from vnacal.core.data import SParameters
 from vnacal.core.fillers import KEYSIGHT, ZERO, filler_in, is_constant
@@ -29,6 +29,8 @@ FLIPPED = "the flipped sweep"
 _NO_ERROR = 1e-9
 # An error of this size would show beside those of a good calibration.
 _NOTABLE_ECHO = 0.002
+# Another connection changes a reading smoothly, and noise does not. Noise has a correlation of about 1 / √points.
+_FEWEST_FOR_NOISE, _UNRELATED, _MOST_NOISE = 10, 0.7, 0.005
 
 
 def require_source(cal: CalibrationState, port: int) -> None:
@@ -241,6 +243,11 @@ class Picker:
                 f"{label(FLIPPED, flipped)} has the same numbers as the forward sweep, so the result is right only "
                 "if the device is the same from both ends"
             )
+        elif _only_noise(forward[0] - flipped.s[:, i, i]) and _only_noise(forward[1] - flipped.s[:, j, i]):
+            self.doubts.append(
+                f"{label(FLIPPED, flipped)} differs from the forward sweep by noise alone. Was the device turned "
+                "round? If not, the result is right only if it is the same from both ends"
+            )
         # Turned round, the device shows its S12 as the transmission and its S22 as the reflection.
         return Readings("turned round", ports, (*forward, flipped.s[:, j, i], flipped.s[:, i, i]))
 
@@ -255,6 +262,14 @@ class Picker:
             )
         self._require_measured(data, what, ports[0], [(i, i), (j, i)])
         return i, j
+
+
+def _only_noise(difference: Complex) -> bool:
+    """Whether a difference of two readings is small, and unrelated from one point to the next."""
+    power = np.vdot(difference, difference).real
+    related = abs(np.vdot(difference[:-1], difference[1:]))
+    is_small = power < len(difference) * _MOST_NOISE**2
+    return bool(len(difference) >= _FEWEST_FOR_NOISE and is_small and related < _UNRELATED * power)
 
 
 def _doubts_about_zero(data: SParameters, what: str, i: int, j: int) -> list[str]:

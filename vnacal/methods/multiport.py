@@ -121,8 +121,7 @@ def _solve(method: Method, kit: Kits, measurements: Mapping[str, Any], inputs: I
         problem=problem,
         link_kits=tuple(part.thru_kit for part in parts),
     )
-    conditions = dict(provenance.sweep.conditions or ()) if provenance.sweep else {}
-    return Solved(calibration, (*dict.fromkeys(whole.sweeps.doubts), *factory_doubt(problem, conditions)))
+    return Solved(calibration, (*dict.fromkeys(whole.sweeps.doubts), *factory_doubt(problem, provenance.sweep)))
 
 
 def _sorted(measurements: Mapping[str, Any]) -> tuple[dict[str, Any], dict[Pair, Data], dict[str, Data], Data | None]:

@@ -16,6 +16,7 @@ from vnacal.calibration.state import cutoff_of
 from vnacal.core.arrays import Complex, Real, TwoPort, median, spread
 from vnacal.core.correct import Readings, correct
 from vnacal.core.grid import describe_bands
+from vnacal.core.phase import group_delay
 from vnacal.core.problem import Problem, Thru
 from vnacal.core.solve import solve
 from vnacal.core.terms import TWO_PORT, ErrorTerms, PathTerms, PortTerms
@@ -23,6 +24,7 @@ from vnacal.core.thru_sign import AnalyzerPath, Branch, branch_between
 from vnacal.errors import CalibrationError
 from vnacal.files.network import Data
 from vnacal.kit.load import Kits
+from vnacal.kit.schema import Kit
 from vnacal.quality import solvable
 from vnacal.quality.checks import BROAD_SAMPLE, check
 from vnacal.quality.finding import Finding, Place, finding
@@ -42,6 +44,8 @@ _GAIN = 1.1
 # The standards' errors let a real adapter seem to give back a little more than it gets, but not this much.
 _ACTIVE = 0.04
 _LEFT_BY_AN_EXCHANGE = 0.3
+# A thru is the one that some data describes if S21² is within this share of it, which is 15° in S21.
+_SAME_THRU = 0.5
 
 
 def solr(
@@ -131,6 +135,18 @@ def _corrected_thru(problem: Problem, terms: ErrorTerms) -> TwoPort:
     return TwoPort(*correct(terms, Readings.complete(terms.layout, problem.thru.measured)))
 
 
+def _as_the_module_has_it(kit: Kit, frequencies: Real, s21: Complex) -> Branch | None:
+    """A module holds the data of its thru. If that fits but for the sign, it settles the sign on any grid."""
+    for name, standard in kit.standards.items():
+        if standard.type == "thru" and standard.path and standard.data and kit.covers(name, frequencies).all():
+            table = standard.data
+            known = table.estimate(frequencies, standard.data_delay)[0][:, 1, 0]
+            if (np.abs(s21**2 - known**2) < _SAME_THRU * np.abs(known) ** 2).all():
+                signed = np.where((s21 * known.conj()).real < 0, -s21, s21)
+                return Branch(signed, group_delay(table.frequencies, table.s[:, 1, 0]))
+    return None
+
+
 def _prepare(problem: Problem, gathered: Gathered, inputs: Inputs) -> Prepared:
     """Solve once with any sign, to see the thru. With its sign chosen, that becomes the estimate."""
     hint = None if inputs.thru_delay is None else parse_delay(inputs.thru_delay, "a thru's delay")
@@ -144,8 +160,11 @@ def _prepare(problem: Problem, gathered: Gathered, inputs: Inputs) -> Prepared:
     _require_transmission(problem, seen)
     first, second = (trial.port(port).reflection_tracking for port in problem.ports)
     path = AnalyzerPath(first, second, measured.s21, measured.s12)
+    by_its_data = _as_the_module_has_it(gathered.kits[0], problem.frequencies, seen.s21) if hint is None else None
     try:
-        branch = branch_between(problem.frequencies, [cutoff_of(kit) for kit in gathered.kits], seen.s21, path, hint)
+        branch = by_its_data or branch_between(
+            problem.frequencies, [cutoff_of(kit) for kit in gathered.kits], seen.s21, path, hint
+        )
     except CalibrationError:
         _blame_ports(problem, trial, separations)
         raise

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 
 from vnacal.core.arrays import Real
+from vnacal.core.instrument import Sweep
 from vnacal.core.multiport import Pair, along, route
 from vnacal.core.problem import Problem
 from vnacal.core.terms import ErrorTerms
@@ -74,11 +75,14 @@ def _load_matches(problem: Problem, terms: ErrorTerms, names: list[str]) -> Iter
                 )
 
 
-def factory_doubt(problem: Problem, conditions: Mapping[str, str]) -> Iterator[str]:
+def factory_doubt(problem: Problem, sweep: Sweep | None) -> Iterator[str]:
     """Computed paths rest on the analyzer being error boxes and a switch, which a factory correction may spoil."""
-    computed = has_computed_paths(problem.ports, len(problem.links))
-    if computed and any(name.startswith("factory") and value == "on" for name, value in conditions.items()):
-        yield (
-            "the sweeps carry the analyzer's factory correction, so the paths that have no thru of their own may be "
-            "off by a percent or so. Measure a thru between every pair, or take all sweeps with receiver_ratios=True"
-        )
+    if sweep is None or not has_computed_paths(problem.ports, len(problem.links)):
+        return
+    if not any(name.startswith("factory") and value == "on" for name, value in sweep.conditions or ()):
+        return
+    effect = "the paths that have no thru of their own may be off by a percent or so. Measure a thru between every pair"
+    if sweep.receiver_ratios:
+        yield f"it is not known whether this analyzer's receivers carry its factory correction. If they do, {effect}"
+    else:
+        yield f"the sweeps carry the analyzer's factory correction, so {effect}, or take them with receiver_ratios=True"

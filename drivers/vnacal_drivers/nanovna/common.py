@@ -150,7 +150,7 @@ class SerialAnalyzer(BaseAnalyzer):
         if tuple(sources) != (1,):
             raise UnsupportedError(
                 f"the {self.identity.model} drives port 1 only, so it measures S11 and S21 and no other. "
-                "For those two, ask for ports 1 and 2 with forward_only=True"
+                "For those two, use --ports 1,2 (measure((1, 2), forward_only=True))"
             )
         with self._talking():
             self.borrow()
@@ -179,15 +179,12 @@ class SerialAnalyzer(BaseAnalyzer):
 
     def _give_back_twice(self) -> None:
         """Try once more after Ctrl-C, which asks for just this, or if the port has died since its last use."""
-        was_in_step = self._in_step
         try:
             self._give_back_once()
         except KeyboardInterrupt:
             self._give_back_once()
             raise
         except LinkError:
-            if not was_in_step:
-                raise
             self._give_back_once()
 
     def _give_back_once(self) -> None:

@@ -103,6 +103,13 @@ class ShellAnalyzer(SerialAnalyzer):
             self.users_sweep = self.read_panel()
         return grid_within(Sweep(*self.users_sweep), 1, self.identity.model)
 
+    def harmonics(self) -> tuple[tuple[str, str], ...]:
+        """Return where harmonics begin, as a condition. The error terms have a step there."""
+        found = re.search(r"current: (\d+)", self.shell.ask("threshold"))
+        if found is None:
+            return ()
+        return (("harmonic threshold", format_frequency(int(found[1]))),)
+
     def remember(self) -> None:
         self.users_sweep = self.read_panel()
 
@@ -156,7 +163,8 @@ class NanoVnaH(ShellAnalyzer):
     def with_settings(self, sweep: Sweep) -> Sweep:
         step = self.shell.find("power", r"power: (\d+)")[1]
         drive = "automatic" if step == self._AUTOMATIC_DRIVE else f"step {step}"
-        return replace(sweep, if_bandwidth=self._bandwidth()[1], averages=self.averages, conditions=(("drive", drive),))
+        conditions = (("drive", drive), *self.harmonics())
+        return replace(sweep, if_bandwidth=self._bandwidth()[1], averages=self.averages, conditions=conditions)
 
     def remember(self) -> None:
         super().remember()
@@ -206,7 +214,7 @@ class NanoVnaOriginal(ShellAnalyzer):
     _was_correcting = False
 
     def with_settings(self, sweep: Sweep) -> Sweep:
-        return replace(sweep, if_bandwidth=self._bandwidth, averages=self.averages)
+        return replace(sweep, if_bandwidth=self._bandwidth, averages=self.averages, conditions=self.harmonics())
 
     def send_settings(self, sweep: Sweep) -> None:
         if sweep.if_bandwidth is not None:
