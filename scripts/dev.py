@@ -20,6 +20,7 @@ import subprocess
 import sys
 import tempfile
 import venv
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -56,6 +57,14 @@ def prepared(extra: str = "") -> Path:
     return environment
 
 
+def require_the_page(built: Path) -> None:
+    """End if a wheel lacks a file of `vnacal ui`, which the demo would not notice."""
+    files = {path.relative_to(ROOT).as_posix() for path in (ROOT / "vnacal/ui/static").rglob("*") if path.is_file()}
+    with zipfile.ZipFile(built) as archive:
+        if missing := files - set(archive.namelist()):
+            sys.exit(f"the wheel lacks {', '.join(sorted(missing))}")
+
+
 def wheel() -> None:
     """Prove that the package works away from the checkout."""
     builder = program(prepared("dev"))
@@ -63,6 +72,7 @@ def wheel() -> None:
         work = Path(name)
         run(builder, "-m", "build", "--outdir", work / "dist", ROOT)
         sources: list[str | Path] = [next((work / "dist").glob("*.whl"))]
+        require_the_page(Path(sources[0]))
         if shutil.which("git") and (ROOT / ".git").exists():
             sources.append(f"git+{ROOT.as_uri()}")
         for number, source in enumerate(sources):

@@ -72,7 +72,10 @@ def test_a_file_is_replaced_only_on_request_and_its_kit_is_found_from_there(ui):
     error = ui.attempt("save_setup", texts={"sweep.points": "5"})["error"]
     assert "--force" not in error["text"]
     assert vnacal.load_setup("a/b.toml").sweep.points == 401
-    ui.do(**error["offer"]["order"])
+    # The offer is for that file alone.
+    assert ui.post("type", texts={"setup_file": "a/c.toml"}) == 200
+    assert ui.until(lambda state: state["setup"]["texts"]["setup_file"] == "a/c.toml")["error"] is None
+    ui.do(**error["offer"]["order"], texts={"setup_file": "a/b.toml"})
     saved = vnacal.load_setup("a/b.toml")
     assert (saved.sweep.points, saved.kit[0].resolve()) == (5, Path("kit.toml").resolve())
     assert "is an input" in ui.attempt("save_setup", texts={"setup_file": "kit.toml"}, overwrite=True)["error"]["text"]

@@ -115,7 +115,7 @@ class Finished:
             "facts": list(self._facts.items()),
             "terms": self._kinds,
             "ports": cal.ports,
-            "one_path": cal.terms.layout.one_path,
+            "needs_turning": cal.terms.layout.one_path,
             "verifications": list(map(str, cal.verifications)),
             "verification": outcome and f"{outcome} {outcome.rule}",
             "obstacle": self._upload_obstacle,

@@ -104,7 +104,8 @@ export class Chart {
     ctx.fill();
     const { curves } = this.view.data;
     curves.forEach((curve, index) => {
-      if (curve.magnitude && !this.view.hidden.has(curve.name)) this.drawUncertainty(plot, curve, colour(curves, index));
+      const isShown = !this.view.hidden.has(curve.name);
+      if (curve.magnitude && isShown) this.drawUncertainty(plot, curve, colour(curves, index));
     });
     ctx.restore();
   }

@@ -13,7 +13,7 @@ export function render({ result, device, plots, setup }) {
   const { verdict, objections } = result;
   find("#standing").className = `banner ${verdict.level}`;
   say("#standing", [`${result.file}: ${verdict.headline}.`, ...objections].join(" "));
-  showIf("#turned", result.one_path);
+  showIf("#turned", result.needs_turning);
   showIf("#simulated", setup.simulated);
   say("#continuous span", device.continuous ? "Hold" : "Continuous");
   // Continuous sweeps go on as they were begun.
@@ -30,4 +30,6 @@ export function render({ result, device, plots, setup }) {
   traces.show("device", plots.device, result.bands);
 }
 
-find("#continuous").addEventListener("click", () => order({ action: current().device.continuous ? "hold" : "continuous" }));
+find("#continuous").addEventListener("click", () => {
+  order({ action: current().device.continuous ? "hold" : "continuous" });
+});

@@ -17,7 +17,8 @@ function box(field, name, input) {
   const label = make("label", { for: input.id }, field.label);
   const parts = field.kind === "flag" ? [input, label] : [label, input];
   const mistake = make("p", { id: `mistake-${name}`, class: "mistake", "aria-live": "polite" });
-  return make("div", { class: field.kind === "flag" ? "box flag" : "box", "data-field": field.name }, ...parts, mistake);
+  const kind = field.kind === "flag" ? "box flag" : "box";
+  return make("div", { class: kind, "data-field": field.name }, ...parts, mistake);
 }
 
 /** The kit, sex and connector of one port. A later port that is left empty is as the first. */
@@ -36,7 +37,8 @@ function group(title, fields) {
   const ofEachPort = fields.filter((field) => field.kind === "each port");
   const rows = ofEachPort.length ? Array.from({ length: MOST_PORTS }, (_, row) => portRow(ofEachPort, row)) : [];
   const others = fields.filter((field) => field.kind !== "each port");
-  const boxes = make("div", { class: "boxes" }, ...others.map((each) => box(each, each.name, control(each, each.name))));
+  const boxes = make("div", { class: "boxes" });
+  boxes.append(...others.map((field) => box(field, field.name, control(field, field.name))));
   if (FOLDED.includes(title)) return make("details", { class: "card" }, make("summary", {}, title), boxes);
   return make("div", { class: "card", role: "group", "aria-label": title }, make("h2", {}, title), ...rows, boxes);
 }

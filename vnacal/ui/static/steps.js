@@ -13,14 +13,16 @@ const named = (numbers) => `${numbers.length > 1 ? "steps" : "step"} ${numbers.j
 /** What the heading says, and what Enter does. */
 function task(run) {
   if (run.undecided && run.suspects.length) {
-    return { heading: `The checks question ${named(run.suspects)}.`, label: `Redo ${named(run.suspects)}`, action: "redo" };
+    const suspects = named(run.suspects);
+    return { heading: `The checks question ${suspects}.`, label: `Redo ${suspects}`, action: "redo" };
   }
   if (run.undecided) {
     const heading = run.refused ? "These sweeps cannot be solved." : "The checks have a finding.";
     return { heading: `${heading} Choose a step to repeat it.` };
   }
   if (run.current) {
-    return { heading: run.current.instruction, label: run.current.measured ? "Measure again" : "Measure", action: "measure" };
+    const { instruction, measured } = run.current;
+    return { heading: instruction, label: measured ? "Measure again" : "Measure", action: "measure" };
   }
   const label = run.problems.length ? "Save it all the same" : "Save the calibration";
   return { heading: "Every step is done.", label, action: "finish" };
