@@ -26,7 +26,8 @@ export class Smith {
   }
 
   place(real, imaginary) {
-    return [this.middle + this.scale * (real - this.centre[0]), this.middle - this.scale * (imaginary - this.centre[1])];
+    const { middle, scale, centre } = this;
+    return [middle + scale * (real - centre[0]), middle - scale * (imaginary - centre[1])];
   }
 
   nearest(x, y) {
