@@ -102,7 +102,7 @@ def validate(*arguments: str) -> None:
     """Print the figures of real data and of mistake detection."""
     run(program(prepared()), ROOT / "scripts" / "validate.py", *arguments)
     for make in ("tuning", "held-out"):
-        run(program(prepared()), ROOT / "scripts" / "detection.py", "500", make)
+        run(program(prepared()), ROOT / "scripts" / "detection.py", "300", make)
 
 
 def decisions(trials: str = "500") -> None:

@@ -18,7 +18,7 @@ from vnacal.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::vnacal.VnacalWarning")
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 NEXT_BLOCK = "--- next block ---"
 BLOCK = re.compile(r"(?ms)^```(python|sh|toml|output)\n(.*?)^```")
 

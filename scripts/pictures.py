@@ -1,4 +1,4 @@
-"""Make the pictures of docs/browser.md. It needs Chromium on the PATH, and the package's `dev` extra."""
+"""Make the pictures of the manual. It needs Chromium on the PATH, and the package's `dev` extra."""
 
 from __future__ import annotations
 
@@ -23,10 +23,14 @@ def press(page: Page, key: str = "Enter") -> None:
 
 
 def save(page: Page, name: str) -> None:
-    """Write a picture once the plots are drawn. A palette keeps it small."""
+    """Write a picture once the plots are drawn."""
     page.wait_for_timeout(500)
-    picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-    picture.quantize(256, Image.Quantize.FASTOCTREE).save(ROOT / "docs" / name, optimize=True)
+    write(Image.open(io.BytesIO(page.screenshot())), name)
+
+
+def write(picture: Image.Image, name: str) -> None:
+    """A palette keeps a picture small."""
+    picture.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(ROOT / "docs" / name, optimize=True)
 
 
 def walk(page: Page) -> None:
@@ -48,6 +52,16 @@ def walk(page: Page) -> None:
     save(page, "browser-measure.png")
 
 
+def of_the_demo(page: Page, folder: Path) -> None:
+    """Take the top of the demo's report, and the rows of S11 and S21 from its plot."""
+    subprocess.run([sys.executable, "-m", "vnacal", "demo", "-o", folder], check=True, capture_output=True)
+    page.set_viewport_size({"width": 1000, "height": 620})
+    page.goto((folder / "report.html").as_uri())
+    save(page, "report.png")
+    plot = Image.open(folder / "corrected/dut.png")
+    write(plot.crop((0, 0, plot.width, int(0.51 * plot.height))), "filter.png")
+
+
 def main() -> None:
     """Serve the page from an empty folder, and go through it."""
     command = [sys.executable, "-m", "vnacal", "ui", "sim", "--no-browser"]
@@ -56,10 +70,13 @@ def main() -> None:
         with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
             try:
                 assert server.stdout is not None
-                browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+                browser = playwright.chromium.launch(
+                    executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
+                )
                 page = browser.new_page(viewport={"width": 1280, "height": 740})
                 page.goto(server.stdout.readline().strip())
                 walk(page)
+                of_the_demo(page, Path(folder) / "demo")
             finally:
                 server.terminate()
 
