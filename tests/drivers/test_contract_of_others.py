@@ -89,10 +89,10 @@ class TestOneWayZnd(TestSmallZnx):
     [
         ("N9916A", "socket", {"log sweep", "switch terms"}),
         ("M5065", "hislip", set()),
-        ("TR1300", "socket", {"download", "switch terms"}),
-        ("R60-Linux", "socket", {"download", "two ports", "switch terms"}),
+        ("TR1300", "socket", {"switch terms"}),
+        ("R60-Linux", "socket", {"two ports", "switch terms"}),
         ("ZNLE18", "hislip", set()),
-        ("ZND-TR", "socket", {"download", "switch terms"}),
+        ("ZND-TR", "socket", {"switch terms"}),
         ("ZNC3", "socket", {"switch terms"}),
     ],
 )

@@ -294,7 +294,8 @@ def test_a_link_that_stays_down_leaves_the_list_and_names_the_command(home):
 
 
 SCRIPT = """
-import sys, time, vnacal
+import signal, sys, time, vnacal
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # under nohup, it is inherited as ignored
 with vnacal.connect(sys.argv[1]) as vna, vna.stay_set_up():
     vna.configure(vnacal.Sweep(5e9, 9e9, 21))
     vna.measure()
