@@ -81,7 +81,7 @@ def test_a_low_power_is_recorded_set_and_never_raised(tmp_path):
         with pytest.raises(vnacal.InstrumentError, match="power level is low, not high"):
             vna.measure()
         low = vnacal.load_calibration(calibrate(vna).save(tmp_path / "low.vcal"))
-        assert low.provenance.sweep.conditions == (("power level", "low"),)
+        assert low.provenance.sweep.conditions == (("factory correction", "on"), ("power level", "low"))
         with pytest.raises(vnacal.InstrumentError, match="power level is low, not high"):
             vnacal.measure(vna, high)
         vna.simulator.set_panel({"power": "HIGH"})
@@ -97,7 +97,7 @@ def test_a_low_power_is_recorded_set_and_never_raised(tmp_path):
 
 def test_version_3_keeps_the_conditions():
     cal, raw = vnacal.load_calibration(FIXTURES / "v3/low-power.vcal"), FIXTURES / "v3/low-power-load.s1p"
-    assert cal.provenance.sweep.conditions == vnacal.sweep_record(raw).settings.conditions == (("power level", "low"),)
+    assert cal.provenance.sweep.conditions == vnacal.sweep_record(raw).settings.conditions == (("factory correction", "on"), ("power level", "low"))
     assert "vnacal sweep 3 " in raw.read_text()
     assert np.abs(cal.correct(raw).s).max() < 1e-12
 
