@@ -17,6 +17,7 @@ ROOT = Path(__file__).resolve().parent.parent
 
 def press(page: Page, key: str = "Enter") -> None:
     """Press a key that gives an order, and wait for its end."""
+    page.wait_for_selector('[aria-disabled="true"]', state="detached")
     turn = int(page.get_attribute("body", "data-turn") or 0)
     page.keyboard.press(key)
     page.wait_for_selector(f'body[data-turn="{turn + 1}"]')

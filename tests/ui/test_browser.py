@@ -55,6 +55,7 @@ def tab(browser):
 
 def press(page, key="Enter"):
     """Press a key that gives an order, and wait for its end."""
+    page.wait_for_selector('[aria-disabled="true"]', state="detached")
     turn = int(page.get_attribute("body", "data-turn"))
     page.keyboard.press(key)
     page.wait_for_selector(f'body[data-turn="{turn + 1}"]')
@@ -173,6 +174,7 @@ def test_a_reload_a_second_tab_and_a_closed_browser_lose_nothing(ui, tab):
     page = tab(ui.link)
     expect(page.locator("#step-list .measured")).to_have_count(3)
     # A key that is held down measures once.
+    expect(page.locator("#go")).not_to_have_attribute("aria-disabled", "true")
     page.keyboard.down("Enter")
     expect(page.locator("#counter")).to_have_text("Step 5 of 8")
     page.keyboard.down("Enter")

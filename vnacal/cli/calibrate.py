@@ -15,8 +15,8 @@ from vnacal.cli.console import complain, fail_if, say_each, say_json
 from vnacal.cli.files import show_calibration
 from vnacal.cli.groups import Connection, SweepSettings, with_groups
 from vnacal.cli.lines import LineSettings
-from vnacal.cli.paths import output_path
 from vnacal.errors import DataWarning, InputError, InstrumentError, warn
+from vnacal.files.paths import output_path
 from vnacal.methods import describe_methods, find_method
 
 if TYPE_CHECKING:

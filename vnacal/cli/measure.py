@@ -14,8 +14,8 @@ from vnacal.cli import options as o
 from vnacal.cli.asking import ask, discard_typed_ahead, may_ask_again
 from vnacal.cli.console import complain, fail_if, say_each, say_json, sweeping
 from vnacal.cli.groups import Connection, SweepSettings, with_groups
-from vnacal.cli.paths import output_path
 from vnacal.errors import InputError, InstrumentError
+from vnacal.files.paths import output_path
 
 if TYPE_CHECKING:
     from vnacal.jobs.measuring import Job, Operator

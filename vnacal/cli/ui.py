@@ -41,3 +41,5 @@ def ui(
             desk.work()
         except KeyboardInterrupt:
             complain("", "Ended. An unfinished run resumes with the same set-up, here or with `vnacal calibrate`.")
+            if (desk.shown.state["device"] or {}).get("unsaved"):
+                complain("The last sweep on the Measure screen was not saved.")

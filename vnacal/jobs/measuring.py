@@ -16,6 +16,7 @@ from vnacal.bench.panel import SweepChanges
 from vnacal.calibration import Calibration
 from vnacal.calibration.picking import require_reversible
 from vnacal.core.data import SParameters
+from vnacal.core.ports import describe_ports
 from vnacal.errors import DataWarning, InputError, warn
 from vnacal.files.network import as_data
 from vnacal.files.output import refuse_existing
@@ -192,7 +193,10 @@ def _single_port(cal: Calibration, ports: tuple[int, ...], *, flip: bool) -> int
         return ports
     one_of_its_ports = len(ports) == 1 and ports[0] in cal.terms.layout.sources
     if ports != cal.ports and not one_of_its_ports:
-        raise InputError("--cal sets the sweep and the ports; --port can only pick one of its ports")
+        choice = "can only pick one of its ports"
+        if cal.terms.layout.multiport:
+            choice = "can only pick among its ports"
+        raise InputError(f"the calibration is of {describe_ports(cal.ports)}, in that order; --ports {choice}")
     if flip and (one_of_its_ports or not cal.terms.layout.one_path):
         raise InputError("--flip is for two-port data with a one-path calibration")
     if flip:

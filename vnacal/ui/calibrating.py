@@ -21,6 +21,8 @@ from vnacal.ui.plots import Curve, Plot
 from vnacal.ui.wording import for_the_page
 from vnacal.units import format_frequency, format_length
 
+_OLD = "The last attempt at step {} has failed. This sweep is from before it."
+
 
 class Calibrating:
     """An open run, as the page shows it."""
@@ -34,6 +36,10 @@ class Calibrating:
         self._earlier: dict[int, SParameters] = {}
         """The sweep that each repeated step had before."""
         self._trace: dict[str, Any] | None = None
+        self._failed: int | None = None
+        """The step whose last attempt has brought no trace, until one does."""
+        self._old = ""
+        """Why the trace is not that of the last attempt."""
         self._analyzer = str(run.analyzer.identity)
         self._review = run.check()
         if measured := [step for step in (*run.steps, *self._review.suspects[:1]) if step.measured]:
@@ -71,9 +77,10 @@ class Calibrating:
 
     def _measure(self, step: Step, announce: Announce) -> None:
         announce(f"Measuring the {_title(step)} on {describe_ports(step.ports)}", self.run.measurement_time(step))
+        self._failed, self._old = step.number, _OLD.format(step.number)
         earlier = self._sweep(step) if step.measured else None
         self._review = self.run.measure(step)
-        self._chosen = None
+        self._chosen = self._failed = None
         if earlier:
             self._earlier[step.number] = earlier
         # A fault may show only some steps later, and then it is the suspect's trace that one wants to see.
@@ -125,6 +132,7 @@ class Calibrating:
             plots["difference"] = Plot(sweep.frequencies, self._curves(step, change))
             trace["repeat"] = _repeat_in_words(sweep, change, corrected=corrected)
         self._trace, self.plots = trace, plots | {"step": Plot(sweep.frequencies, curves)}
+        self._old = _OLD.format(number) if number == self._failed else ""
 
     def _bands(self, step: Step) -> list[tuple[float, float]]:
         """Return where the checks have found something at a step's ports. A refusal is of the whole sweep."""
@@ -138,7 +146,7 @@ class Calibrating:
         suspects = [step.number for step in review.suspects]
         if trace:
             shown = run.steps[trace["number"] - 1]
-            trace = trace | {"seen": run.describe(shown), "bands": self._bands(shown)}
+            trace = trace | {"seen": run.describe(shown), "bands": self._bands(shown), "old": self._old}
         notes = list(map(for_the_page, run.notes))
         if run.resumed:
             notes.insert(0, f"This resumes the run begun at {run.begun}; instrument and settings are the same.")

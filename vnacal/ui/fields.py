@@ -9,7 +9,7 @@ from vnacal.bench import Setup
 from vnacal.methods import find_method, method_names
 from vnacal.solving.method import Method
 
-Kind = Literal["text", "number", "numbers", "words", "pairs", "by port", "flag", "each port"]
+Kind = Literal["text", "number", "numbers", "ports", "words", "pairs", "by port", "flag", "each port"]
 """A `number` may have a unit. `each port` has a box for every port that gets reflection standards."""
 _PANEL = "as on the front panel"
 
@@ -25,6 +25,8 @@ class FormField:
     hint: str = ""
     choices: tuple[tuple[str, str], ...] = ()
     """Each value with its label."""
+    units: tuple[str, ...] = ()
+    """What may be typed after a number that the library takes without a unit."""
 
 
 def _choices(*values: str, empty: str) -> tuple[tuple[str, str], ...]:
@@ -40,7 +42,7 @@ _METHODS = (("", f"default ({default_method().title})"), *((name, find_method(na
 _ALL = (
     FormField("address", "Address", "Analyzer", hint="sim, or a VISA address"),
     FormField("method", "Method", "Analyzer", choices=_METHODS),
-    FormField("ports", "Ports", "Analyzer", "numbers"),
+    FormField("ports", "Ports", "Analyzer", "ports"),
     FormField("kit", "Kit", "Standards", "each port", "built-in, or a file"),
     FormField("sex", "Sex", "Standards", "each port", choices=_choices("male", "female", empty="not stated")),
     FormField("connector", "Connector", "Standards", "each port", "if it has several"),
@@ -55,7 +57,7 @@ _ALL = (
     FormField("lines.reflect_type", "Reflect", "Lines", choices=_choices("open", "short", empty="choose")),
     FormField("lines.reflect_offset", "Offset of the reflect", "Lines", "number", "0"),
     FormField("lines.cutoff", "Cutoff", "Lines", "number", "of a waveguide"),
-    FormField("lines.line_z0", "Impedance", "Lines", "number", "ohms"),
+    FormField("lines.line_z0", "Impedance", "Lines", "number", "ohms", units=("ohms", "ohm", "Ω")),
     FormField("lines.plane", "Plane", "Lines", "numbers", "the thru's middle"),
     FormField("lines.impedance_uncertainty", "Uncertainty of impedance", "Lines", "number"),
     FormField("lines.reflect_uncertainty", "Uncertainty of reflect", "Lines", "number"),
@@ -65,7 +67,7 @@ _ALL = (
     FormField("sweep.points", "Points", "Sweep", "number", _PANEL),
     FormField("sweep.spacing", "Spacing", "Sweep", choices=_choices("linear", "log", empty="default")),
     FormField("sweep.if_bandwidth", "IF bandwidth", "Sweep", "number", _PANEL),
-    FormField("sweep.power", "Power, dBm", "Sweep", "number", _PANEL),
+    FormField("sweep.power", "Power, dBm", "Sweep", "number", _PANEL, units=("dBm",)),
     FormField("sweep.averages", "Averages", "Sweep", "number", _PANEL),
     FormField("output", "Calibration file", "Result", hint=str(Setup.model_fields["output"].default)),
     FormField("folder", "Folder of the raw sweeps", "Result", hint="named after the file"),
@@ -78,10 +80,10 @@ _ALL = (
     FormField("module_ports", "Its ports", "Electronic module", "words", "found out"),
     FormField("module_data", "Its set of data", "Electronic module", hint="the maker's"),
     FormField("standards", "Standards", "More", "words", "all that serve"),
-    FormField("attenuation", "Attenuation", "More", "by port", "port:dB, as in 2:40"),
+    FormField("attenuation", "Attenuation", "More", "by port", "port:dB, as in 2:40", units=("dB",)),
     FormField("driver", "Driver", "More", hint="by the model"),
     FormField("channel", "Channel", "More", "number", "1"),
-    FormField("timeout", "Timeout, s", "More", "number", "10"),
+    FormField("timeout", "Timeout, s", "More", "number", "10", units=("s",)),
     FormField("backend", "VISA", "More", choices=(("", "pyvisa-py"), ("@ivi", "the vendor's"))),
 )
 FIELDS = {field.name: field for field in _ALL}

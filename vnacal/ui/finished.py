@@ -24,6 +24,12 @@ from vnacal.ui.wording import for_the_page
 
 _BACKUPS = Path("vnacal-backups")
 _IN_DOUBT = "the calibration is in doubt. `vnacal upload` would send it all the same"
+_OLD = "The last attempt has failed. This is the verification before it."
+_FAILURE_COUNTS = (
+    "A failure counts until the same test, or a stricter one, is passed: a pass with a wider tolerance or another "
+    "device does not undo it. If the test itself was a mistake, put its fields right and supersede it. "
+    "It then stays in the file, marked as superseded."
+)
 
 
 class Finished:
@@ -46,6 +52,8 @@ class Finished:
 
     def _show(self, outcome: Verification | None) -> None:
         self._verification = outcome
+        self.verification_is_old = False
+        """Whether a later one was tried, and came to no outcome."""
         if outcome is None:
             return
         names = parameter_names(outcome.ports or first_ports(outcome.measured.shape[1])).items()
@@ -53,7 +61,7 @@ class Finished:
         curves += [Curve(f"{name} reference", outcome.reference[:, i, j], faint=True) for name, (i, j) in names]
         self.plots["verification"] = Plot(outcome.frequencies, curves)
 
-    def verify(self, analyzer: Analyzer, check: VerificationStep) -> None:
+    def verify(self, analyzer: Analyzer, check: VerificationStep, *, supersede: bool) -> None:
         """Measure a known device on an analyzer that is set up, and keep the outcome in the calibration's file."""
         cal = self.cal
         reference = read_with_covariance(check.reference, "the reference", cal.raw_z0).data
@@ -73,11 +81,12 @@ class Finished:
             port=port,
             tolerance=check.tolerance,
             interpolate=check.interpolate,
+            supersede=supersede,
         )
         self._show(outcome)
         # A report that is written already has the earlier verdict.
         self.report, self._report_file = None, ""
-        store_latest_verification(cal)
+        store_latest_verification(cal, supersede=supersede)
 
     @property
     def _upload_obstacle(self) -> str | None:
@@ -118,6 +127,8 @@ class Finished:
             "needs_turning": cal.terms.layout.one_path,
             "verifications": list(map(str, cal.verifications)),
             "verification": outcome and f"{outcome} {outcome.rule}",
+            "old": _OLD if outcome and self.verification_is_old else "",
+            "failure_counts": _FAILURE_COUNTS if cal.failed_verifications else "",
             "obstacle": self._upload_obstacle,
             "uploaded": self._uploaded,
             "report": self._report_file,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ from vnacal.analyzer.link import backend_name
 from vnacal.bench import Setup
 from vnacal.errors import InputError
 from vnacal.files.output import write_file
+from vnacal.files.paths import output_path
 from vnacal.files.read import is_data_name
 from vnacal.files.settings import FieldError, Model
 from vnacal.kit.load import library_name
@@ -34,12 +36,20 @@ _DIGITS = 15
 _SET_BY_DEFAULT = "isolation"
 
 
-def number(text: str) -> int | float | str:
-    """Return a plain number as one. Anything else is left for the library to read or to refuse."""
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
-            return kind(text)
+def number(text: str, units: Iterable[str] = ()) -> int | float | str:
+    """Return a number, bare or in one of `units`. Anything else is left for the library to read or to refuse."""
+    # The page's own readout has the typographic minus.
+    digits = text.lower().replace("−", "-")
+    for unit in ("", *units):
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                return kind(digits.removesuffix(unit.lower()))
     return text
+
+
+def port_list(text: str) -> list[Any]:
+    """Read ports that are parted by commas or spaces."""
+    return [number(item) for item in re.findall(r"[^,;\s]+", text)]
 
 
 def items(text: str, separator: str = ",") -> list[str]:
@@ -104,16 +114,19 @@ class Form:
             return self._of_each_port(field.name)
         if not text:
             return None
+        if field.name == "output":
+            return str(output_path(text, str(Setup.model_fields["output"].default)))
         if field.kind == "flag":
             is_set = text == "true"
             return None if is_set == (field.name == _SET_BY_DEFAULT) else is_set
         readers: dict[str, Callable[[], object]] = {
             "text": lambda: text,
-            "number": lambda: number(text),
+            "number": lambda: number(text, field.units),
             "numbers": lambda: list(map(number, items(text))),
+            "ports": lambda: port_list(text),
             "words": lambda: items(text),
             "pairs": lambda: items(text, ";"),
-            "by port": lambda: _by_port(field.name, text),
+            "by port": lambda: _by_port(field, text),
         }
         return readers[field.kind]()
 
@@ -125,11 +138,11 @@ class Form:
         return [first] if first else None
 
 
-def _by_port(name: str, text: str) -> dict[str, object]:
+def _by_port(field: FormField, text: str) -> dict[str, object]:
     parts = [item.partition(":") for item in items(text)]
-    values: dict[str, object] = {port.strip(): number(value) for port, _, value in parts}
+    values: dict[str, object] = {port.strip(): number(value, field.units) for port, _, value in parts}
     if len(values) < len(parts) or not all(colon and port.strip().isdecimal() for port, colon, _ in parts):
-        raise FieldError(name, "give each port once with its dB, as in 1:10, 2:40")
+        raise FieldError(field.name, "give each port once with its dB, as in 1:10, 2:40")
     return values
 
 

@@ -32,6 +32,10 @@ class Order(Model):
     """For the simulator to make."""
     overwrite: StrictBool = False
     restart: StrictBool = False
+    drop_sweep: StrictBool = False
+    """Go on although a device's sweep is not saved."""
+    supersede: StrictBool = False
+    """Let a verification take the place of all that are stored."""
 
     @property
     def is_typing(self) -> bool:

@@ -21,7 +21,7 @@ from vnacal.ui.measuring import Device, Measuring
 from vnacal.ui.order import Announce, Order
 from vnacal.ui.plots import Plot
 from vnacal.ui.setting_up import SettingUp
-from vnacal.ui.wording import NOT_FOR_THE_PAGE, failure, for_the_page
+from vnacal.ui.wording import NOT_FOR_THE_PAGE, UnsavedSweepError, failure, for_the_page
 
 _BUILT_IN_KITS = Path(vnacal.kit.__file__).parent / "library"
 
@@ -49,19 +49,26 @@ class Session:
         self._announce: Announce = lambda text, seconds: None
         self._screen = "setup"
         self._told: str | None = None
-        self._notices: dict[str, None] = {}
+        self._orders = 0
+        self._notices: dict[str, int] = {}
+        """Each warning, with the count of orders at which it was last heard."""
+        self._last_options: dict[str, Any] | None = None
         self._error: dict[str, Any] | None = None
 
     def carry_out(self, order: Order, announce: Announce) -> None:
         """Do what the operator asks. A failure is kept for the page to show."""
         self._announce = announce
+        self._orders += 1
         # Typing ends these too: an offer to replace one file must not pass on to another.
         self._error = self._told = None
         # Continuous sweeps must not follow an address that is only half typed.
         if order.texts.keys() & OPTIONS:
             self._hold()
         with self._attempt(order):
+            influences = self._setting_up.text("device.influences")
             self._setting_up.type(order.texts)
+            if self._measuring and influences != self._setting_up.text("device.influences"):
+                self._measuring.apply_influences()
             self._told = self._actions(order)[order.action]()
 
     def _actions(self, order: Order) -> dict[str, Callable[[], str | None]]:
@@ -72,22 +79,22 @@ class Session:
             "load_setup": self._load_setup,
             "save_setup": lambda: self._setting_up.save(overwrite=order.overwrite),
             "read_panel": self._read_panel,
-            "begin": lambda: self._begin(overwrite=order.overwrite, restart=order.restart),
+            "begin": lambda: self._begin(order),
             "choose": lambda: self._run().choose(order.step),
             "measure": lambda: self._run().measure(order.mistake, self._announce),
             "skip": lambda: self._run().skip(),
             "redo": lambda: self._run().redo(),
             "keep": lambda: self._run().keep(),
             "finish": self._finish,
-            "open_calibration": self._open_calibration,
-            "verify": self._verify,
+            "open_calibration": lambda: self._open_calibration(order),
+            "verify": lambda: self._verify(supersede=order.supersede),
             "upload": self._upload,
             "report": self._report,
             "sweep": lambda: self._sweep_once(turned=False),
             "sweep_turned": lambda: self._sweep_once(turned=True),
-            "continuous": lambda: self._device().run_on(Device.from_the_page(self._setting_up)),
+            "continuous": self._run_on,
             "hold": self._hold,
-            "save_sweep": lambda: self._device().save(self._setting_up.path("device.name", "a name for the series")),
+            "save_sweep": lambda: self._device().save(),
         }
 
     @contextlib.contextmanager
@@ -112,7 +119,11 @@ class Session:
 
     def _note(self, notice: Notice) -> None:
         if not any(words in notice.message for words in NOT_FOR_THE_PAGE):
-            self._notices[for_the_page(notice.message)] = None
+            self._notices[for_the_page(notice.message)] = self._orders
+
+    def _forget_earlier_notices(self) -> None:
+        """They were about another run, calibration or analyzer. Those of the present order stay."""
+        self._notices = {text: heard for text, heard in self._notices.items() if heard == self._orders}
 
     def show(self) -> Shown:
         """Return the present moment."""
@@ -160,6 +171,12 @@ class Session:
         if self._calibrating:
             raise InputError("a run is open; finish or stop it first")
 
+    def _require_saved_sweep(self, order: Order) -> None:
+        """Continuous sweeps replace each other anyway, so they are not asked about."""
+        measuring = self._measuring
+        if measuring and measuring.has_unsaved_sweep and not measuring.continuous and not order.drop_sweep:
+            raise UnsavedSweepError("the last sweep on the Measure screen is not saved, and would be lost")
+
     def _result(self) -> Finished:
         if self._finished is None:
             raise InputError("finish a run, or open a calibration, first")
@@ -183,16 +200,22 @@ class Session:
         with contextlib.closing(self._connection), self._connection.using(self._options()) as analyzer:
             self._setting_up.take_panel(analyzer.adopt())
 
-    def _begin(self, *, overwrite: bool, restart: bool) -> None:
+    def _begin(self, order: Order) -> None:
         self._require_no_run()
         setup = self._setting_up.setup()
+        self._require_saved_sweep(order)
+        # `release` ends continuous sweeps, and a second try must not then ask about their last one.
+        if self._measuring and self._measuring.continuous:
+            self._measuring.outdate("Continuous sweeps were ended for a new run.")
         self._announce("Connecting, and setting the sweep", 0.0)
         self.release()
         with contextlib.ExitStack() as on_failure:
-            run = on_failure.enter_context(Run(setup, overwrite=overwrite, restart=restart, reopen=True))
+            run = on_failure.enter_context(Run(setup, overwrite=order.overwrite, restart=order.restart, reopen=True))
             self._calibrating = Calibrating(run)
             on_failure.pop_all()
         self._screen, self._finished, self._measuring = "steps", None, None
+        self._last_options = self._setting_up.connection_options()
+        self._forget_earlier_notices()
 
     def _finish(self) -> None:
         run = self._run().run
@@ -203,25 +226,39 @@ class Session:
         finally:
             self._take(Finished(run.setup.output, result.verification, obstacle), "finish")
 
-    def _open_calibration(self) -> None:
+    def _open_calibration(self, order: Order) -> None:
         self._require_no_run()
-        self._take(Finished(self._setting_up.path("calibration_file", "the name of a calibration file")), "measure")
+        path = self._setting_up.path("calibration_file", "the name of a calibration file")
+        self._require_saved_sweep(order)
+        self._hold()
+        if self._measuring:
+            self._measuring.outdate(f"{path} could not be opened. This sweep was corrected with {self._result().path}.")
+        self._take(Finished(path), "measure")
+        self._forget_earlier_notices()
 
     def _take(self, finished: Finished, screen: str) -> None:
-        self._finished, self._measuring, self._screen = finished, Measuring(finished.cal), screen
+        self._finished, self._measuring, self._screen = finished, Measuring(finished.cal, self._setting_up), screen
         self._setting_up.type({"calibration_file": str(finished.path)})
+        self._setting_up.offer_verification()
 
     # With a calibration.
 
     def _options(self) -> dict[str, Any]:
-        return self._setting_up.connection_options()
+        """Return how to connect, for an order that is about to."""
+        options = self._setting_up.connection_options()
+        if self._last_options not in (None, options):
+            self._forget_earlier_notices()
+        self._last_options = options
+        return options
 
-    def _verify(self) -> None:
-        result, check = self._result(), self._setting_up.verification()
+    def _verify(self, *, supersede: bool) -> None:
+        result = self._result()
+        result.verification_is_old = True
+        check = self._setting_up.verification()
         self._hold()
         with self._connection.set_for(self._options(), result.cal) as analyzer:
             self._announce("Measuring the verification device", analyzer.measurement_time(result.cal.ports))
-            result.verify(analyzer, check)
+            result.verify(analyzer, check, supersede=supersede)
 
     def _upload(self) -> None:
         self._result().require_uploadable()
@@ -235,11 +272,18 @@ class Session:
         self._result().write_report()
 
     def _sweep_once(self, *, turned: bool) -> None:
-        cal, device = self._result().cal, Device.from_the_page(self._setting_up)
+        cal, measuring = self._result().cal, self._device()
         self._hold()
-        with self._connection.set_for(self._options(), cal) as analyzer:
-            self._announce("Sweeping", analyzer.measurement_time(device.ports or cal.ports))
-            self._device().sweep(analyzer, device, turned=turned)
+        with measuring.attempting(turned=turned):
+            device = Device.from_the_page(self._setting_up)
+            ports = measuring.ports_of(device, turned=turned)
+            with self._connection.set_for(self._options(), cal) as analyzer:
+                self._announce("Sweeping", analyzer.measurement_time(ports))
+                measuring.sweep(analyzer, device, turned=turned)
+
+    def _run_on(self) -> None:
+        with self._device().attempting():
+            self._device().run_on(Device.from_the_page(self._setting_up))
 
     def sweep_on(self) -> bool:
         """Take the next continuous sweep. Returns whether there was one to take."""
@@ -247,6 +291,7 @@ class Session:
             return False
         with (
             self._attempt(Order(action="continuous")),
+            self._measuring.attempting(),
             self._connection.set_for(self._options(), self._result().cal) as analyzer,
         ):
             self._measuring.sweep(analyzer, self._measuring.continuous)

@@ -14,12 +14,16 @@ from vnacal.core.instrument import Sweep
 from vnacal.errors import InputError
 from vnacal.files.fence import require_within
 from vnacal.files.output import refuse_input
+from vnacal.files.paths import output_path
 from vnacal.kit.load import library_names
 from vnacal.ui import form
 from vnacal.ui.connection import OPTIONS
 from vnacal.ui.fields import FIELDS
 from vnacal.ui.preview import preview
 
+# The finish screen has boxes of its own for a verification, so what is typed there stays out of the next set-up.
+_FINISH = "finish."
+_VERIFICATION = [name for name in FIELDS if name.startswith("verification.")]
 # The boxes that are no part of a set-up, with what they hold at first.
 _OTHER_BOXES = {
     "setup_file": "bench.toml",
@@ -28,6 +32,7 @@ _OTHER_BOXES = {
     "device.ports": "",
     "device.influences": "",
     "device.simulated": "dut",
+    **{_FINISH + name: "" for name in _VERIFICATION},
 }
 # With the simulator, the first run needs no typing. Its other models have other ranges, and keep their panel's sweep.
 _TO_TRY = {
@@ -83,12 +88,12 @@ class SettingUp:
         """Return what is in a box."""
         return self._form.text(box)
 
-    def path(self, box: str, what: str) -> Path:
-        """Return the file that a box names."""
+    def path(self, box: str, what: str, usual_name: str = "") -> Path:
+        """Return the file that a box names. A name that ends in a slash is a folder for the `usual_name`."""
         if not (text := self.text(box)):
             raise InputError(f"give {what}")
         require_within(text, self._folder)
-        return Path(text)
+        return output_path(text, usual_name)
 
     def setup(self) -> Setup:
         """Return the set-up, or refuse while it has mistakes."""
@@ -103,10 +108,15 @@ class SettingUp:
         """Return the arguments of `connect`. The rest of the set-up may be unfinished."""
         return self._form.values(OPTIONS)
 
+    def offer_verification(self) -> None:
+        """Put the set-up's verification device, if it has one, on the finish screen."""
+        if self.text("verification.reference"):
+            self._texts.update({_FINISH + name: self._texts[name] for name in _VERIFICATION})
+
     def verification(self) -> VerificationStep:
-        """Return the set-up's verification device."""
-        self.path("verification.reference", "the reference file of the verification device")
-        values = self._form.values([name for name in FIELDS if name.startswith("verification.")])
+        """Return the verification device of the finish screen."""
+        self.path(f"{_FINISH}verification.reference", "the reference file of the verification device")
+        values = form.Form({name: self.text(_FINISH + name) for name in _VERIFICATION}).values(_VERIFICATION)
         return VerificationStep(**form.tables(values)["verification"])
 
     def load(self) -> str:

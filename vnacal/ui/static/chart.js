@@ -9,18 +9,33 @@ const NARROWEST_FINDING_PX = 6;
 const FEW_POINTS = 40;
 // Where a value may be zero, its band has no lower end. It is drawn to far below the plot.
 const BOTTOMLESS_DB = 400;
+// In dB or degrees. Any less, and the ticks of a flat trace would all read the same.
+const SMALLEST_RANGE = 0.02;
+const LETTER_PX = 7.5;
+
+function padded(low, high) {
+  if (low === null) return [null, null];
+  const lacking = Math.max(SMALLEST_RANGE - (high - low), 0);
+  return uPlot.rangeNum(low - lacking / 2, high + lacking / 2, 0.1, true);
+}
+
+/** The room for a frequency's label. The narrower the span, the more digits tell its ticks apart. */
+function labelSpace(_plot, _axis, low, high) {
+  const digits = Math.ceil(Math.log10(high / (high - low))) + 3;
+  return Math.max(80, LETTER_PX * (digits + ". GHz".length));
+}
 
 export const MAGNITUDE = {
   title: "Magnitude, dB",
   value: decibels,
   reach: (curve, n) => [curve.db_down[n] ?? BOTTOMLESS_DB, curve.db_up[n] ?? BOTTOMLESS_DB],
-  range: (_, low, high) => uPlot.rangeNum(low, high, 0.1, true),
+  range: (_, low, high) => padded(low, high),
 };
 export const PHASE = {
   title: "Phase, degrees",
   value: degrees,
   reach: (curve, n) => [curve.phase[n], curve.phase[n]],
-  range: (_, low, high) => (high - low > 180 ? [-190, 190] : uPlot.rangeNum(low, high, 0.1, true)),
+  range: (_, low, high) => (high - low > 180 ? [-190, 190] : padded(low, high)),
 };
 
 export class Chart {
@@ -34,9 +49,15 @@ export class Chart {
     return { width: Math.max(this.element.clientWidth, 100), height: this.height };
   }
 
+  /** A logarithmic axis has too few ticks for less than a decade. */
+  get isLogarithmic() {
+    const [low, high] = this.view.span;
+    return this.view.data.logarithmic && high >= 10 * low;
+  }
+
   draw() {
-    const { frequencies, curves, logarithmic } = this.view.data;
-    const layout = JSON.stringify([curves.map((curve) => curve.name), [...this.view.hidden], logarithmic]);
+    const { frequencies, curves } = this.view.data;
+    const layout = JSON.stringify([curves.map((curve) => curve.name), [...this.view.hidden], this.isLogarithmic]);
     const rows = curves.map((curve) => frequencies.map((_, n) => this.quantity.value(curve, n)));
     if (layout === this.layout) {
       this.plot.setData([frequencies, ...rows]);
@@ -51,7 +72,7 @@ export class Chart {
 
   options() {
     const { view } = this;
-    const { curves, logarithmic } = view.data;
+    const { curves } = view.data;
     const series = curves.map((curve, index) => ({
       show: !view.hidden.has(curve.name),
       stroke: colour(curves, index) + (curve.faint ? "90" : ""),
@@ -59,15 +80,15 @@ export class Chart {
       width: 1.5,
       points: { show: () => view.data.frequencies.length <= FEW_POINTS },
     }));
-    const labels = (_, ticks) => ticks.map((tick) => (tick === null ? "" : hertz(tick)));
+    const labels = (_, ticks) => ticks.map((tick) => (tick === null ? "" : hertz(tick, 13)));
     return {
       ...this.size,
       series: [{}, ...series],
       scales: {
-        x: { time: false, distr: logarithmic ? 3 : 1, range: () => view.span },
+        x: { time: false, distr: this.isLogarithmic ? 3 : 1, range: () => view.span },
         y: { range: this.quantity.range },
       },
-      axes: [{ ...AXIS, values: labels, space: 80, size: 30 }, { ...AXIS, size: 52 }],
+      axes: [{ ...AXIS, values: labels, space: labelSpace, size: 30 }, { ...AXIS, size: 64 }],
       padding: [8, 24, 0, 0],
       legend: { show: false },
       cursor: { x: false, y: false, points: { show: false }, drag: { x: true, y: false, setScale: false, dist: 4 } },

@@ -51,4 +51,11 @@ export function options(choices) {
   return choices.map(([value, label]) => make("option", { value }, label));
 }
 
-export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+/** Only a plain word gets a capital. A name such as `kit.toml` or `lot:` must stay as it is spelt. */
+export const capitalised = (text) => text.replace(/^(?!vnacal)[a-z](?=[a-z']*(,? |$))/, (first) => first.toUpperCase());
+
+/** Say why the plots in a card are not from the last attempt, and grey them. Without a reason they are as usual. */
+export function markOld(selector, reason) {
+  find(selector).classList.toggle("is-old", Boolean(reason));
+  say(`${selector} .old`, reason && `Old trace. ${reason}`);
+}

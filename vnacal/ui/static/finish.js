@@ -1,7 +1,7 @@
 // The finish screen: the verdict, the error terms, verification, upload and the report.
 
-import { capitalised, fill, find, list, make, options, say, showIf } from "./dom.js";
-import { current } from "./link.js";
+import { capitalised, fill, find, list, make, markOld, options, say, showIf } from "./dom.js";
+import { current, order } from "./link.js";
 import { Traces } from "./traces.js";
 
 const terms = new Traces(find("#term-plots"), { phase: true, height: 200 });
@@ -28,6 +28,9 @@ export function render({ result, plots }) {
   terms.show(kind, plots[kind], result.bands);
   list("#verifications", result.verifications);
   say("#verification", result.verification);
+  markOld("#verifying", result.old);
+  say("#superseding p", result.failure_counts);
+  showIf("#superseding", result.failure_counts);
   verification.show("verification", plots.verification);
   say("#report", result.report && `Open ${result.report}`);
   say("#upload-text", uploadText(result));
@@ -36,4 +39,5 @@ export function render({ result, plots }) {
   fill(find("#facts"), result.facts, (facts) => facts.flatMap(fact));
 }
 
+find("#supersede").addEventListener("click", () => order({ action: "verify", supersede: true }));
 find("#term").addEventListener("change", () => render(current()));

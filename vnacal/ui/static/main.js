@@ -9,6 +9,7 @@ import * as steps from "./steps.js";
 
 const SCREENS = { setup, steps, finish, measure };
 const PROGRESS_MS = 100;
+const TEXT_BOX = 'input:not([type="checkbox"])';
 
 let shown = null;
 let followed = null;
@@ -46,6 +47,7 @@ function renderMessages(state) {
   if (isNewError) scrollTo(0, 0);
   list("#notices ul", state.notices.map(capitalised));
   showIf("#notices", state.notices.length);
+  showIf("#unsaved", state.device?.unsaved);
   say("#told", state.told);
   say("#release", state.run ? "Stop the run" : "Restore and disconnect");
   showIf("#release", state.connected);
@@ -85,22 +87,33 @@ function onKey(event) {
     // A key that is held down must not measure one step after the other.
     event.preventDefault();
   } else if (event.key === "Enter" && !target.matches("a, button, summary")) {
-    // In a box, Enter means the button beside it. In the set-up's boxes it means nothing.
-    const button = target.matches("input") ? target.closest(".row")?.querySelector("button") : primary(shown);
-    if (target.closest("#form")) return;
     event.preventDefault();
-    button?.click();
-  } else if (!target.matches("input, select") && !event.repeat) {
+    onEnter(target);
+  } else if (!target.matches(TEXT_BOX) && !event.repeat) {
     const buttons = [...document.querySelectorAll("[data-key]")].filter(isVisible);
-    buttons.find((button) => button.dataset.key === event.key.toLowerCase())?.click();
+    const button = buttons.find((each) => each.dataset.key === event.key.toLowerCase());
+    // A list would take the letter for a choice.
+    if (button) event.preventDefault();
+    button?.click();
   }
+}
+
+/** In a box with a button beside it, Enter means that button. Elsewhere it means the blue one. */
+function onEnter(target) {
+  const beside = target.matches("input") && target.closest(".row")?.querySelector("button");
+  if (beside) return beside.click();
+  // The letters are keys again once the focus has left a box.
+  if (target.matches(TEXT_BOX) || target.closest("#form")) primary(shown)?.focus();
+  // A set-up may be half filled in, and a run sets the analyzer's power. So that takes a second Enter.
+  if (!target.closest("#form")) primary(shown)?.click();
 }
 
 document.addEventListener("keydown", onKey);
 document.addEventListener("click", (event) => {
   const action = event.target.closest("[data-action]")?.dataset.action;
   // The second click of a double click could arrive after a quick sweep, and confirm the next step.
-  if (event.detail > 1 && !event.target.matches(".small")) event.stopPropagation();
+  const isSecondClick = event.detail > 1 && !event.target.matches(".small");
+  if (isSecondClick || event.target.closest('[aria-disabled="true"]')) event.stopPropagation();
   else if (action) order({ action });
   // After a click with the mouse, Enter still does what the screen says.
   if (event.detail && event.target.closest(".small, [data-key]")) primary(shown)?.focus({ preventScroll: true });

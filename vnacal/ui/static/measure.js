@@ -1,6 +1,6 @@
 // The measure screen: single or continuous corrected sweeps, and saving them as a numbered series.
 
-import { capitalised, find, list, say, showIf } from "./dom.js";
+import { capitalised, find, list, markOld, say, showIf } from "./dom.js";
 import { current, order } from "./link.js";
 import { Traces } from "./traces.js";
 
@@ -24,6 +24,8 @@ export function render({ result, device, plots, setup }) {
   const saved = sweep?.saved_as ? `, saved as ${sweep.saved_as}` : "";
   say("#sweep-title", sweep ? sweep.title + saved : "Connect the device, and sweep.");
   showIf("#save", sweep);
+  find("#save").disabled = Boolean(sweep?.old);
+  markOld("#sweeping", sweep?.old);
   list("#doubts", (sweep?.doubts ?? []).map(capitalised));
   say("#band", sweep?.band);
   list("#saved", device.saved);

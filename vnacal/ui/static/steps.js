@@ -1,12 +1,27 @@
 // The steps screen: what to connect, the one key that goes on, and the last sweep with what the checks make of it.
 
-import { capitalised, fill, find, list, make, options, say, showIf } from "./dom.js";
+import { capitalised, fill, find, list, make, markOld, options, say, showIf } from "./dom.js";
 import { drawing } from "./drawing.js";
 import { current, isBusy, order } from "./link.js";
 import { Traces } from "./traces.js";
 
 const traces = new Traces(find("#step-plots"), { smith: true, phase: true, height: 210 });
 const difference = new Traces(find("#difference-plots"), { height: 170 });
+
+// Nobody changes a standard so quickly: a key that comes sooner was meant for the instruction before.
+const SETTLING_MS = 500;
+let asked = null;
+let settling = null;
+
+/** Have the buttons that answer an instruction wait for a moment, if it is a new one. */
+function settle(instruction) {
+  if (instruction === asked) return;
+  asked = instruction;
+  const wait = (isWaiting) => ["#go", "#keep", "#skip"].forEach((id) => (find(id).ariaDisabled = isWaiting));
+  wait(true);
+  clearTimeout(settling);
+  settling = setTimeout(() => wait(false), SETTLING_MS);
+}
 
 const named = (numbers) => `${numbers.length > 1 ? "steps" : "step"} ${numbers.join(", ")}`;
 
@@ -61,6 +76,7 @@ function renderTask(run) {
   fill(find("#drawing"), [run.ports, step], () => [drawing(run.ports, step)]);
   say("#counter", step && `Step ${step.number} of ${run.steps.length}`);
   say("#instruction", heading);
+  settle(`${step?.number} ${heading}`);
   say("#go span", label);
   showIf("#go", action);
   showIf("#keep", run.undecided && !run.refused);
@@ -77,7 +93,10 @@ function renderTask(run) {
 
 export function render({ run, plots }) {
   find("#steps-screen").classList.toggle("is-empty", !run);
-  if (!run) return;
+  if (!run) {
+    asked = null;
+    return;
+  }
   renderTask(run);
   const number = run.undecided ? null : run.current?.number;
   fill(find("#step-list"), [run.steps, number], () => run.steps.map((step) => stepItem(step, step.number === number)));
@@ -89,6 +108,8 @@ export function render({ run, plots }) {
   showIf("#repeat", trace?.repeat);
   say("#trace-title", trace && `Step ${trace.number}: ${trace.title} (raw)`);
   say("#seen", trace?.seen);
+  for (const card of ["#trace", "#repeat"]) markOld(card, trace?.old);
+  say("#repeat-title", trace && `Step ${trace.number}: difference between the two connections`);
   say("#repeat-text", trace?.repeat);
   traces.show("step", plots.step, trace?.bands);
   difference.show("difference", plots.difference);

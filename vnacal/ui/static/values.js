@@ -1,7 +1,10 @@
 // How a point of a curve is drawn and written: dB, degrees, ohms and hertz.
 
-// These stay apart for colour-blind eyes too.
-const COLOURS = ["#1c5fb0", "#d55e00", "#00875f", "#a8478a", "#3a9bd0", "#a87800", "#333a44", "#7a5cc8"];
+// One for each S-parameter of four ports. The first eight stay apart for colour-blind eyes too.
+const COLOURS = [
+  "#1c5fb0", "#d55e00", "#00875f", "#a8478a", "#3a9bd0", "#a87800", "#333a44", "#7a5cc8",
+  "#d4145a", "#6b9e00", "#00b3a4", "#7a3b12", "#f078b4", "#8c939e", "#e6b000", "#3d0f7a",
+];
 const UNITS = [["GHz", 1e9], ["MHz", 1e6], ["kHz", 1e3]];
 
 /** A curve that is only there to compare with has the colour of its own: they come second, in the same order. */
