@@ -78,7 +78,7 @@ class Circuit:
 
     def reflection(self, frequencies: Real) -> Complex:
         """Γ = (Zin − Zref) / (Zin + Zref). Impedances are kept as voltage and current, so that C = 0 is no pole."""
-        voltage, current = self._termination(frequencies)
+        voltage, current = self.termination(frequencies)
         if not self.delay:
             reflection = (voltage - self.z0 * current) / (voltage + self.z0 * current)
             if isinstance(reflection, np.ndarray):
@@ -96,7 +96,7 @@ class Circuit:
         self, voltage: Complex | complex, current: Complex | complex, frequencies: Real
     ) -> tuple[Complex, Complex]:
         """Carry the termination's voltage and current to the port. Only their ratio, Zin, has a meaning there."""
-        impedance, round_trip = self._line(frequencies, passes=2)
+        impedance, round_trip = self.line(frequencies, passes=2)
         # The waves at the termination are V ± Zc I. At the port, the backward one lags by the round trip.
         drop = impedance * current
         forward = voltage + drop
@@ -121,7 +121,7 @@ class Circuit:
             s11 = constant(0, len(frequencies))
             s21 = constant(1, len(frequencies))
             return TwoPort(s11, s21, s21, s11)
-        impedance, passage = self._line(frequencies, passes=1)
+        impedance, passage = self.line(frequencies, passes=1)
         step = (impedance - self.z0) / (impedance + self.z0)
         scale = 1 / (1 - (step * passage) ** 2)
         s11 = step * (1 - passage**2) * scale
@@ -136,32 +136,32 @@ class Circuit:
         """Towards f = 0, Zc grows and γl shrinks as √f. Their product, a series resistance, is all that is left."""
         return self.loss**2 * self.delay / (_TWO_OMEGA_AT_1_GHZ * self.offset_z0)
 
-    def _line(self, frequencies: Real, passes: int) -> tuple[Complex | float, Complex]:
+    def line(self, frequencies: Real, passes: int) -> tuple[Complex | float, Complex]:
         """Return Zc and exp(−passes γl), by the equations at the top of this file."""
-        delay = passes * self.delay
-        exponent = np.empty(len(frequencies), complex)
-        impedance: Complex | float = self.offset_z0
+        impedance, attenuation, phase = self.line_parts(frequencies)
+        exponent = attenuation * (-passes * self.delay * self.loss)
+        exponent.imag -= (passes * self.delay) * phase
+        if not self.loss:
+            return self.offset_z0, np.exp(exponent, out=exponent)
+        return self.offset_z0 + self.loss * impedance, np.exp(exponent, out=exponent)
+
+    def line_parts(self, frequencies: Real) -> tuple[Complex | float, Complex, Real]:
+        """Return z, g and b, with which Zc = Z0 + A z and γl = τ (A g + j b)."""
         if self.cutoff:
             ratio = self.cutoff / frequencies
             dispersion = np.sqrt(1 - ratio**2)  # s
             walls = (1 + 2 * self.height_width_ratio * ratio**2) / (np.sqrt(ratio) * dispersion)
-            exponent.real = -self.loss * delay / _ETA * walls
-            exponent.imag = -2 * np.pi * delay * frequencies * dispersion
-        else:
-            # q. DC gets a stand-in that can be divided by, and the callers put the limit in its place.
-            root = np.sqrt(np.where(frequencies == 0, 1.0, frequencies) * 1e-9)
-            skin_effect = -self.loss * delay / (2 * self.offset_z0) * root  # −a
-            exponent.real = skin_effect
-            exponent.imag = skin_effect - 2 * np.pi * delay * frequencies
-            if self.loss:
-                # A q / (2ω), where ω is q² times its value at 1 GHz.
-                impedance = self.offset_z0 + (1 - 1j) * (self.loss / _TWO_OMEGA_AT_1_GHZ / root)
-        return impedance, np.exp(exponent, out=exponent)
+            return 0.0, (walls / _ETA).astype(complex), 2 * np.pi * frequencies * dispersion
+        # q. DC gets a stand-in that can be divided by, and the callers put the limit in its place.
+        root = np.sqrt(np.where(frequencies == 0, 1.0, frequencies) * 1e-9)
+        # q / (2ω), where ω is q² times its value at 1 GHz.
+        impedance = (1 - 1j) * (1 / _TWO_OMEGA_AT_1_GHZ / root)
+        return impedance, (1 + 1j) / (2 * self.offset_z0) * root, 2 * np.pi * frequencies
 
-    def _termination(self, frequencies: Real) -> tuple[Complex | complex, Complex | complex]:
+    def termination(self, frequencies: Real) -> tuple[Complex | complex, Complex | complex]:
         """Return a voltage and the current that it drives. A short is a load without resistance."""
-        admittance = _times_j_omega(self.c, frequencies)
-        reactance = _times_j_omega(self.l, frequencies)
+        admittance = times_j_omega(self.c, frequencies)
+        reactance = times_j_omega(self.l, frequencies)
         if self.type == "open":
             return 1.0, admittance
         if self.series_first:
@@ -175,7 +175,7 @@ class Circuit:
         return voltage, 1 + admittance * voltage
 
 
-def _times_j_omega(coefficients: tuple[float, ...], frequencies: Real) -> Complex | complex:
+def times_j_omega(coefficients: tuple[float, ...], frequencies: Real) -> Complex | complex:
     """jω (x0 + x1 f + …), by Horner's rule."""
     if not any(coefficients):
         return 0.0

@@ -11,6 +11,7 @@ A band far from DC does not show the polynomial's higher terms either, so there 
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -21,6 +22,7 @@ from scipy.optimize import least_squares
 
 from vnacal.core.arrays import Complex, Real
 from vnacal.kit.circuit import Circuit
+from vnacal.kit.circuit_slopes import slopes
 from vnacal.kit.parameters import COEFFICIENTS, POLYNOMIAL_OF_TYPE
 from vnacal.kit.turns import most_negative_time, size_factor
 
@@ -46,14 +48,18 @@ _AGAINST_NEGATIVE = 2
 # A band that starts below this share of its top is near enough to DC to show each term of a polynomial.
 _NEAR_DC = 0.25
 
-# The step of the central differences, in the scaled unknowns.
-_STEP = 1e-5
 # The noise of an S-parameter that is assumed until there is a residual, and the least that is ever assumed.
 _FIRST_NOISE = 1e-3
 _LEAST_NOISE = 1e-15
 # The fit is repeated, up to so many times, while the noise falls to this share of its last value or below.
 _MOST_ROUNDS = 8
 _STILL_FALLING = 0.9
+# A long sweep is searched in at least this many narrow bands, and only the last steps are taken on all its points.
+_FEWEST_BANDS = 256
+# Across one band, the offset's round trip turns by at most this many radians.
+_TURN_PER_BAND = 0.1
+# Bands of fewer points than this save too little.
+_FEWEST_PER_BAND = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,8 +190,10 @@ class Regression:
         return real_parts((self._circuit(unknowns).matrix(self.frequencies) - self.data) * self.weights)
 
     def _jacobian(self, unknowns: Real) -> Real:
-        steps = _STEP * np.eye(len(unknowns))
-        return np.column_stack([self._misfit(unknowns + h) - self._misfit(unknowns - h) for h in steps]) / (2 * _STEP)
+        """Return the slope of each residual to each unknown, in shape (residuals, unknowns)."""
+        by_parameter = slopes(self._circuit(unknowns), self.names, self.frequencies) * self.weights
+        jacobian: Real = real_parts(by_parameter).reshape(len(self.names), -1).T @ self.basis
+        return jacobian
 
     def _descend(self, unknowns: Real, noise: float) -> tuple[Real, float]:
         """Return the minimum that Levenberg-Marquardt reaches from `unknowns`, and its cost."""
@@ -211,6 +219,35 @@ class Regression:
         )
         return result.x, float(result.cost)
 
+    def _condensed(self, circuit: Circuit) -> Regression | None:
+        """Return a regression with one point for each narrow band, or None if the sweep is too short to gain by it.
+
+        The residual of a nearby circuit is averaged, not the data itself, as that turns across a band. So the minimum
+        stays very nearly where it is.
+        """
+        start, stop = self.frequencies[[0, -1]]
+        count = max(_FEWEST_BANDS, 4 * np.pi * abs(circuit.delay) * (stop - start) / _TURN_PER_BAND)
+        if len(self.frequencies) < _FEWEST_PER_BAND * count:
+            return None
+        # The first point of each band that has any.
+        bands = np.unique(self.frequencies.searchsorted(np.linspace(start, stop, int(count), endpoint=False)))
+        squares = self.weights**2
+        sums = np.add.reduceat(squares, bands)
+        residual = np.add.reduceat((self.data - circuit.matrix(self.frequencies)) * squares, bands) / sums
+        few = copy.copy(self)
+        few.frequencies = np.add.reduceat(self.frequencies * squares[:, 0, 0], bands) / sums[:, 0, 0]
+        few.data, few.weights = circuit.matrix(few.frequencies) + residual, np.sqrt(sums)
+        return few
+
+    def _search(self, unknowns: Real, noise: float) -> tuple[Real, float]:
+        """As `_descend`, but on a long sweep this only comes close to the minimum. The cost is that of all points."""
+        few = self._condensed(self._circuit(unknowns))
+        if few is None:
+            return self._descend(unknowns, noise)
+        unknowns, _ = few._descend(unknowns, noise)
+        misfit, departure = self._misfit(unknowns), noise * self.prior @ unknowns
+        return unknowns, float(misfit @ misfit + departure @ departure) / 2
+
     def _scatter(self, unknowns: Real) -> float:
         """Return the standard deviation of a weighted residual: s² = Σ r² / (residuals − unknowns)."""
         misfit = self._misfit(unknowns)
@@ -232,7 +269,7 @@ class Regression:
     def _best(self, least_noise: float) -> Circuit:
         noise = _FIRST_NOISE * float(self.weights.mean())
         with np.errstate(all="ignore"):
-            trials = [self._descend(self._unknowns(start), noise) for start in self.starts]
+            trials = [self._search(self._unknowns(start), noise) for start in self.starts]
             costs = np.nan_to_num([cost for _, cost in trials], nan=np.inf)
             negative = [self._circuit(x).delay < most_negative_time(self.frequencies[-1]) for x, _ in trials]
             costs[negative] *= _AGAINST_NEGATIVE
@@ -241,9 +278,12 @@ class Regression:
             for _ in range(_MOST_ROUNDS):
                 previous = noise
                 noise = max(self._scatter(unknowns), least_noise)
-                unknowns, _ = self._descend(unknowns, noise)
+                unknowns, _ = self._search(unknowns, noise)
                 if noise > _STILL_FALLING * previous:
                     break
+            may_be_condensed = len(self.frequencies) >= _FEWEST_PER_BAND * _FEWEST_BANDS
+            if may_be_condensed:
+                unknowns, _ = self._descend(unknowns, noise)
         return self._circuit(unknowns)
 
     def at(self, circuit: Circuit, *, stated_noise: bool) -> Solution:
