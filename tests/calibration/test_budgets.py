@@ -1,6 +1,9 @@
 """Which of a calibration's kits and points enter a budget."""
 
+from pathlib import Path
+
 import numpy as np
+import pytest
 
 import vnacal
 from helpers import KIT, Analyzer, distance, line, network, random_device
@@ -26,3 +29,31 @@ def test_a_budget_on_some_of_the_points_holds_the_true_device():
     sweeps, device = vna.standards(thru=line(77e-12, loss=0.1)), random_device(vna.random)
     cal = vnacal.solr(kit, sweeps | {"isolation": sweeps["load"]}, switch_terms=vna.switch_terms)
     assert distance(cal.uncertainty(vna.measure(device)[some]), device[some]) < 1e-12
+
+
+def _with_a_moved_plane(vna):
+    cal = vnacal.solt(kit_with_load(0.001), vna.standards())
+    return cal.extend({2: 40e-12}, uncertainty={2: 1e-13})
+
+
+def _with_an_unknown_thru(vna):
+    sweeps = vna.standards(thru=line(77e-12, loss=0.1))
+    return vnacal.solr(kit_with_load(0.001), sweeps | {"isolation": sweeps["load"]}, switch_terms=vna.switch_terms)
+
+
+@pytest.mark.parametrize("calibrate", [_with_a_moved_plane, _with_an_unknown_thru])
+def test_a_budget_in_blocks_is_that_of_the_whole_sweep(calibrate, monkeypatch):
+    vna, influences = Analyzer(leakage=1e-3), Path(__file__).parents[2] / "configs" / "influences.toml"
+    cal, raw = calibrate(vna), vna.measure(random_device(vna.random))
+    whole = cal.uncertainty(raw, influences)
+    expanded = whole.expanded()
+    # Two blocks, and one point that is left over.
+    monkeypatch.setattr(vnacal.quality.budget, "_BLOCK", (len(raw) - 1) // 2)
+    joined = cal.uncertainty(raw, influences)
+    assert (joined.omitted, list(joined.contributions)) == (whole.omitted, list(whole.contributions))
+    np.testing.assert_array_equal(joined.frequencies, raw.f)
+    np.testing.assert_allclose(joined.s, whole.s, atol=1e-14)
+    for source, covariance in whole.contributions.items():
+        np.testing.assert_allclose(joined.contributions[source], covariance, atol=1e-8 * covariance.max())
+    for name, values in vars(joined.expanded()).items():
+        np.testing.assert_allclose(values, getattr(expanded, name), rtol=1e-7)

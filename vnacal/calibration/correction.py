@@ -29,7 +29,7 @@ from vnacal.files.network import Data, as_data, label
 from vnacal.files.stamp import CORRECTED_MARK, ENHANCED_RESPONSE_MARK, PLANE_MARK, VERDICT_MARK, stamped
 from vnacal.files.text import PathLike, one_line
 from vnacal.kit.standard import Standard
-from vnacal.quality.budget import Budget, has_budget
+from vnacal.quality.budget import Budget, has_budget, in_blocks
 
 if TYPE_CHECKING:
     from vnacal.quality.influences import Influences
@@ -88,9 +88,15 @@ class Correction:
             problem, moves = problem.at(index), [(move, section.at(index)) for move, section in moves]
         kits = dict(zip(cal.ports, cal.kits, strict=False))
         kind = LineSensitivity if problem.lines else LinkSensitivity
-        sensitivity = kind(problem, self.readings, [section for _, section in moves])
         z0, kinds = _reference(cal, self.readings), [move.kind for move, _ in moves]
-        budget = propagate(sensitivity, kits, cal.thru_kit, as_influences(influences), z0, kinds, cal.link_kits)
+        figures = as_influences(influences)
+
+        def of_block(block: slice) -> Budget:
+            readings = self.readings.with_values([values[block] for values in self.readings.values])
+            sensitivity = kind(problem.at(block), readings, [section.at(block) for _, section in moves])
+            return propagate(sensitivity, kits, cal.thru_kit, figures, z0, kinds, cal.link_kits)
+
+        budget = in_blocks(of_block, problem.frequencies)
         return replace(budget, comments=tuple(line for line in self.data.comments if not line.startswith(_RAW_PREFIX)))
 
     def ports_with_a_standard(self) -> tuple[int, ...]:

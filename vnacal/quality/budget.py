@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -23,6 +23,8 @@ K_COMPLEX = 2.45
 """The coverage factor of a 95 % region in the complex plane: √(−2 ln 0.05)."""
 _K_REAL = 2
 """That of a real quantity, such as a magnitude or a phase."""
+# Points. On its way, a budget takes some 5 kB for each, which is four times what it keeps.
+_BLOCK = 16_384
 
 
 def has_budget(standards: Iterable[Standard], influences: object) -> bool:
@@ -73,7 +75,10 @@ class Budget:
     @cached_property
     def covariance(self) -> Real:
         """The total, of shape (points, ports, ports, 2, 2)."""
-        return sum(self.contributions.values(), np.zeros((*self.s.shape, 2, 2)))
+        total = np.zeros((*self.s.shape, 2, 2))
+        for covariance in self.contributions.values():
+            total += covariance
+        return total
 
     def standard(self, contribution: str | None = None) -> Real:
         """Compute the r.m.s. of the real and the imaginary part's standard uncertainty.
@@ -109,25 +114,12 @@ class Budget:
         Expanded
             Arrays of shape (points, ports, ports): `magnitude` (linear), `db_up`, `db_down` and `phase` (degrees).
         """
-        xx, yy, xy = self.covariance[..., 0, 0], self.covariance[..., 1, 1], self.covariance[..., 0, 1]
-        size = np.abs(self.s)
-        # The variance in the direction φ is mean + Re(skew exp(−2jφ)).
-        mean = (xx + yy) / 2
-        skew = (xx - yy) / 2 + 1j * xy
-        tilt = (skew * np.exp(-2j * np.angle(self.s))).real
-        along = np.sqrt(np.maximum(mean + tilt, 0))
-        across = np.sqrt(np.maximum(mean - tilt, 0))
-        longest = K_COMPLEX * np.sqrt(mean + np.abs(skew))
-        near_zero = size <= longest
-        magnitude = np.where(near_zero, longest, _K_REAL * along)
-        with np.errstate(all="ignore"):
-            share = np.where(size > 0, magnitude / size, np.inf)
-            return Expanded(
-                magnitude=magnitude,
-                db_up=20 * np.log10(1 + share),
-                db_down=np.where(near_zero, np.inf, -20 * np.log10(1 - share)),
-                phase=np.where(near_zero, 180.0, np.degrees(np.arcsin(_K_REAL * across / size))),
-            )
+        whole = Expanded(*np.empty((4, *self.s.shape)))
+        for block in _blocks(len(self.s)):
+            part = _expand(self.s[block], self.covariance[block])
+            for name, values in vars(whole).items():
+                values[block] = getattr(part, name)
+        return whole
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write a CSV file with values, covariances, expanded uncertainties and the budget.
@@ -168,3 +160,47 @@ class Budget:
             *(f"Left out: {item}" for item in self.omitted),
         ]
         return write_file(path, format_csv(columns, comments), overwrite=overwrite, sync=False)
+
+
+def _expand(s: Complex, covariance: Real) -> Expanded:
+    xx, yy, xy = covariance[..., 0, 0], covariance[..., 1, 1], covariance[..., 0, 1]
+    size = np.abs(s)
+    # The variance in the direction φ is mean + Re(skew exp(−2jφ)).
+    mean = (xx + yy) / 2
+    skew = (xx - yy) / 2 + 1j * xy
+    tilt = (skew * np.exp(-2j * np.angle(s))).real
+    along = np.sqrt(np.maximum(mean + tilt, 0))
+    across = np.sqrt(np.maximum(mean - tilt, 0))
+    longest = K_COMPLEX * np.sqrt(mean + np.abs(skew))
+    near_zero = size <= longest
+    magnitude = np.where(near_zero, longest, _K_REAL * along)
+    with np.errstate(all="ignore"):
+        share = np.where(size > 0, magnitude / size, np.inf)
+        return Expanded(
+            magnitude=magnitude,
+            db_up=20 * np.log10(1 + share),
+            db_down=np.where(near_zero, np.inf, -20 * np.log10(1 - share)),
+            phase=np.where(near_zero, 180.0, np.degrees(np.arcsin(_K_REAL * across / size))),
+        )
+
+
+def _blocks(points: int) -> list[slice]:
+    return [slice(start, start + _BLOCK) for start in range(0, points, _BLOCK)]
+
+
+def in_blocks(of_block: Callable[[slice], Budget], frequencies: Real) -> Budget:
+    """Join the budgets of a long sweep's parts. No point depends on another, so this only saves memory."""
+    points = len(frequencies)
+    if points <= _BLOCK:
+        return of_block(slice(None))
+    contributions: dict[str, Real] = {}
+    values, omitted = [], []
+    for block in _blocks(points):
+        part = of_block(block)
+        values.append(part.s)
+        omitted += part.omitted
+        for source, covariance in part.contributions.items():
+            if source not in contributions:
+                contributions[source] = np.zeros((points, *covariance.shape[1:]))
+            contributions[source][block] = covariance
+    return Budget(frequencies, np.concatenate(values), part.z0, contributions, tuple(dict.fromkeys(omitted)))
