@@ -3,10 +3,16 @@
 All three get the same raw sweeps, and each result is checked against the true device before it is timed. vnacal's
 time includes evaluating the 85052D kit, validation and the checks. scikit-rf is handed finished definitions.
 libvna is timed on ideal standards, its fastest case: with definitions over frequency it takes several times as long.
+vnacal keeps no result from one call to the next, so a solve costs a user what it costs here.
+
+    python scripts/benchmark.py                      everything
+    python scripts/benchmark.py solt correct 201     some parts, at some numbers of points
+    python scripts/benchmark.py million              memory and time at a million points, which needs 3 GB
 """
 
 from __future__ import annotations
 
+import argparse
 import os
 import platform
 import statistics
@@ -15,7 +21,9 @@ import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +40,10 @@ KIT = vnacal.load_kit("85052D", sex="male")
 REFLECTS = ("open", "short", "load")
 IDEAL = {"open": 1, "short": -1, "load": 0}
 FILES = 500
+SIZES = (201, 1601, 10_001)
+MILLION = 1_000_000
+# Seconds.
+TURN = 0.05
 INFLUENCES = Path(__file__).resolve().parent.parent / "configs" / "influences.toml"
 
 PLAIN_SCRIPT = """
@@ -48,17 +60,31 @@ atexit.register(lambda: print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/st
 """
 
 
-def typical(action: Callable[[], object], seconds: float = 1.5) -> float:
-    """Return the median time of at least three calls, after one to warm up."""
+def typical(*actions: Callable[[], object], seconds: float = 1.0) -> list[float]:
+    """Return the median time of each action. They take turns, so that a change of the machine's load meets all alike.
+
+    Each has three turns or more. A quick one is called once to warm up, and then repeatedly, in each turn.
+    """
+    times: list[list[float]] = [[] for _ in actions]
+    turns, end = 0, time.perf_counter() + seconds * len(actions)
+    while turns < 3 or time.perf_counter() < end:
+        turns += 1
+        for action, own in zip(actions, times, strict=True):
+            turn = [timed(action)]
+            while sum(turn) < TURN:
+                turn.append(timed(action))
+            own += turn[1:] or turn
+    return [statistics.median(own) for own in times]
+
+
+def timed(action: Callable[[], object]) -> float:
+    """Return the seconds that one call takes."""
+    begun = time.perf_counter()
     action()
-    times: list[float] = []
-    while len(times) < 3 or sum(times) < seconds:
-        begun = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - begun)
-    return statistics.median(times)
+    return time.perf_counter() - begun
 
 
+@cache
 def measured(points: int) -> dict[str, Any]:
     """Return raw sweeps of the standards and the device."""
     sweeps = {}
@@ -68,10 +94,6 @@ def measured(points: int) -> dict[str, Any]:
             vna.attach(name)  # type: ignore[attr-defined]  # only a simulated analyzer has it
             sweeps[name] = vna.measure()
     return sweeps
-
-
-# Beyond this, scikit-rf takes minutes.
-_MOST_FOR_FOUR_PORTS = 10_001
 
 
 def four_ports(points: int) -> None:
@@ -97,54 +119,130 @@ def four_ports(points: int) -> None:
         sweeps = [*thrus.values(), *reflects.values()]
         skrf.calibration.MultiportSOLT(method=skrf.calibration.SOLT, measured=sweeps, ideals=ideals).run()
 
-    ours, theirs = typical(lambda: vnacal.multiport(KIT, reflects | {"thru": thrus})), typical(by_skrf)
-    print(f"Four ports, {points:,} points: {1e3 * ours:.1f} ms; scikit-rf {1e3 * theirs:,.0f} ms, {theirs / ours:.0f}x")
+    ours, theirs = typical(lambda: vnacal.multiport(KIT, reflects | {"thru": thrus}), by_skrf)
+    report(points, "four ports", ours, {"scikit-rf": theirs})
 
 
-def in_process(points: int) -> None:
-    """Time solving and correcting at one size."""
-    sweeps = measured(points)
-    raw = sweeps.pop("dut")
-    known = {name: KIT.response(name, raw.f) for name in sweeps}
-    ideals = [skrf.network.two_port_reflect(known[name], known[name]) for name in REFLECTS] + [known["thru"]]
+def report(points: int, what: str, ours: float, peers: dict[str, float]) -> None:
+    """Print a time, and how many times as fast that is as each peer."""
+    beside = ", ".join(f"{theirs / ours:.2f}x {name} ({theirs * 1e3:,.2f} ms)" for name, theirs in peers.items())
+    print(f"{points:9,} points  {what} {ours * 1e3:,.2f} ms: {beside}")
 
-    def by_skrf() -> Any:
-        cal = skrf.calibration.TwelveTerm(list(sweeps.values()), ideals, n_thrus=1)
+
+class TwoPorts:
+    """One set of sweeps, and a SOLT solve of it by each of the three."""
+
+    def __init__(self, points: int) -> None:
+        self.sweeps = dict(measured(points))
+        self.raw = self.sweeps.pop("dut")
+        self.known = {name: KIT.response(name, self.raw.f) for name in self.sweeps}
+        self.ideals = [skrf.network.two_port_reflect(self.known[name], self.known[name]) for name in REFLECTS]
+
+    def by_vnacal(self) -> vnacal.Calibration:
+        """Solve from the kit, with all checks."""
+        return vnacal.solt(KIT, self.sweeps)
+
+    def by_skrf(self) -> Any:
+        """Solve from finished definitions."""
+        cal = skrf.calibration.TwelveTerm(list(self.sweeps.values()), [*self.ideals, self.known["thru"]], n_thrus=1)
         cal.run()
         return cal
 
-    def by_libvna(ideal: bool = True) -> Any:
-        calset = libvna.Calset()
-        solver = libvna.Solver(calset, libvna.CalType.E12, 2, 2, raw.f)
+    def by_libvna(self, ideal: bool = True) -> Any:
+        """Solve from ideal standards, or else from the kit's."""
+        calset, frequencies = libvna.Calset(), self.raw.f
+        solver = libvna.Solver(calset, libvna.CalType.E12, 2, 2, frequencies)
         for name in REFLECTS:
-            definition = IDEAL[name] if ideal else libvna.VectorParameter(calset, raw.f, known[name].s[:, 0, 0])
-            solver.add_double_reflect(sweeps[name].s, definition, definition)
-        solver.add_through(sweeps["thru"].s)
+            definition: Any = IDEAL[name]
+            if not ideal:
+                definition = libvna.VectorParameter(calset, frequencies, self.known[name].s[:, 0, 0])
+            solver.add_double_reflect(self.sweeps[name].s, definition, definition)
+        solver.add_through(self.sweeps["thru"].s)
         solver.solve()
         return calset, solver.add_to_calset("cal")
 
-    ours, theirs, (calset, index) = vnacal.solt(KIT, sweeps), by_skrf(), by_libvna(ideal=False)
-    third = np.asarray(calset.calibrations[index].apply(None, raw.s).data_array)
-    for result in (ours.correct(raw).s, theirs.apply_cal(raw).s, third):
-        assert np.abs(result - example_device(raw.f).s).max() < 1e-3
-    solve = typical(lambda: vnacal.solt(KIT, sweeps))
-    skrf_solve, libvna_solve = typical(by_skrf), typical(by_libvna)
-    correct, skrf_correct = typical(lambda: ours.correct(raw)), typical(lambda: theirs.apply_cal(raw))
-    stated = vnacal.StandardUncertainty(k=2, reflection=0.005, magnitude=0.002, phase=0.5)
+    def require_the_device(self, *results: Any) -> None:
+        """A wrong result is not worth timing."""
+        for s in results:
+            assert np.abs(np.asarray(s) - example_device(self.raw.f).s).max() < 1e-3
+
+
+def solt(points: int) -> None:
+    """Time a two-port solve."""
+    bench = TwoPorts(points)
+    raw, (calset, index) = bench.raw, bench.by_libvna(ideal=False)
+    third = calset.calibrations[index].apply(None, raw.s).data_array
+    bench.require_the_device(bench.by_vnacal().correct(raw).s, bench.by_skrf().apply_cal(raw).s, third)
+    ours, *theirs = typical(bench.by_vnacal, bench.by_skrf, bench.by_libvna, lambda: bench.by_libvna(ideal=False))
+    report(points, "SOLT", ours, dict(zip(("scikit-rf", "libvna", "libvna with the kit"), theirs, strict=True)))
+
+
+def correct(points: int) -> None:
+    """Time the correction of one sweep."""
+    bench = TwoPorts(points)
+    raw, ours, theirs = bench.raw, bench.by_vnacal(), bench.by_skrf()
+    bench.require_the_device(ours.correct(raw).s, theirs.apply_cal(raw).s)
+    own, other = typical(lambda: ours.correct(raw), lambda: theirs.apply_cal(raw))
+    report(points, "correct", own, {"scikit-rf": other})
+
+
+def full_budget(points: int) -> Callable[[], object]:
+    """Return the call for a two-port budget with every kind of input."""
+    sweeps = dict(measured(points))
+    raw, stated = sweeps.pop("dut"), vnacal.StandardUncertainty(k=2, reflection=0.005, magnitude=0.002, phase=0.5)
     kit = KIT.changed(standards={name: s.changed(uncertainty=stated) for name, s in KIT.standards.items()})
-    uncertain, influences = vnacal.solt(kit, sweeps), vnacal.load_influences(INFLUENCES)
-    budget = typical(lambda: uncertain.uncertainty(raw, influences).expanded())
+    cal, influences = vnacal.solt(kit, sweeps), vnacal.load_influences(INFLUENCES)
+    return lambda: cal.uncertainty(raw, influences).expanded()
+
+
+def allocated(action: Callable[[], object]) -> float:
+    """Return the most megabytes that a call has allocated at one time, its result included."""
     tracemalloc.start()
-    vnacal.solt(KIT, sweeps).correct(raw)
+    action()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
+    return peak / 1e6
+
+
+def budget(points: int) -> None:
+    """Time a budget, and measure its memory and that of a solve."""
+    action, bench = full_budget(points), TwoPorts(points)
+    (seconds,), of_a_solve = typical(action), allocated(lambda: bench.by_vnacal().correct(bench.raw))
     print(
-        f"{points:7,} points  solve {solve * 1e3:.2f} ms: {skrf_solve / solve:.0f}x scikit-rf "
-        f"({skrf_solve * 1e3:.0f} ms), {libvna_solve / solve:.1f}x libvna ({libvna_solve * 1e3:.1f} ms)\n"
-        f"{'':16}correct {correct * 1e3:.2f} ms: {skrf_correct / correct:.1f}x scikit-rf "
-        f"({skrf_correct * 1e3:.2f} ms)\n"
-        f"{'':16}full budget {budget * 1e3:.0f} ms: {budget / solve:.0f} solves; allocated peak {peak / 1e6:.1f} MB"
+        f"{points:9,} points  full budget {seconds * 1e3:.0f} ms, {allocated(action):.1f} MB allocated; "
+        f"solve and correct {of_a_solve:.1f} MB"
     )
+
+
+def fit_of(kind: str, points: int) -> Callable[[], object]:
+    """Return the call that fits one of the kit's standards, as measured with a noise of 1e-4."""
+    true = KIT.response(kind, np.linspace(1e8, 18e9, points))
+    noisy, noise = true.copy(), np.random.default_rng(1).normal(0, 1e-4, (2, *true.s.shape))
+    noisy.s = true.s + noise[0] + 1j * noise[1]
+
+    def action() -> None:
+        with warnings.catch_warnings():
+            # With the delay left free, each fit says that it cannot tell it from the termination.
+            warnings.simplefilter("ignore", vnacal.CalibrationWarning)
+            fitted = vnacal.fit_standard(kind, noisy)
+        assert np.abs(fitted.measured - fitted.residual - true.s).max() < 1e-4
+
+    return action
+
+
+def fit(points: int) -> None:
+    """Time the fit of each reflection standard, in SOLT solves of scikit-rf."""
+    unit, *times = typical(TwoPorts(points).by_skrf, *(fit_of(kind, points) for kind in REFLECTS), seconds=0.5)
+    each = [f"{kind} {own * 1e3:.0f} ms ({own / unit:.2f})" for kind, own in zip(REFLECTS, times, strict=True)]
+    print(f"{points:9,} points  fit, with its time in solves of scikit-rf: {', '.join(each)}")
+
+
+def million() -> None:
+    """Measure the longest sweep that vnacal takes."""
+    print(f"{MILLION:9,} points  fit of an open {timed(fit_of('open', MILLION)):.1f} s")
+    action, begun = full_budget(MILLION), time.perf_counter()
+    megabytes = allocated(action)
+    print(f"{MILLION:9,} points  full budget {time.perf_counter() - begun:.1f} s, {megabytes:,.0f} MB allocated")
 
 
 def multiline(points: int = 750) -> None:
@@ -173,11 +271,8 @@ def multiline(points: int = 750) -> None:
 
     for action in (ours, tug, nist):
         assert np.abs(action().s - example_device(raw.f).s).max() < 1e-3
-    own, by_tug, by_nist = typical(ours), typical(tug), typical(nist)
-    print(
-        f"{points:7,} points  TRL of six lines {own * 1e3:.1f} ms: {by_tug / own:.0f}x scikit-rf's TUG "
-        f"({by_tug * 1e3:.0f} ms), {by_nist / own:.0f}x its NIST ({by_nist * 1e3:.0f} ms)"
-    )
+    own, by_tug, by_nist = typical(ours, tug, nist)
+    report(points, "TRL of six lines", own, {"scikit-rf's TUG": by_tug, "its NIST": by_nist})
 
 
 def python(*arguments: str | Path) -> tuple[float, str]:
@@ -196,7 +291,7 @@ def peak_megabytes(*arguments: str | Path) -> str:
 
 def whole_commands(work: Path) -> None:
     """Time commands, start-up included."""
-    sweeps = measured(1601)
+    sweeps = dict(measured(1601))
     raw = sweeps.pop("dut")
     cal = vnacal.solt(KIT, sweeps)
     cal.save(work / "cal.vcal")
@@ -216,23 +311,59 @@ def whole_commands(work: Path) -> None:
         vnacal.write(work / "large" / f"{name}.s2p", sweep)
     solve = ("solve", "solt", work / "large", "--kit", "85052D", "--sex", "male", "-o", work / "large.vcal")
     print("solve solt from files of 100,001 points, peak memory:", peak_megabytes(*solve))
-    helping, numpy = (
-        typical(lambda: python("-m", "vnacal", "--help"), 3),
-        typical(lambda: python("-c", "import numpy"), 3),
-    )
+    helping, numpy = typical(lambda: python("-m", "vnacal", "--help"), lambda: python("-c", "import numpy"), seconds=3)
     print(f"vnacal --help: {helping * 1e3:.0f} ms, {helping / numpy:.2f} times importing numpy ({numpy * 1e3:.0f} ms)")
 
 
-if __name__ == "__main__":
+def commands() -> None:
+    """Time commands in a folder of their own."""
+    with tempfile.TemporaryDirectory() as folder:
+        whole_commands(Path(folder))
+
+
+def round_trips() -> None:
+    """Count the queries that each simulated model is sent."""
+    for model in MODELS:
+        print(f"{model:11}round trips: {count_round_trips(model)}")
+
+
+AT_EACH_SIZE: dict[str, Callable[[int], None]] = {
+    "solt": solt,
+    "correct": correct,
+    "four-ports": four_ports,
+    "budget": budget,
+    "fit": fit,
+}
+ONCE: dict[str, Callable[[], None]] = {
+    "trl": multiline,
+    "round-trips": round_trips,
+    "commands": commands,
+    "million": million,
+}
+
+
+def main() -> None:
+    """Run the parts that the command line names, or else all."""
+    parts = [*AT_EACH_SIZE, *ONCE]
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("words", nargs="*", metavar="PART|POINTS", help=f"the parts are {', '.join(parts)}")
+    words = parser.parse_args().words
+    sizes, named = [int(word) for word in words if word.isdecimal()], [word for word in words if not word.isdecimal()]
+    if unknown := [word for word in named if word not in parts]:
+        parser.error(f"there is no part {unknown[0]!r}; the parts are {', '.join(parts)}")
+    if sizes and named and not AT_EACH_SIZE.keys() & named:
+        parser.error(f"a number of points is only for {', '.join(AT_EACH_SIZE)}")
+    if sizes:
+        parts = list(AT_EACH_SIZE)
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}", end=", ")
     print(f"numpy {np.__version__}, scikit-rf {skrf.__version__}")
-    for size in map(int, sys.argv[1:] or (1601, 10_001, 100_001)):
-        in_process(size)
-        if size <= _MOST_FOR_FOUR_PORTS:
-            four_ports(size)
-    if not sys.argv[1:]:
-        multiline()
-        for model in MODELS:
-            print(f"{model:11}round trips: {count_round_trips(model)}")
-        with tempfile.TemporaryDirectory() as folder:
-            whole_commands(Path(folder))
+    for name in named or parts:
+        if name in ONCE:
+            ONCE[name]()
+            continue
+        for size in sizes or SIZES:
+            AT_EACH_SIZE[name](size)
+
+
+if __name__ == "__main__":
+    main()

@@ -61,20 +61,30 @@ def provenance_of(records: Sequence[SweepRecord], driven: Sequence[int], sources
     # A file that does not say what the analyzer did is taken to be like those that do.
     if "vnacal" not in states:
         states.discard(None)
-    made = Provenance(
+    instrument, sweep = _conditions(records, driven)
+    return Provenance(
         sources=sources,
+        instrument=instrument,
+        sweep=sweep,
         ports_recorded=all(record.port_evidence == "measured" for record in records),
         correction=states.pop() if len(states) == 1 else None,
         parameter=next((record.parameter for record in records if record.parameter), None),
     )
+
+
+def _conditions(records: Sequence[SweepRecord], driven: Sequence[int]) -> tuple[Identity | None, Sweep | None]:
+    """Return the instrument and its settings, if vnacal took all the sweeps."""
     settings = [record.settings for record in records if record.settings and record.instrument]
     if len(settings) < len(records):
-        return made
+        return None, None
     # More averaging on the isolation step is common; the others set the conditions.
-    usual = max(settings, key=settings.count)
+    usual = settings[0]
+    if 2 * settings.count(usual) < len(settings):
+        usual = max(settings, key=settings.count)
+    of_its_ports = usual.conditions
     if used := {port for record in records for port in record.ports or ()}:
-        usual = replace(usual, conditions=conditions.of_ports(usual.conditions, used))
-    return replace(made, instrument=records[0].instrument, sweep=replace(usual, power=_power(records, driven)))
+        of_its_ports = conditions.of_ports(usual.conditions, used)
+    return records[0].instrument, replace(usual, conditions=of_its_ports, power=_power(records, driven))
 
 
 def _power(records: Sequence[SweepRecord], driven: Sequence[int]) -> float | None:
@@ -84,9 +94,9 @@ def _power(records: Sequence[SweepRecord], driven: Sequence[int]) -> float | Non
         return None
     if any(isinstance(power, HighestPower) for power in powers):
         return HighestPower(_usual(map(float, powers)))
-    levels = {}
+    levels, of_each = {}, [record.powers for record in records]
     for port in driven:
-        while_driving = [record.powers[port] for record in records if port in record.powers]
+        while_driving = [by_port[port] for by_port in of_each if port in by_port]
         # Sweeps that have lost their ports still tell what each port was set to.
         as_set = [record.settings.power_at(port) for record in records if record.settings]
         if known := while_driving or [level for level in as_set if level is not None]:

@@ -34,6 +34,16 @@ def power(values: Complex) -> Real:
     return result
 
 
+def anywhere(marked: Mask) -> bool:
+    """As `marked.any()`, at a third of its overhead, which is what a check takes its time for on a short sweep."""
+    return bool(np.count_nonzero(marked))
+
+
+def everywhere(marked: Mask) -> bool:
+    """The same for `marked.all()`."""
+    return bool(np.count_nonzero(marked) == marked.size)
+
+
 def identical(first: Complex, second: Complex) -> bool:
     """Whether two readings are the same numbers, but for a file's rounding. Any two real sweeps differ by more."""
     # Nearly all pairs differ at their first point already.
@@ -49,7 +59,8 @@ def not_finite(s: Complex) -> Mask:
 
 def constant(value: complex, points: int) -> Complex:
     """Return a read-only array of one value, which takes no memory."""
-    return np.broadcast_to(np.complex128(value), (points,))
+    # As `numpy.broadcast_to`, at a fraction of its overhead. Bytes cannot be written to.
+    return np.ndarray((points,), complex, np.complex128(value).tobytes(), strides=(0,))
 
 
 def to_matrix(parameters: Sequence[Complex]) -> Complex:
@@ -74,7 +85,9 @@ def spread(points: int, most: int) -> slice:
 
 def median(values: Real) -> float:
     """The upper median, at a fraction of the overhead of `numpy.median`."""
-    return float(np.sort(values)[len(values) // 2])
+    ordered = values.copy()
+    ordered.sort()
+    return float(ordered[len(values) // 2])
 
 
 class TwoPort(NamedTuple):
@@ -97,7 +110,7 @@ class TwoPort(NamedTuple):
     def is_flush(self) -> bool:
         """Whether this is the flush thru as `constant` makes it, which saves the solver some work."""
         # An array of one repeated value has no stride.
-        return all(s.strides == (0,) and s[0] == value for s, value in zip(self, (0, 1, 1, 0), strict=True))
+        return all(s.strides == (0,) and s.item(0) == value for s, value in zip(self, (0, 1, 1, 0), strict=True))
 
     def flipped(self) -> TwoPort:
         """Exchange the ports."""

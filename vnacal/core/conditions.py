@@ -5,27 +5,35 @@ Each is a name and a value in words, such as ("source attenuator of port 1", "10
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Iterable, Mapping
 
 from vnacal.errors import InputError
 
 Conditions = tuple[tuple[str, str], ...]
+_SEQUENCE = list | tuple
 _OF_A_PORT = re.compile(r" of port (\d{1,3})$")
 
 
 def checked_conditions(value: object) -> Conditions | None:
     """Validate a dict of text, or its items. None stands for none at all."""
-    if isinstance(value, Mapping):
-        value = tuple(value.items())
-    if not isinstance(value, list | tuple) or not all(map(_is_pair, value)):
-        raise InputError(f"conditions must be names with values, both as one line of text, not {value!r:.60}")
-    return tuple(sorted(dict(value).items())) or None
+    named = value
+    if isinstance(value, list | tuple) and all(isinstance(pair, _SEQUENCE) and len(pair) == 2 for pair in value):
+        # A name that is a list cannot be a key.
+        with contextlib.suppress(TypeError):
+            named = dict(value)
+    if not isinstance(named, Mapping) or not _is_one_line([*named, *named.values()]):
+        shown = tuple(value.items()) if isinstance(value, Mapping) else value
+        raise InputError(f"conditions must be names with values, both as one line of text, not {shown!r:.60}")
+    return tuple(sorted(named.items())) or None
 
 
-def _is_pair(pair: object) -> bool:
-    is_two = isinstance(pair, list | tuple) and len(pair) == 2
-    return is_two and all(isinstance(text, str) and text.isprintable() for text in pair)  # type: ignore[attr-defined]
+def _is_one_line(texts: list[str]) -> bool:
+    try:
+        return "".join(texts).isprintable()
+    except TypeError:
+        return False
 
 
 def of_ports(conditions: Conditions | None, ports: Iterable[int]) -> Conditions | None:

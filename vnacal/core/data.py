@@ -56,6 +56,8 @@ class SParameters:
         """Return the same numbers under another reference."""
         if isinstance(z0, tuple):
             return replace(self, z0=math.nan, impedances=np.broadcast_to(np.array(z0, complex), self.s.shape[:2]))
+        if z0 == self.z0 and self.impedances is None:
+            return self
         return replace(self, z0=z0, impedances=None)
 
     @property

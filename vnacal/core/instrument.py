@@ -121,8 +121,8 @@ class Sweep:
         if not isinstance(other, Sweep):
             return NotImplemented
         # As numbers, powers compare by their highest port alone.
-        by_port = [getattr(sweep.power, "by_port", None) for sweep in (self, other)]
-        return vars(self) == vars(other) and by_port[0] == by_port[1]
+        same_by_port = getattr(self.power, "by_port", None) == getattr(other.power, "by_port", None)
+        return same_by_port and vars(self) == vars(other)
 
     @property
     def zero_span(self) -> bool:
@@ -239,7 +239,7 @@ def _checked_frequency(name: str, value: str | float) -> float:
 
 
 def _checked_count(name: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= MAX_POINTS:
+    if isinstance(value, bool) or not isinstance(value, int | Integral) or not 1 <= int(value) <= MAX_POINTS:
         raise InputError(f"{name} must be a whole number from 1 to {MAX_POINTS:,}, not {value!r}")
     return int(value)
 
@@ -249,6 +249,9 @@ def differing_settings(wanted: Sweep, actual: Sweep) -> dict[str, str]:
     found = {}
     for name in FIELDS:
         asked, got = getattr(wanted, name), getattr(actual, name)
+        # As numbers, powers compare by their highest port alone.
+        if asked == got and name != "power":
+            continue
         # Some analyzers take no fewer than two points, even at one frequency.
         any_count_serves = name == "points" and asked == 1 and actual.zero_span
         if asked is None or name == "segment_frequencies" or any_count_serves:
@@ -265,8 +268,6 @@ def differing_settings(wanted: Sweep, actual: Sweep) -> dict[str, str]:
 
 
 def _difference(name: str, asked: Any, got: Any) -> str:
-    if got == asked:
-        return ""
     if name in _DIGITS and got is not None and math.isclose(asked, got, rel_tol=5 * 10.0 ** -_DIGITS[name]):
         return ""
     label = name.replace("if_", "IF ").replace("_", " ")

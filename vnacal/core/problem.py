@@ -155,6 +155,8 @@ class Problem:
 
         An amplifier counts as an attenuator does: it lowers all other signals against the one that it raises.
         """
+        if not self.attenuation:
+            return 1.0
         declared = dict(zip(self.ports, self.attenuation, strict=False))
         return float(10 ** (-sum(abs(declared.get(port, 0)) for port in ports) / 20))
 

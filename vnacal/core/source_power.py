@@ -62,7 +62,7 @@ def checked_power(power: object) -> float:
 
 
 def _is_level(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    return isinstance(value, float | Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def _is_port(value: object) -> bool:

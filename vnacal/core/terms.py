@@ -6,7 +6,7 @@ import contextlib
 import re
 from collections.abc import Callable, ItemsView, Iterable, Iterator, KeysView, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from numbers import Integral
 from typing import NamedTuple
 
@@ -205,7 +205,10 @@ class ErrorTerms(_Views):
         return terms
 
     def __getitem__(self, term: tuple[str, int, int] | str) -> Complex:
-        return self._values[self._address(term)]
+        try:
+            return self._values[term]  # type: ignore[index]  # a plain tuple is equal to its Term
+        except (KeyError, TypeError):
+            return self._values[self._address(term)]
 
     def _address(self, term: tuple[str, int, int] | str) -> Term:
         """Find a term by its name, or check its address."""
@@ -263,7 +266,7 @@ class ErrorTerms(_Views):
         view
             With `directivity`, `source_match` and `reflection_tracking`.
         """
-        return PortTerms(*(self[kind, port, port] for kind in REFLECTION_TERMS))
+        return PortTerms(*[self[kind, port, port] for kind in REFLECTION_TERMS])
 
     def path(self, *, source: int, receiver: int) -> PathTerms:
         """View the terms of one direction.
@@ -282,7 +285,7 @@ class ErrorTerms(_Views):
         transmission = [self[kind, receiver, source] for kind in TRANSMISSION_TERMS]
         return PathTerms(*reflection, *transmission)
 
-    @property
+    @cached_property
     def paths(self) -> tuple[PathTerms, ...]:
         """A view of each direction that has all six terms: none for one port, one for one-path."""
         ports, sources = self._layout
@@ -405,7 +408,7 @@ def _require_keys(terms: object, kind: type, key: str) -> None:
 
 
 def _port_tuple(ports: Sequence[int]) -> tuple[int, ...]:
-    if not isinstance(ports, Iterable) or not all(isinstance(port, Integral) for port in ports):
+    if not isinstance(ports, Iterable) or not all(isinstance(port, int | Integral) for port in ports):
         raise InputError(f"expected a list of port numbers, not {ports!r:.40}")
     return tuple(ports)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Real
+from vnacal.core.arrays import Complex, Real, anywhere
 from vnacal.core.data import SParameters, ohms
 from vnacal.core.grid import MAX_POINTS
 from vnacal.errors import DataWarning, FileError, InputError, warn
@@ -142,9 +142,9 @@ def with_reference(data: SParameters, impedances: Complex) -> SParameters:
     """Attach impedances of shape (points, ports), as a plain `z0` where they are one real number."""
     first = complex(impedances.flat[0])
     is_resistance = first.imag == 0 and first.real > 0
-    if is_resistance and (impedances == first).all():
-        return replace(data, z0=first.real, impedances=None)
-    return replace(data, z0=math.nan, impedances=impedances)
+    if not is_resistance or anywhere(impedances != first):
+        return replace(data, z0=math.nan, impedances=impedances)
+    return data.labelled(first.real)
 
 
 def single_trace(source: str, traces: Collection[str], options: ReadOptions) -> str | None:

@@ -7,10 +7,13 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import orjson
+
 from vnacal.errors import FileError
 
 ILLEGIBLE = (ValueError, KeyError, TypeError, AttributeError, IndexError, OverflowError, RecursionError)
 """What goes wrong in taking apart JSON that someone has edited."""
+_AFTER_THE_MARK = re.compile(r" (\d{1,6}) (\{.*)")
 
 
 class JsonComment(NamedTuple):
@@ -24,7 +27,11 @@ class JsonComment(NamedTuple):
         # In a CSV file the comment is one quoted cell, whose own double quotes were turned into single ones.
         if self.text.startswith("{'"):
             return json.loads(self.text.replace("'", '"'))
-        return json.loads(self.text)
+        try:
+            return orjson.loads(self.text)
+        except orjson.JSONDecodeError:
+            # It is several times as fast, but does not take the NaN that Python writes.
+            return json.loads(self.text)
 
 
 def json_comment(mark: str, version: int, value: Any) -> str:
@@ -36,7 +43,8 @@ def json_comment(mark: str, version: int, value: Any) -> str:
 def find_json_comment(comments: Iterable[str], mark: str, newest: int, source: str) -> JsonComment | None:
     """Return the first comment that has the mark. `newest` is the last version that we can read."""
     for comment in comments:
-        if mark in comment and (match := re.match(rf"\s*{mark} (\d{{1,6}}) (\{{.*)", comment)):
+        text = comment.lstrip()
+        if text.startswith(mark) and (match := _AFTER_THE_MARK.match(text, len(mark))):
             version = int(match[1])
             if version > newest:
                 cause = f"has a '{mark}' comment of version {version}, and this vnacal reads up to {newest}"

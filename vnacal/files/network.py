@@ -245,7 +245,8 @@ def _view(value: object, what: str) -> SParameters:
 
 def _header_below_option_line(network: Network) -> tuple[str, ...]:
     """scikit-rf keeps these comments apart. R&S and Copper Mountain name the trace and its correction there."""
-    below = str(getattr(network, "comments_after_option_line", None) or "").splitlines()
+    # A Network is slow to say that it lacks an attribute.
+    below = str(vars(network).get("comments_after_option_line") or "").splitlines()
     return tuple(line for line in below if stated_correction([line]) or _names_other_trace(line))
 
 
@@ -274,7 +275,7 @@ def to_network(data: SParameters) -> Network:
     # Given to the constructor, the S-parameters would be copied three times.
     network.s = data.s
     # scikit-rf warns of a frequency that stands twice when it is handed one, so the numbers are filled in afterwards.
-    network.frequency = Frequency.from_f(np.arange(len(data.frequencies), dtype=float), unit="Hz")
+    network.frequency = np.arange(len(data.frequencies), dtype=float)
     network.frequency.f[:] = data.frequencies
     if data.noise is not None:
         hertz, figure, magnitude, degrees, resistance = data.noise.T

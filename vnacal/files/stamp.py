@@ -32,8 +32,14 @@ _VERSION_WITHOUT_CONDITIONS = 2
 # Version 1 has only instrument and settings as JSON, and the rest in this sentence.
 _SENTENCE = re.compile(r"\s*Uncorrected (?:sweep of port (\d)(?: and (\d))?|(\w+ switch term)), measured by vnacal")
 _PORT_NAME = "analyzer port "
+_NAMED_PORTS = {f"{_PORT_NAME}{port}": port for port in range(1, 10)}
 _PORT_LINE = re.compile(rf"\s*Port\[(\d)\] = ({_PORT_NAME}\d)\s*")
-_WORDS = {"port_evidence": PortEvidence, "quantity": Quantity, "axis": Axis, "correction": CorrectionState}
+_WORDS = {
+    "port_evidence": get_args(PortEvidence),
+    "quantity": get_args(Quantity),
+    "axis": get_args(Axis),
+    "correction": get_args(CorrectionState),
+}
 
 
 def stamped(data: SParameters, record: SweepRecord) -> SParameters:
@@ -49,8 +55,7 @@ def port_names(ports: Sequence[int]) -> list[str]:
 
 def with_port_names(data: SParameters, names: Sequence[object]) -> SParameters:
     """Give a sweep the ports that its `port_names` state, unless its numbers confirm those of its record."""
-    matches = [re.fullmatch(rf"{_PORT_NAME}([1-9])", str(name)) for name in names]
-    ports = tuple(int(match[1]) for match in matches if match)
+    ports = tuple(_NAMED_PORTS[name] for name in map(str, names) if name in _NAMED_PORTS)
     each_has_its_own = len(set(ports)) == len(names) == data.ports
     # Usually both agree, which shows without parsing.
     if not each_has_its_own or any(f'"ports": {list(ports)}' in line for line in data.comments):
@@ -83,7 +88,8 @@ def with_port_lines_read(data: SParameters) -> SParameters:
 
 def record_comment(data: SParameters, record: SweepRecord) -> str:
     """Return the comment line for a sweep's record."""
-    stored = record_to_json(replace(record, impedances=_impedances(data), parameter=None))
+    stored = record_to_json(_with_impedances(record, data))
+    stored.pop("parameter", None)
     version = _VERSION_WITHOUT_CONDITIONS
     if record.settings and record.settings.conditions:
         version = _VERSION
@@ -104,7 +110,7 @@ def record_from_json(stored: dict[str, Any], version: int, frequencies: Real) ->
     """The inverse of `record_to_json`. Raises one of `ILLEGIBLE`."""
     facts: dict[str, Any] = {name: bool(stored.get(name)) for name in ("renormalised", "altered")}
     for name, words in _WORDS.items():
-        if stored.get(name) not in (None, *get_args(words)):
+        if stored.get(name) not in (None, *words):
             raise ValueError(name)
         facts[name] = stored.get(name)
     facts |= {name: _port_list(stored[name]) for name in ("ports", "driven") if name in stored}
@@ -146,10 +152,16 @@ def own_record(data: SParameters) -> SweepRecord:
         except ILLEGIBLE:
             name = data.source or "a sweep"
             warn(f"the '{_MARK}' comment of {name} is damaged, so its ports and settings go unchecked", DataWarning)
-    correction = record.correction
     if corrected_by(data):
-        correction = "vnacal"
-    return replace(record, correction=correction, impedances=_impedances(data))
+        record = replace(record, correction="vnacal")
+    return _with_impedances(record, data)
+
+
+def _with_impedances(record: SweepRecord, data: SParameters) -> SweepRecord:
+    impedances = _impedances(data)
+    if impedances == record.impedances:
+        return record
+    return replace(record, impedances=impedances)
 
 
 def _impedances(data: SParameters) -> tuple[float, ...] | None:
@@ -171,6 +183,8 @@ def _read_comment(comment: JsonComment, data: SParameters) -> SweepRecord:
     if record.ports is None or rows is None:
         return _without_samples(_unvouched(record), data)
     ports = tuple(record.ports[row] for row in rows)
+    if intact and ports == record.ports:
+        return record
     if intact:
         # Another impedance with the same numbers is only another label.
         return replace(record, ports=ports)

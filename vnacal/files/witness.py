@@ -9,11 +9,15 @@ from __future__ import annotations
 from itertools import permutations
 from typing import NamedTuple
 
+import numpy as np
+
 from vnacal.core.arrays import Real
 from vnacal.core.data import SParameters
 
 _SAMPLES = 5
 _DIGITS = 7
+_FORMAT = f".{_DIGITS}g"
+_LAST_DIGIT = 10.0 ** (1 - _DIGITS)
 # Of the largest sample. It allows for a file written with four decimals or in hundredths of a dB, and is far below
 # what two ports differ by.
 _ROUNDING = 1e-3
@@ -44,11 +48,12 @@ class Recognition(NamedTuple):
 def take_samples(data: SParameters) -> Samples:
     """Return evenly spread samples, with the first and the last point."""
     last = len(data.frequencies) - 1
-    samples = []
-    for point in sorted({last * number // (_SAMPLES - 1) for number in range(_SAMPLES)}):
-        parts = [part for value in data.s[point].diagonal().tolist() for part in (value.real, value.imag)]
-        samples.append([float(data.frequencies[point]), *(float(f"{part:.{_DIGITS}g}") for part in parts)])
-    return samples
+    points = sorted({last * number // (_SAMPLES - 1) for number in range(_SAMPLES)})
+    reflections = np.array(data.s.diagonal(axis1=1, axis2=2)[points], complex, order="C")
+    return [
+        [float(hertz), *[float(format(part, _FORMAT)) for part in parts]]
+        for hertz, parts in zip(data.frequencies[points].tolist(), reflections.view(float).tolist(), strict=True)
+    ]
 
 
 def recognise(data: SParameters, samples: Samples, recorded_ports: int) -> Recognition:
@@ -56,6 +61,12 @@ def recognise(data: SParameters, samples: Samples, recorded_ports: int) -> Recog
     shared = _shared_points(data, samples)
     if not shared or data.ports > recorded_ports or recorded_ports > _MOST_PORTS:
         return Recognition(None, intact=False)
+    as_recorded = tuple(range(data.ports))
+    # Nearly every sweep is just as it was recorded, and then no other order need be tried.
+    if data.ports == recorded_ports and all(
+        abs(now[i] - then[i]) <= _LAST_DIGIT * abs(then[i]) for now, then in shared for i in as_recorded
+    ):
+        return Recognition(as_recorded, intact=True)
     # misses[i][k] is how far row i of the data lies from recorded row k.
     misses = [
         [max(abs(now[i] - then[k]) for now, then in shared) for k in range(recorded_ports)] for i in range(data.ports)
@@ -65,7 +76,6 @@ def recognise(data: SParameters, samples: Samples, recorded_ports: int) -> Recog
     def worst(rows: tuple[int, ...]) -> float:
         return max(misses[i][k] for i, k in enumerate(rows))
 
-    as_recorded = tuple(range(data.ports))
     # The sort is stable, so among equals the recorded order comes first.
     best, *others = sorted(permutations(range(recorded_ports), data.ports), key=worst)
     clear = all(worst(best) < _CLEARLY_NEARER * worst(other) for other in others)
@@ -77,12 +87,11 @@ def recognise(data: SParameters, samples: Samples, recorded_ports: int) -> Recog
 
 def _shared_points(data: SParameters, samples: Samples) -> list[tuple[list[complex], list[complex]]]:
     """Return the reflections now and then, at each sampled frequency that the data still has."""
-    grid, shared = data.frequencies, []
+    grid, reflections, shared = data.frequencies, data.s.diagonal(axis1=1, axis2=2), []
     for hertz, *parts in samples:
         point = _point_at(grid, hertz)
         if point is not None:
-            then = [complex(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
-            shared.append((data.s[point].diagonal().tolist(), then))
+            shared.append((reflections[point].tolist(), list(map(complex, parts[::2], parts[1::2]))))
     return shared
 
 

@@ -36,7 +36,7 @@ def as_frequencies(frequencies: Any) -> Real:
         values = np.atleast_1d(np.asarray(hertz, float))
     except (TypeError, ValueError, OverflowError):
         raise InputError("frequencies must be numbers, in Hz") from None
-    if values.ndim > 1 or not values.size or not 0 <= values.min() <= values.max() < math.inf:
+    if values.ndim > 1 or not values.size or not 0 <= values[values.argmin()] <= values[values.argmax()] < math.inf:
         raise InputError(f"the list of frequencies cannot be used: {grid_fault(np.sort(values))}")
     return values
 

@@ -21,10 +21,7 @@ _FOR_DC = 1e-6
 def slopes(circuit: Circuit, names: Sequence[str], frequencies: Real) -> Complex:
     """Return the change of the S-matrix per SI unit of each parameter, in shape (names, points, ports, ports)."""
     frequencies = np.maximum(frequencies, _FOR_DC)
-    if circuit.type == "thru":
-        by_part = _of_the_thru(circuit, frequencies)
-    else:
-        by_part = _of_the_reflection(circuit, frequencies)
+    by_part = _of_the_thru(circuit, frequencies) if circuit.type == "thru" else _of_the_reflection(circuit, frequencies)
     # Zc = Z0 + A z and γl = τ (A g + j b)
     impedance, attenuation, phase = circuit.line_parts(frequencies)
     to_attenuation = by_part["exponent"] * attenuation
@@ -37,11 +34,11 @@ def slopes(circuit: Circuit, names: Sequence[str], frequencies: Real) -> Complex
             row[:] = to_attenuation * circuit.loss + by_part["exponent"] * (1j * phase)
         elif name == "loss":
             row[:] = to_attenuation * circuit.delay + by_part["impedance"] * impedance
-        elif name == "offset_z0":
+        elif name == "offset_z0" and circuit.cutoff:
             row[:] = by_part["impedance"]
-            # A coaxial line's attenuation is inverse to its impedance. That of a waveguide does not depend on it.
-            if not circuit.cutoff:
-                row -= to_attenuation * (circuit.delay * circuit.loss / circuit.offset_z0)
+        elif name == "offset_z0":
+            # Unlike a waveguide's, a coaxial line's attenuation is inverse to its impedance.
+            row[:] = by_part["impedance"] - to_attenuation * (circuit.delay * circuit.loss / circuit.offset_z0)
         else:
             row[:] = by_part[name]
     return np.moveaxis(found, -1, 1)

@@ -195,7 +195,7 @@ class Regression:
         jacobian: Real = real_parts(by_parameter).reshape(len(self.names), -1).T @ self.basis
         return jacobian
 
-    def _descend(self, unknowns: Real, noise: float) -> tuple[Real, float]:
+    def descend(self, unknowns: Real, noise: float) -> tuple[Real, float]:
         """Return the minimum that Levenberg-Marquardt reaches from `unknowns`, and its cost."""
         # Each prior is one more residual, scaled so that its standard deviation counts as much as the data's noise.
         prior = noise * self.prior
@@ -240,11 +240,11 @@ class Regression:
         return few
 
     def _search(self, unknowns: Real, noise: float) -> tuple[Real, float]:
-        """As `_descend`, but on a long sweep this only comes close to the minimum. The cost is that of all points."""
+        """As `descend`, but on a long sweep this only comes close to the minimum. The cost is that of all points."""
         few = self._condensed(self._circuit(unknowns))
         if few is None:
-            return self._descend(unknowns, noise)
-        unknowns, _ = few._descend(unknowns, noise)
+            return self.descend(unknowns, noise)
+        unknowns, _ = few.descend(unknowns, noise)
         misfit, departure = self._misfit(unknowns), noise * self.prior @ unknowns
         return unknowns, float(misfit @ misfit + departure @ departure) / 2
 
@@ -283,7 +283,7 @@ class Regression:
                     break
             may_be_condensed = len(self.frequencies) >= _FEWEST_PER_BAND * _FEWEST_BANDS
             if may_be_condensed:
-                unknowns, _ = self._descend(unknowns, noise)
+                unknowns, _ = self.descend(unknowns, noise)
         return self._circuit(unknowns)
 
     def at(self, circuit: Circuit, *, stated_noise: bool) -> Solution:

@@ -9,13 +9,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from vnacal.calibration import Calibration
 from vnacal.core.arrays import Complex, constant
 from vnacal.core.impedance import reference_of
 from vnacal.core.multiport import Pair, all_paths
 from vnacal.core.ports import describe_ports, first_ports
 from vnacal.core.problem import Link, Problem
-from vnacal.core.solve import solve
+from vnacal.core.solve import solve_ports
 from vnacal.core.terms import ErrorTerms, Layout, PortTerms
 from vnacal.errors import CalibrationError, InputError, KitError
 from vnacal.files.network import Data
@@ -29,7 +31,7 @@ from vnacal.solving import pairs
 from vnacal.solving.attenuation import Attenuation
 from vnacal.solving.gather import Gathered, role_of
 from vnacal.solving.links import TwoOfMany, read_crosstalk
-from vnacal.solving.method import Inputs, Method, Prepared, Solved, solve_gathered, solve_with
+from vnacal.solving.method import Checked, Inputs, Method, Prepared, Solved, solve_gathered, solve_with
 from vnacal.solving.steps import Planning, Step, plan_reflects
 from vnacal.solving.thru import ThruChoice
 
@@ -103,9 +105,10 @@ def _solve(method: Method, kit: Kits, measurements: Mapping[str, Any], inputs: I
     if isolation is not None:
         problem = replace(problem, crosstalk=read_crosstalk(whole, isolation))
     each = _inputs_of_thrus(list(thrus), switch_files, inputs)
-    parts = [_solve_thru(whole, problem, pair, sweep, *each[pair]) for pair, sweep in thrus.items()]
+    solved = dict(zip(ports, solve_ports(problem), strict=True))
+    parts = [_solve_thru(whole, problem, solved, pair, sweep, each[pair]) for pair, sweep in thrus.items()]
     problem = replace(problem, links=tuple(map(_link, parts)))
-    terms, provenance = solve(problem), whole.provenance()
+    terms, provenance = _joined(problem, [part.terms for part in parts]), whole.provenance()
     findings = [_of_its_thru(item, part) for part in parts for item in part.findings]
     calibration = Calibration(
         method=method.name,
@@ -118,7 +121,7 @@ def _solve(method: Method, kit: Kits, measurements: Mapping[str, Any], inputs: I
         findings=(*dict.fromkeys(findings), *between_thrus(problem, terms)),
         provenance=provenance,
         problem=problem,
-        link_kits=tuple(part.thru_kit for part in parts),
+        link_kits=tuple(part.prepared.thru_kit for part in parts),
     )
     conditions = dict(provenance.sweep.conditions or ()) if provenance.sweep else {}
     return Solved(calibration, (*dict.fromkeys(whole.sweeps.doubts), *factory_doubt(problem, conditions)))
@@ -187,33 +190,46 @@ def _inputs_of_thrus(
     return found
 
 
-def _solve_thru(whole: Gathered, problem: Problem, pair: Pair, sweep: Data, how: Method, inputs: Inputs) -> Calibration:
-    two = TwoOfMany(whole, pair, pairs.thru_name(pair), sweep)
+def _solve_thru(
+    whole: Gathered,
+    problem: Problem,
+    solved: Mapping[int, PortTerms],
+    pair: Pair,
+    sweep: Data,
+    given: tuple[Method, Inputs],
+) -> Checked:
+    two, (how, inputs) = TwoOfMany(whole, pair, pairs.thru_name(pair), sweep), given
     try:
-        return solve_gathered(how, two, problem.of_pair(pair, how), inputs).calibration
+        return solve_gathered(how, two, problem.of_pair(pair, how), inputs, [solved[port] for port in pair])
     except (CalibrationError, KitError) as error:
         error.args = (f"between {describe_ports(pair)}: {error}",)
         raise
 
 
-def _link(part: Calibration) -> Link:
-    problem = part.problem
-    assert problem is not None and problem.thru is not None
-    return Link((part.ports[0], part.ports[1]), problem.solver, problem.thru, problem.switch_terms)
+def _link(part: Checked) -> Link:
+    problem = part.prepared.problem
+    assert problem.thru is not None
+    return Link((problem.ports[0], problem.ports[1]), problem.solver, problem.thru, problem.switch_terms)
 
 
-def _of_its_thru(item: Finding, part: Calibration) -> Finding:
+def _of_its_thru(item: Finding, part: Checked) -> Finding:
     """A finding about one port's load match must also say which of that port's thrus has shown it."""
-    if len(item.ports) == 1 and _link(part).thru.name in item.standards:
-        return replace(item, ports=part.ports, message=f"Thru between {describe_ports(part.ports)}. {item.message}")
+    link = _link(part)
+    if len(item.ports) == 1 and link.thru.name in item.standards:
+        return replace(item, ports=link.ports, message=f"Thru between {describe_ports(link.ports)}. {item.message}")
     return item
 
 
 def _complete(problem: Problem, ports: Sequence[PortTerms]) -> ErrorTerms:
     solved = dict(zip(problem.ports, ports, strict=True))
-    joined = [link.solver.complete(problem.of_link(link), [solved[n] for n in link.ports]) for link in problem.links]
+    of_links = [link.solver.complete(problem.of_link(link), [solved[n] for n in link.ports]) for link in problem.links]
+    return _joined(problem, of_links)
+
+
+def _joined(problem: Problem, of_links: Sequence[ErrorTerms]) -> ErrorTerms:
     zero: Complex = constant(0, len(problem.frequencies))
-    return all_paths(joined, problem.ports, problem.crosstalk, zero)
+    with np.errstate(all="ignore"):
+        return all_paths(of_links, problem.ports, problem.crosstalk, zero)
 
 
 def _plan_isolation(plan: Planning) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from vnacal.calibration import Calibration
-from vnacal.core.arrays import Complex, Real, median, power, spread
+from vnacal.core.arrays import Complex, Real, anywhere, median, power, spread
 from vnacal.core.phase import advance, group_delay
 from vnacal.core.problem import Problem
 from vnacal.core.terms import TWO_PORT, ErrorTerms, PortTerms, Term
@@ -97,11 +97,11 @@ def _spare_ratio(terms: ErrorTerms) -> tuple[Complex, Real]:
     Each port enters as Er + Ed (El − Es). Behind an attenuator Er is so small that the standards' errors in El − Es
     swamp it. There Er is taken alone, which leaves out only the switch's small effect.
     """
-    slack, changes = np.zeros(len(terms.forward.directivity)), {}
+    slack, changes = np.zeros(len(terms.paths[0].directivity)), {}
     for port, other in (terms.layout.ports, terms.layout.ports[::-1]):
         own, load_match = terms.port(port), Term("load_match", port, other)
         faint = power(own.directivity) > _FAINT**2 * power(own.reflection_tracking)
-        if faint.any():
+        if anywhere(faint):
             changes[load_match] = np.where(faint, own.source_match, terms[load_match])
             slack += _SWITCH_EFFECT * faint
     return spare_equation(terms.changed(changes) if changes else terms), slack
@@ -116,7 +116,7 @@ def _check_spare_equation(problem: Problem, terms: ErrorTerms) -> Iterator[Findi
     assert problem.thru is not None
     sample = spread(len(problem.frequencies), BROAD_SAMPLE)
     frequencies = problem.frequencies[sample]
-    ratio, slack = _spare_ratio(terms.map(lambda values: values[sample]))
+    ratio, slack = _spare_ratio(terms if sample.step == 1 else terms.map(lambda values: values[sample]))
     miss = np.abs(ratio - 1) - slack
     if not widespread(miss > _USUAL_MISS):
         return

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from vnacal.core.arrays import Mask, Real, median, power, spread
+from vnacal.core.arrays import Mask, Real, anywhere, everywhere, median, power, spread
 from vnacal.core.correct import directions, residuals
 from vnacal.core.problem import Problem, Reflect, overdetermined
 from vnacal.core.terms import ErrorTerms, PortTerms
@@ -60,9 +60,10 @@ def check(
         for (port, reflects), apart in zip(problem.reflects_by_port.items(), separations, strict=True):
             found += conditioning(problem.frequencies, port, reflects, apart)
             found += port_noise(problem, terms, port)
-            match = problem.mismatch(terms.port(port).source_match, port)
-            found += _source_match(problem, port, terms.port(port), match > _MATCH_LIMIT**2)
-            found += _residuals(problem.frequencies, port, reflects, terms.port(port))
+            solved = terms.port(port)
+            match = problem.mismatch(solved.source_match, port)
+            found += _source_match(problem, port, solved, match > _MATCH_LIMIT**2)
+            found += _residuals(problem.frequencies, port, reflects, solved)
             sound &= match <= _MATCH_LIMIT**2
         # A bad port spoils everything that is solved from the thru, but only at the points where it is bad.
         if problem.thru is not None and sound.any():
@@ -74,7 +75,7 @@ def check(
 
 
 def _only(marked: Mask, problem: Problem, terms: ErrorTerms) -> tuple[Problem, ErrorTerms]:
-    if marked.all():
+    if everywhere(marked):
         return problem, terms
     index = np.flatnonzero(marked)
     return problem.at(index), terms.map(lambda values: values[index])
@@ -83,7 +84,7 @@ def _only(marked: Mask, problem: Problem, terms: ErrorTerms) -> tuple[Problem, E
 def conditioning(frequencies: Real, port: int, reflects: Sequence[Reflect], apart: Real) -> Iterator[Finding]:
     """Report definitions that nearly coincide. This needs no measurement. `apart` is their `separation`."""
     close = apart < _POORLY_SPREAD**2
-    if close.any():
+    if anywhere(close):
         first, second = closest_pair(reflects, int(apart.argmin()))
         # An ideal open and short lie 2 apart.
         magnification = 2 / apart.min() ** 0.5
@@ -96,7 +97,7 @@ def conditioning(frequencies: Real, port: int, reflects: Sequence[Reflect], apar
 
 
 def _source_match(problem: Problem, port: int, terms: PortTerms, poor: Mask) -> Iterator[Finding]:
-    if poor.any():
+    if anywhere(poor):
         worst = np.abs(terms.source_match[poor]).max()
         yield finding(
             "match",
@@ -134,7 +135,7 @@ def _thru_checks(problem: Problem, terms: ErrorTerms, own: Sequence[ThruCheck]) 
     weak = level < limit
     if widespread(weak):
         yield _weak_thru(problem, name, level, weak)
-    elif (weak := _dropouts(problem, level)).any():
+    elif anywhere(weak := _dropouts(problem, level)):
         yield finding(
             "thru",
             Place(problem.ports, problem.frequencies, weak),
@@ -144,7 +145,7 @@ def _thru_checks(problem: Problem, terms: ErrorTerms, own: Sequence[ThruCheck]) 
             [name],
         )
     # Where the thru hardly transmits, the other terms are noise.
-    if weak.all():
+    if everywhere(weak):
         return
     problem, terms = _only(~weak, problem, terms)
     yield from _load_matches(problem, name, terms)
@@ -182,7 +183,7 @@ def _weak_thru(problem: Problem, name: str, level: Real, weak: Mask) -> Finding:
 
 def _load_matches(problem: Problem, thru: str, terms: ErrorTerms) -> Iterator[Finding]:
     for term, values in terms.items():
-        if term.kind == "load_match" and (poor := problem.mismatch(values, term.receiver) > _MATCH_LIMIT**2).any():
+        if term.kind == "load_match" and anywhere(poor := problem.mismatch(values, term.receiver) > _MATCH_LIMIT**2):
             yield finding(
                 "match",
                 Place((term.receiver,), problem.frequencies, poor),

@@ -45,8 +45,10 @@ def module_findings(problem: Problem, kits: Sequence[Kit], thru_kit: Kit | None)
     frequencies, has_active_states = problem.frequencies, False
     for kit, (port, reflects) in zip(kits, problem.reflects_by_port.items(), strict=True):
         for reflect in reflects:
+            if not kit.standards[reflect.name].path:
+                continue
             size = np.abs(reflect.known)
-            if not kit.standards[reflect.name].path or size.max() <= 1 + _DATA_ERROR:
+            if size.max() <= 1 + _DATA_ERROR:
                 continue
             if reflect.type == "state":
                 has_active_states = True

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Real
+from vnacal.core.arrays import Complex, Real, anywhere
 from vnacal.core.problem import Problem
 from vnacal.core.terms import ErrorTerms
 from vnacal.quality.finding import Finding, Place, finding
@@ -38,10 +38,12 @@ def port_noise(problem: Problem, terms: ErrorTerms, port: int) -> Iterator[Findi
     reflects, runs = problem.reflects_by_port[port], _runs(len(problem.frequencies))
     readings = np.array([reflect.measured[runs] for reflect in reflects])
     # Taken from the raw sweeps, as a wrong standard can make the tracking as small.
-    swing = np.abs(readings - readings.mean(axis=0)).mean(axis=2).max(axis=0)
-    faint = (swing < _FAINT_REFLECTION * np.abs(readings).mean(axis=(0, 2))) | (problem.path_factor(port) < 1)
-    tracking, names = terms.port(port).reflection_tracking[runs], [reflect.name for reflect in reflects]
-    if faint.any():
+    # The sums over a run stand for its means, as only their ratio counts.
+    swing = np.abs(readings - readings.sum(axis=0) / len(reflects)).sum(axis=2).max(axis=0)
+    level = np.abs(readings).sum(axis=(0, 2)) / len(reflects)
+    faint = (swing < _FAINT_REFLECTION * level) | (problem.path_factor(port) < 1)
+    if anywhere(faint):
+        tracking, names = terms.port(port).reflection_tracking[runs], [reflect.name for reflect in reflects]
         place = Place((port,), problem.frequencies)
         yield from _report(place, faint * _noise_share(tracking), _NOISE_LIMIT, "the reflections are", names)
 
@@ -50,9 +52,9 @@ def thru_noise(problem: Problem, terms: ErrorTerms, name: str) -> Iterator[Findi
     """Report a thru whose transmission is largely noise."""
     runs, path = _runs(len(problem.frequencies)), terms.paths[0]
     tracking = path.transmission_tracking[runs]
-    faint = np.abs(tracking).mean(axis=1) < _FAINT_THRU * np.abs(path.reflection_tracking[runs]).mean(axis=1)
+    faint = np.abs(tracking).sum(axis=1) < _FAINT_THRU * np.abs(path.reflection_tracking[runs]).sum(axis=1)
     faint |= problem.path_factor(*problem.ports) < 1
-    if faint.any():
+    if anywhere(faint):
         place, subject = Place(problem.ports, problem.frequencies), "the thru's transmission is"
         yield from _report(place, faint * _noise_share(tracking), _NOISE_LIMIT_THRU, subject, [name])
 
@@ -61,8 +63,8 @@ def _runs(points: int) -> np.ndarray:
     """Return the indices of the run in each band, of shape (bands, run)."""
     run = min(_RUN, points)
     bands = min(_BANDS, points // run)
-    middles = (2 * np.arange(bands) + 1) * points // (2 * bands)
-    indices: np.ndarray = middles[:, None] + np.arange(run) - run // 2
+    firsts = [(2 * band + 1) * points // (2 * bands) - run // 2 for band in range(bands)]
+    indices: np.ndarray = np.array(firsts)[:, None] + np.arange(run)
     return indices
 
 

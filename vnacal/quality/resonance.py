@@ -9,11 +9,11 @@ Transmission is the exception: where two heads change band, it can step by itsel
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Real, median, power, spread
+from vnacal.core.arrays import Complex, Real, anywhere, median, power, spread
 from vnacal.core.correct import residuals
 from vnacal.core.problem import Problem
 from vnacal.core.terms import ErrorTerms, PortTerms
@@ -43,8 +43,7 @@ _DIP_WIDTH = 4
 _SAMPLE = 32
 
 
-@dataclass(frozen=True, eq=False)
-class _Trace:
+class _Trace(NamedTuple):
     name: str
     ports: tuple[int, ...]
     values: np.ndarray
@@ -77,7 +76,10 @@ class _Trace:
         if self.turns:
             # Unlike the second difference, z₊ z₋ − z² vanishes for any steady delay.
             return power(after * before - here * here)
-        return power(after + before - here - here)
+        kinks = after + before - here - here
+        if np.isrealobj(kinks):
+            return np.square(kinks)
+        return power(kinks)
 
 
 def _traces(problem: Problem) -> Iterator[_Trace]:
@@ -85,7 +87,7 @@ def _traces(problem: Problem) -> Iterator[_Trace]:
     for port, reflects in problem.reflects_by_port.items():
         readings = np.array([reflect.measured[sample] for reflect in reflects])
         # The raw size of a full reflection.
-        swing = float(np.abs(readings - readings.mean(axis=0)).max())
+        swing = float(np.abs(readings - readings.sum(axis=0) / len(reflects)).max())
         for reflect, size in zip(reflects, np.abs(readings).max(axis=1).tolist(), strict=True):
             values = reflect.measured
             if reflect.used is not None:
@@ -118,11 +120,10 @@ def resonances(problem: Problem, terms: ErrorTerms) -> Iterator[Finding]:
     traces, points = list(_traces(problem)), len(problem.frequencies)
     reported: dict[tuple[str, tuple[int, ...]], list[range]] = {}
     for trace in traces:
-        others = [other for other in traces if other.sweep != trace.sweep]
         earlier = reported.setdefault(trace.sweep, [])
         stride = 1
         while points // stride > 2 * _WINDOW:
-            for peak, size in _features(trace, others, stride):
+            for peak, size in _features(trace, traces, stride):
                 band = range(peak * stride, (peak + 2) * stride + 1)
                 # A wider pass sees the same feature again.
                 is_new = not any(band.start - stride <= old.stop and old.start <= band.stop + stride for old in earlier)
@@ -143,14 +144,17 @@ def _finding(problem: Problem, trace: _Trace, band: range, size: float) -> Findi
     return finding("resonance", Place(trace.ports, problem.frequencies, marked), what, advice, [trace.name])
 
 
-def _features(trace: _Trace, others: list[_Trace], stride: int) -> Iterator[tuple[int, float]]:
+def _features(trace: _Trace, traces: list[_Trace], stride: int) -> Iterator[tuple[int, float]]:
     """Yield the place and size of each feature that no other raw sweep has, the largest first."""
     kinks = trace.kinks(slice(None, None, stride))
+    # A quick look first, at half the contrast, as nearly all sweeps have nothing.
+    if not anywhere(kinks > _SIZE**2):
+        return
     # Outside a standard's band the kinks are NaN, which this makes zero.
     left = np.fmax(kinks, 0)
-    # A quick look first, at half the contrast, as nearly all sweeps have nothing.
-    if left.max() <= _SIZE**2 or left.max() < (_CONTRAST / 2) ** 2 * median(kinks[spread(len(kinks), _SAMPLE)]):
+    if left.max() < (_CONTRAST / 2) ** 2 * median(kinks[spread(len(kinks), _SAMPLE)]):
         return
+    others = [other for other in traces if other.sweep != trace.sweep]
     for _ in range(_PEAKS):
         peak = int(left.argmax())
         if left[peak] <= _SIZE**2:

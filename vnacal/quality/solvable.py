@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Mask, Real, median, power, spread
+from vnacal.core.arrays import Complex, Mask, Real, anywhere, everywhere, median, power, spread
 from vnacal.core.grid import describe_bands
 from vnacal.core.problem import Problem, Reflect, Thru
 from vnacal.core.terms import ErrorTerms
@@ -142,10 +142,11 @@ def _moves(sampled: Mapping[Reflect, Reflect]) -> list[_Move]:
     moves = []
     for (first, a), (second, b) in combinations(sampled.items(), 2):
         apart = np.abs(a.known - b.known)
-        usable = (apart > _CLEARLY_DIFFERENT) & _both_serve(a, b)
-        if usable.any():
-            moved = np.abs(a.measured - b.measured)
-            moves.append(_Move(median(moved[usable] / apart[usable]), first, second))
+        usable = apart > _CLEARLY_DIFFERENT
+        if a.used is not None or b.used is not None:
+            usable &= _both_serve(a, b)
+        if anywhere(usable):
+            moves.append(_Move(median(np.abs(a.measured - b.measured)[usable] / apart[usable]), first, second))
     return moves
 
 
@@ -212,14 +213,14 @@ def _roughness(values: Complex) -> float:
     size = np.abs(values[:_SAMPLE])
     if len(size) < _FEWEST_FOR_NOISE:
         return 0.0
-    return median(np.abs(np.diff(size))) / max(median(size), 1e-300)
+    return median(np.abs(size[1:] - size[:-1])) / max(median(size), 1e-300)
 
 
 def _refuse_one_path_data(problem: Problem) -> None:
     """Refuse a second port whose readings are constant or mere noise, as a one-path analyzer writes them."""
     assert problem.thru is not None
     thru, reflects = problem.thru.measured, problem.reflects[1]
-    filler = all((reflect.measured[:_SAMPLE] == reflects[0].measured[0]).all() for reflect in reflects)
+    filler = all(everywhere(reflect.measured[:_SAMPLE] == reflects[0].measured[0]) for reflect in reflects)
     blank = thru.s21[0] != 0 and not (thru.s12[:_SAMPLE].any() or thru.s22[:_SAMPLE].any())
     reverse_is_noise = _roughness(thru.s12) > _ROUGH and _roughness(thru.s21) < _SMOOTH
     all_noise = reverse_is_noise and all(_roughness(reflect.measured) > _ROUGH for reflect in reflects)
@@ -274,13 +275,13 @@ def refuse_singular(problem: Problem, terms: ErrorTerms) -> None:
         tracking = power(solved.reflection_tracking)
         rounding = _ROUNDING * power(solved.directivity[:1] * solved.source_match[:1])
         good = np.isfinite(tracking) & (tracking > rounding)
-        if not good.all():
+        if not everywhere(good):
             names = tuple(reflect.name for reflect in reflects)
             where = describe_bands(problem.frequencies, ~good)
             raise UnsolvableError(f"on port {port}, two of {', '.join(names)} read the same at {where}", (port,), names)
     for path in terms.paths:
         good = np.isfinite(path.transmission_tracking) & (path.transmission_tracking != 0)
-        if problem.thru and not good.all():
+        if problem.thru and not everywhere(good):
             raise UnsolvableError(
                 f"{problem.thru.name} transmits nothing at {describe_bands(problem.frequencies, ~good)}: "
                 "it was not connected, or its sweep is that of the isolation",

@@ -11,8 +11,12 @@ from vnacal.core.grid import describe_bands, describe_grid
 from vnacal.core.problem import UNKNOWNS_PER_PORT, Reflect
 from vnacal.core.sliding import settled
 from vnacal.errors import CalibrationError, KitError
+from vnacal.kit.circuit import Circuit
 from vnacal.kit.schema import Kit
 from vnacal.solving.positions import SLIDING, find_sliding_load, with_circle
+
+_Definition = tuple[Complex, Mask | None]
+"""What a standard reflects, and where it serves unless that is everywhere."""
 
 
 class Definitions:
@@ -21,39 +25,57 @@ class Definitions:
     def __init__(self, frequencies: Real) -> None:
         self.frequencies = frequencies
         self._evaluated: dict[object, Complex] = {}
+        self._usable: list[tuple[Kit, list[str], dict[str, _Definition]]] = []
 
     def reflects(
         self, kit: Kit, port: int, readings: Mapping[str, Complex], *, partial: bool = False
     ) -> tuple[Reflect, ...]:
         """Pair a port's readings with their definitions. With `partial` there may be too few to solve."""
+        found = []
+        for name, (known, used) in self._definitions(kit, port, list(readings), partial=partial).items():
+            found.append(Reflect(name, kit.standards[name].type, known, readings[name], used))
+            if kit.standards[name].sliding:
+                found[-1] = with_circle(found[-1], self.frequencies, port, partial=partial)
+        return settled(found)
+
+    def _definitions(self, kit: Kit, port: int, names: list[str], *, partial: bool) -> dict[str, _Definition]:
+        """Refuse standards that cannot serve on a port. Those that were enough for another port need no second look."""
+        for earlier_kit, earlier_names, found in self._usable:
+            if kit is earlier_kit and names == earlier_names:
+                return found
         frequencies = self.frequencies
-        kit.require_one_connector(list(readings))
+        kit.require_one_connector(names)
         kit.require_range(frequencies)
-        bands = _serving_bands(kit, list(readings), frequencies)
+        bands = _serving_bands(kit, names, frequencies)
         if not partial:
             _require_enough(kit, port, bands, frequencies)
-        found = []
+        found = {}
         for name, band in bands.items():
-            if not band.any():
+            count = np.count_nonzero(band)
+            if not count:
                 raise CalibrationError(
                     f"{name} (defined for {kit.describe_span(name)}) would serve at none of the "
                     f"{describe_grid(frequencies)}: it is out of range, or an earlier band covers them. Leave it out"
                 )
-            used = None if band.all() else band
-            found.append(Reflect(name, kit.standards[name].type, self._known(kit, name, used), readings[name], used))
-            if kit.standards[name].sliding:
-                found[-1] = with_circle(found[-1], frequencies, port, partial=partial)
-        return settled(found)
+            used = None if count == len(band) else band
+            found[name] = self._known(kit, name, used), used
+        if not partial:
+            self._usable.append((kit, names, found))
+        return found
 
     def _known(self, kit: Kit, name: str, used: Mask | None) -> Complex:
         if used is not None:
             known = np.zeros(len(used), complex)
             known[used] = kit.matrix(name, self.frequencies[used])[:, 0, 0]
             return known
-        key = kit.standards[name].data or kit.circuit(name)
-        if key not in self._evaluated:
-            self._evaluated[key] = kit.matrix(name, self.frequencies)[:, 0, 0]
-        return self._evaluated[key]
+        model = kit.standards[name].data or kit.circuit(name)
+        if model not in self._evaluated:
+            # The kit would only check the range again.
+            if isinstance(model, Circuit):
+                self._evaluated[model] = model.reflection(self.frequencies)
+            else:
+                self._evaluated[model] = kit.matrix(name, self.frequencies)[:, 0, 0]
+        return self._evaluated[model]
 
 
 def _serving_bands(kit: Kit, names: Sequence[str], frequencies: Real) -> dict[str, Mask]:

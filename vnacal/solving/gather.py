@@ -224,7 +224,9 @@ class Gathered:
     def provenance(self) -> Provenance:
         """Return the sources, with instrument and settings if vnacal took all the sweeps."""
         made = provenance_of(self.sweeps.records, self.driven, self.sweeps.sources)
-        return replace(made, ports_adopted=self._adopted)
+        if self._adopted:
+            return replace(made, ports_adopted=True)
+        return made
 
 
 def _describe(key: str, side: int | None, ports: tuple[int, ...]) -> str:

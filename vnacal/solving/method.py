@@ -15,7 +15,7 @@ from vnacal.core.impedance import reference_of
 from vnacal.core.ports import any_ports, describe_ports, first_ports, port_numbers
 from vnacal.core.problem import Problem, Solver, Thru
 from vnacal.core.solve import solve
-from vnacal.core.terms import Layout
+from vnacal.core.terms import ErrorTerms, Layout, PortTerms
 from vnacal.errors import CalibrationError, CalibrationWarning, InputError, warn
 from vnacal.files.network import Data
 from vnacal.kit.load import Kits, kits_for
@@ -173,22 +173,8 @@ def solve_with(method: Method, kit: Kits, measurements: Measurements, inputs: In
         raw_z0=inputs.raw_z0,
         ports_in_names=inputs.ports_in_names,
     )
-    return solve_gathered(method, gathered, gathered.problem(method, inputs.attenuation), inputs)
-
-
-def solve_gathered(method: Method, gathered: Gathered, begun: Problem, inputs: Inputs) -> Solved:
-    """Complete a problem that has its reflection standards, and solve and check it."""
-    prepared = method.prepare(begun, gathered, inputs)
+    prepared, terms, findings = solve_gathered(method, gathered, gathered.problem(method, inputs.attenuation), inputs)
     problem = prepared.problem
-    separations = prepared.separations or solvable.screen(problem)
-    terms = solve(problem)
-    solvable.refuse_singular(problem, terms)
-    for sweep in inputs.idle:
-        if grid_difference(problem.frequencies, sweep.frequencies) is None and problem.ports[0] <= sweep.ports:
-            row = problem.ports[0] - 1
-            gathered.add_idle(problem.ports[0], sweep.s[:, row, row])
-    bare = bare_findings(problem, terms, gathered.idle, [kit.max_frequency for kit in gathered.kits])
-    of_module = module_findings(problem, gathered.kits, prepared.thru_kit)
     calibration = Calibration(
         method=method.name,
         frequencies=problem.frequencies,
@@ -197,13 +183,40 @@ def solve_gathered(method: Method, gathered: Gathered, begun: Problem, inputs: I
         z0=prepared.z0 or reference_of([kit.z0 for kit in gathered.kits]),
         raw_z0=gathered.raw_z0,
         kits=gathered.kits,
-        findings=(*of_module, *check(problem, terms, separations, method.thru_checks), *prepared.findings, *bare),
+        findings=findings,
         provenance=gathered.provenance(),
         unknown_thru=prepared.unknown_thru,
         problem=problem,
         thru_kit=prepared.thru_kit,
     )
     return Solved(calibration, tuple(gathered.sweeps.doubts))
+
+
+class Checked(NamedTuple):
+    """A problem with its terms, and what the checks have found."""
+
+    prepared: Prepared
+    terms: ErrorTerms
+    findings: tuple[Finding, ...]
+
+
+def solve_gathered(
+    method: Method, gathered: Gathered, begun: Problem, inputs: Inputs, ports: Sequence[PortTerms] | None = None
+) -> Checked:
+    """Complete a problem that has its reflection standards, and solve and check it. Its `ports` may be solved."""
+    prepared = method.prepare(begun, gathered, inputs)
+    problem = prepared.problem
+    separations = prepared.separations or solvable.screen(problem)
+    terms = solve(problem, ports)
+    solvable.refuse_singular(problem, terms)
+    for sweep in inputs.idle:
+        if grid_difference(problem.frequencies, sweep.frequencies) is None and problem.ports[0] <= sweep.ports:
+            row = problem.ports[0] - 1
+            gathered.add_idle(problem.ports[0], sweep.s[:, row, row])
+    bare = bare_findings(problem, terms, gathered.idle, [kit.max_frequency for kit in gathered.kits])
+    of_module = module_findings(problem, gathered.kits, prepared.thru_kit)
+    findings = (*of_module, *check(problem, terms, separations, method.thru_checks), *prepared.findings, *bare)
+    return Checked(prepared, terms, findings)
 
 
 def solve_by_key(method: Method, kits: Sequence[Kit], sweeps: Mapping[Key, Data], inputs: Inputs) -> Solved:

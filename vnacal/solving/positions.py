@@ -26,6 +26,7 @@ SLIDING = "sliding"
 _ANY_SLIDING_LOAD = (SLIDING, "load", "sliding_load", "load_sliding")
 _SLIDING_WORDS = {SLIDING, "slide", "slider", "slidingload"}
 _POSITION_WORDS = {"pos", "position"}
+_POSITION_KEY = re.compile(r"(?s)(.+), position \d+")
 
 
 def position_key(name: str, number: int) -> str:
@@ -35,7 +36,7 @@ def position_key(name: str, number: int) -> str:
 
 def load_of(key: str) -> str | None:
     """Return the load of which a key is a position, if it is one."""
-    match = re.fullmatch(r"(?s)(.+), position \d+", key)
+    match = _POSITION_KEY.fullmatch(key)
     return match[1] if match else None
 
 

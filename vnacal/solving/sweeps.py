@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnacal.core.arrays import Complex
+from vnacal.core.arrays import Complex, everywhere
 from vnacal.core.data import SParameters, ohms
 from vnacal.core.grid import describe_bands, grid_difference
 from vnacal.core.record import SweepRecord
@@ -50,7 +50,7 @@ class Measured(NamedTuple):
     def parameter(self, row: int, column: int, what: str) -> Complex:
         """Copy one S-parameter, which must be finite."""
         values = np.array(self.data.s[:, row, column], complex)
-        if not np.isfinite(values.sum()):
+        if not everywhere(np.isfinite(values.view(float))):
             where = describe_bands(self.data.frequencies, ~np.isfinite(values))
             raise CalibrationError(f"{label(what, self.data)} is NaN or infinite at {where}")
         return values

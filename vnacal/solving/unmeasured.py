@@ -95,7 +95,8 @@ class PortReadings:
 
     def check(self) -> list[str]:
         """Refuse what was not measured, and return the doubts about what may not have been."""
-        if self.is_flat:
+        is_flat = self.is_flat
+        if is_flat:
             for reading in self.loads + self.reflects + self.others + self.transmissions:
                 reading.require_measured(IDEAL)
         else:
@@ -103,18 +104,19 @@ class PortReadings:
         for reading in self.leakage:
             possible = NOTHING if self.is_simulated else (ZERO,)
             reading.require_measured(possible, ", or leave the isolation out")
-        if self.is_flat:
+        if is_flat:
             return []
         return [doubt for reading in self.loads + self.leakage for doubt in reading.doubts()]
 
     def _check_standards(self) -> None:
+        is_simulated = self.is_simulated
         for load in self.loads:
             load.require_measured(NOTHING)
         for reading in self.reflects:
-            reading.require_measured((ONE,) if self.is_simulated else ())
+            reading.require_measured((ONE,) if is_simulated else ())
         for reading in self.others:
-            reading.require_measured(IDEAL if self.is_simulated else ())
-        possible = [ONE] if self.is_simulated else []
+            reading.require_measured(IDEAL if is_simulated else ())
+        possible = [ONE] if is_simulated else []
         # Without leakage, a thru of zero is refused by the solver's own check, which can tell what it is instead.
         if not any(reading.values.any() for reading in self.leakage):
             possible.append(ZERO)
