@@ -60,6 +60,9 @@ _FEWEST_BANDS = 256
 _TURN_PER_BAND = 0.1
 # Bands of fewer points than this save too little.
 _FEWEST_PER_BAND = 8
+# The model is evaluated at most so often in one descent, and in one that only looks for a shorter delay.
+_MOST_STEPS = 200
+_FIRST_STEPS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +99,7 @@ class Regression:
         self.weights = weights[:, None, None]
         self.delay = delay
         self.size = size_factor(frequencies[-1])
+        self.is_long = len(frequencies) >= _FEWEST_PER_BAND * _FEWEST_BANDS
         self.starts = self._starts()
         self.basis = self._basis()
         # `prior @ x` is how far the unknowns are from what is expected, in standard deviations.
@@ -195,7 +199,7 @@ class Regression:
         jacobian: Real = real_parts(by_parameter).reshape(len(self.names), -1).T @ self.basis
         return jacobian
 
-    def descend(self, unknowns: Real, noise: float) -> tuple[Real, float]:
+    def descend(self, unknowns: Real, noise: float, steps: int = _MOST_STEPS) -> tuple[Real, float]:
         """Return the minimum that Levenberg-Marquardt reaches from `unknowns`, and its cost."""
         # Each prior is one more residual, scaled so that its standard deviation counts as much as the data's noise.
         prior = noise * self.prior
@@ -215,7 +219,7 @@ class Regression:
             xtol=1e-14,
             ftol=1e-10,
             gtol=1e-15,
-            max_nfev=200,
+            max_nfev=steps,
         )
         return result.x, float(result.cost)
 
@@ -242,6 +246,10 @@ class Regression:
     def _search(self, unknowns: Real, noise: float) -> tuple[Real, float]:
         """As `descend`, but on a long sweep this only comes close to the minimum. The cost is that of all points."""
         few = self._condensed(self._circuit(unknowns))
+        if few is None and self.is_long:
+            # The phase of a good load is noise, which shows as a very long delay. A few steps take that back.
+            unknowns, _ = self.descend(unknowns, noise, _FIRST_STEPS)
+            few = self._condensed(self._circuit(unknowns))
         if few is None:
             return self.descend(unknowns, noise)
         unknowns, _ = few.descend(unknowns, noise)
@@ -281,8 +289,7 @@ class Regression:
                 unknowns, _ = self._search(unknowns, noise)
                 if noise > _STILL_FALLING * previous:
                     break
-            may_be_condensed = len(self.frequencies) >= _FEWEST_PER_BAND * _FEWEST_BANDS
-            if may_be_condensed:
+            if self.is_long:
                 unknowns, _ = self.descend(unknowns, noise)
         return self._circuit(unknowns)
 
