@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Mask, Real, constant
+from vnacal.core.arrays import Complex, Mask, Real, anywhere, constant, everywhere
 from vnacal.core.grid import describe_bands, describe_grid
 from vnacal.core.problem import UNKNOWNS_PER_PORT, Reflect
 from vnacal.core.sliding import settled
@@ -15,9 +15,6 @@ from vnacal.kit.circuit import Circuit
 from vnacal.kit.schema import Kit
 from vnacal.solving.positions import SLIDING, find_sliding_load, with_circle
 
-_Definition = tuple[Complex, Mask | None]
-"""What a standard reflects, and where it serves unless that is everywhere."""
-
 
 class Definitions:
     """Standards on one grid. Both ports often have the same standard, and the two sexes often the same model."""
@@ -25,43 +22,44 @@ class Definitions:
     def __init__(self, frequencies: Real) -> None:
         self.frequencies = frequencies
         self._evaluated: dict[object, Complex] = {}
-        self._usable: list[tuple[Kit, list[str], dict[str, _Definition]]] = []
+        self._found_bands: list[tuple[Kit, list[str], dict[str, Mask]]] = []
 
     def reflects(
-        self, kit: Kit, port: int, readings: Mapping[str, Complex], *, partial: bool = False
+        self, kit: Kit, port: int, readings: Mapping[str, Complex], *, partial: bool = False, cropped: bool = False
     ) -> tuple[Reflect, ...]:
-        """Pair a port's readings with their definitions. With `partial` there may be too few to solve."""
-        found = []
-        for name, (known, used) in self._definitions(kit, port, list(readings), partial=partial).items():
-            found.append(Reflect(name, kit.standards[name].type, known, readings[name], used))
-            if kit.standards[name].sliding:
-                found[-1] = with_circle(found[-1], self.frequencies, port, partial=partial)
-        return settled(found)
+        """Pair a port's readings with their definitions. With `partial` there may be too few to solve.
 
-    def _definitions(self, kit: Kit, port: int, names: list[str], *, partial: bool) -> dict[str, _Definition]:
-        """Refuse standards that cannot serve on a port. Those that were enough for another port need no second look."""
-        for earlier_kit, earlier_names, found in self._usable:
-            if kit is earlier_kit and names == earlier_names:
-                return found
+        Where the band was `cropped`, a standard that serves only outside it is left out.
+        """
         frequencies = self.frequencies
-        kit.require_one_connector(names)
-        kit.require_range(frequencies)
-        bands = _serving_bands(kit, names, frequencies)
+        bands = self._bands(kit, list(readings))
         if not partial:
             _require_enough(kit, port, bands, frequencies)
-        found = {}
+        found = []
         for name, band in bands.items():
-            count = np.count_nonzero(band)
-            if not count:
+            if cropped and not anywhere(band):
+                continue
+            if not anywhere(band):
                 raise CalibrationError(
                     f"{name} (defined for {kit.describe_span(name)}) would serve at none of the "
                     f"{describe_grid(frequencies)}: it is out of range, or an earlier band covers them. Leave it out"
                 )
-            used = None if count == len(band) else band
-            found[name] = self._known(kit, name, used), used
-        if not partial:
-            self._usable.append((kit, names, found))
-        return found
+            used = None if everywhere(band) else band
+            found.append(Reflect(name, kit.standards[name].type, self._known(kit, name, used), readings[name], used))
+            if kit.standards[name].sliding:
+                found[-1] = with_circle(found[-1], frequencies, port, partial=partial)
+        return settled(found)
+
+    def _bands(self, kit: Kit, names: list[str]) -> dict[str, Mask]:
+        """Return where each standard serves, or refuse them. Another port has often asked the same."""
+        for earlier_kit, earlier_names, bands in self._found_bands:
+            if kit is earlier_kit and names == earlier_names:
+                return bands
+        kit.require_one_connector(names)
+        kit.require_range(self.frequencies)
+        bands = _serving_bands(kit, names, self.frequencies)
+        self._found_bands.append((kit, names, bands))
+        return bands
 
     def _known(self, kit: Kit, name: str, used: Mask | None) -> Complex:
         if used is not None:
@@ -70,7 +68,7 @@ class Definitions:
             return known
         model = kit.standards[name].data or kit.circuit(name)
         if model not in self._evaluated:
-            # The kit would only check the range again.
+            # Its range has been checked, which the kit would do again.
             if isinstance(model, Circuit):
                 self._evaluated[model] = model.reflection(self.frequencies)
             else:
@@ -93,7 +91,7 @@ def _serving_bands(kit: Kit, names: Sequence[str], frequencies: Real) -> dict[st
 
 def _require_enough(kit: Kit, port: int, bands: Mapping[str, Mask], frequencies: Real) -> None:
     """Refuse a port that has fewer than three reflection standards at some frequency, naming what is missing."""
-    if sum(bool(band.all()) for band in bands.values()) >= UNKNOWNS_PER_PORT:
+    if sum(map(everywhere, bands.values())) >= UNKNOWNS_PER_PORT:
         return
     lacking = sum(bands.values(), np.zeros(len(frequencies), int)) < UNKNOWNS_PER_PORT
     if not lacking.any():

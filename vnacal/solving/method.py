@@ -54,6 +54,8 @@ class Inputs:
     """In place of `thru`, `thru_delay` or `switch_terms`, where they may differ between several thrus."""
     lines: Mapping[str, Any] | None = None
     """Fields of a `LineKit`, as the user gives them."""
+    cropped: bool = False
+    """Whether the sweeps are part of a wider band, so that some standard may serve nowhere in them."""
 
 
 @dataclass(frozen=True)
@@ -173,7 +175,8 @@ def solve_with(method: Method, kit: Kits, measurements: Measurements, inputs: In
         raw_z0=inputs.raw_z0,
         ports_in_names=inputs.ports_in_names,
     )
-    prepared, terms, findings = solve_gathered(method, gathered, gathered.problem(method, inputs.attenuation), inputs)
+    begun = gathered.problem(method, inputs.attenuation, cropped=inputs.cropped)
+    prepared, terms, findings = solve_gathered(method, gathered, begun, inputs)
     problem = prepared.problem
     calibration = Calibration(
         method=method.name,
