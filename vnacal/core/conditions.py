@@ -12,14 +12,14 @@ from collections.abc import Iterable, Mapping
 from vnacal.errors import InputError
 
 Conditions = tuple[tuple[str, str], ...]
-_SEQUENCE = list | tuple
+_SEQUENCE = (list, tuple)
 _OF_A_PORT = re.compile(r" of port (\d{1,3})$")
 
 
 def checked_conditions(value: object) -> Conditions | None:
     """Validate a dict of text, or its items. None stands for none at all."""
     named = value
-    if isinstance(value, list | tuple) and all(isinstance(pair, _SEQUENCE) and len(pair) == 2 for pair in value):
+    if isinstance(value, _SEQUENCE) and all(isinstance(pair, _SEQUENCE) and len(pair) == 2 for pair in value):
         # A name that is a list cannot be a key.
         with contextlib.suppress(TypeError):
             named = dict(value)

@@ -137,26 +137,31 @@ class Circuit:
         return self.loss**2 * self.delay / (_TWO_OMEGA_AT_1_GHZ * self.offset_z0)
 
     def line(self, frequencies: Real, passes: int) -> tuple[Complex | float, Complex]:
-        """Return Zc and exp(−passes γl), by the equations at the top of this file."""
-        impedance, attenuation, phase = self.line_parts(frequencies)
-        exponent = attenuation * (-passes * self.delay * self.loss)
-        exponent.imag -= (passes * self.delay) * phase
-        if not self.loss:
-            return self.offset_z0, np.exp(exponent, out=exponent)
-        return self.offset_z0 + self.loss * impedance, np.exp(exponent, out=exponent)
+        """Return Zc and exp(−passes γl)."""
+        impedance, exponent = self.line_exponent(frequencies, passes)
+        return impedance, np.exp(exponent, out=exponent)
 
-    def line_parts(self, frequencies: Real) -> tuple[Complex | float, Complex, Real]:
-        """Return z, g and b, with which Zc = Z0 + A z and γl = τ (A g + j b)."""
+    def line_exponent(self, frequencies: Real, passes: int) -> tuple[Complex | float, Complex]:
+        """Return Zc and −passes γl, by the equations at the top of this file."""
+        delay = passes * self.delay
+        exponent = np.empty(len(frequencies), complex)
+        impedance: Complex | float = self.offset_z0
         if self.cutoff:
             ratio = self.cutoff / frequencies
             dispersion = np.sqrt(1 - ratio**2)  # s
             walls = (1 + 2 * self.height_width_ratio * ratio**2) / (np.sqrt(ratio) * dispersion)
-            return 0.0, (walls / _ETA).astype(complex), 2 * np.pi * frequencies * dispersion
-        # q. DC gets a stand-in that can be divided by, and the callers put the limit in its place.
-        root = np.sqrt(np.where(frequencies == 0, 1.0, frequencies) * 1e-9)
-        # q / (2ω), where ω is q² times its value at 1 GHz.
-        impedance = (1 - 1j) * (1 / _TWO_OMEGA_AT_1_GHZ / root)
-        return impedance, (1 + 1j) / (2 * self.offset_z0) * root, 2 * np.pi * frequencies
+            exponent.real = -self.loss * delay / _ETA * walls
+            exponent.imag = -2 * np.pi * delay * frequencies * dispersion
+        else:
+            # q. DC gets a stand-in that can be divided by, and the callers put the limit in its place.
+            root = np.sqrt(np.where(frequencies == 0, 1.0, frequencies) * 1e-9)
+            skin_effect = -self.loss * delay / (2 * self.offset_z0) * root  # −a
+            exponent.real = skin_effect
+            exponent.imag = skin_effect - 2 * np.pi * delay * frequencies
+            if self.loss:
+                # A q / (2ω), where ω is q² times its value at 1 GHz.
+                impedance = self.offset_z0 + (1 - 1j) * (self.loss / _TWO_OMEGA_AT_1_GHZ / root)
+        return impedance, exponent
 
     def termination(self, frequencies: Real) -> tuple[Complex | complex, Complex | complex]:
         """Return a voltage and the current that it drives. A short is a load without resistance."""

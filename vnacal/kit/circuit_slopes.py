@@ -7,6 +7,7 @@ derivative is a sum over a few of these, by the chain rule. The equations are th
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,14 +17,15 @@ from vnacal.kit.parameters import COEFFICIENTS
 
 # Hz. Zc has no value at DC. The response approaches its limit as √f, so here it is within some 1e-10 of it.
 _FOR_DC = 1e-6
+# Ω/s. It is large, so that its effect is not lost in the rounding of the phase.
+_ANY_LOSS = 1e12
 
 
 def slopes(circuit: Circuit, names: Sequence[str], frequencies: Real) -> Complex:
     """Return the change of the S-matrix per SI unit of each parameter, in shape (names, points, ports, ports)."""
     frequencies = np.maximum(frequencies, _FOR_DC)
     by_part = _of_the_thru(circuit, frequencies) if circuit.type == "thru" else _of_the_reflection(circuit, frequencies)
-    # Zc = Z0 + A z and γl = τ (A g + j b)
-    impedance, attenuation, phase = circuit.line_parts(frequencies)
+    impedance, attenuation, phase = _line_parts(circuit, frequencies)
     to_attenuation = by_part["exponent"] * attenuation
     found = np.empty((len(names), *to_attenuation.shape), complex)
     for row, name in zip(found, names, strict=True):
@@ -31,7 +33,7 @@ def slopes(circuit: Circuit, names: Sequence[str], frequencies: Real) -> Complex
             letter, order = COEFFICIENTS[name]
             row[:] = by_part[letter] * (2j * np.pi * frequencies ** (order + 1))
         elif name == "delay":
-            row[:] = to_attenuation * circuit.loss + by_part["exponent"] * (1j * phase)
+            row[:] = to_attenuation * circuit.loss + by_part["exponent"] * phase
         elif name == "loss":
             row[:] = to_attenuation * circuit.delay + by_part["impedance"] * impedance
         elif name == "offset_z0" and circuit.cutoff:
@@ -42,6 +44,13 @@ def slopes(circuit: Circuit, names: Sequence[str], frequencies: Real) -> Complex
         else:
             row[:] = by_part[name]
     return np.moveaxis(found, -1, 1)
+
+
+def _line_parts(circuit: Circuit, frequencies: Real) -> tuple[Complex | float, Complex, Complex]:
+    """Return z, g and b of Zc = Z0 + A z and γl = τ (A g + b). Both are linear in the loss, so two lines show them."""
+    impedance, lossy = replace(circuit, delay=1.0, loss=_ANY_LOSS).line_exponent(frequencies, passes=1)
+    _, lossless = replace(circuit, delay=1.0, loss=0.0).line_exponent(frequencies, passes=1)
+    return (impedance - circuit.offset_z0) / _ANY_LOSS, (lossless - lossy) / _ANY_LOSS, -lossless
 
 
 def _of_the_reflection(circuit: Circuit, frequencies: Real) -> dict[str, Complex]:
@@ -75,7 +84,7 @@ def _of_the_termination(
     if circuit.type == "open":
         # V = 1 and I = Y
         return {"c": to_current}
-    admittance, reactance = times_j_omega(circuit.c, frequencies), times_j_omega(circuit.l, frequencies)
+    admittance, reactance = (np.asarray(times_j_omega(each, frequencies), complex) for each in (circuit.c, circuit.l))
     if circuit.series_first:
         # I = 1 + Y R and V = R + X I
         through_current = to_current + to_voltage * reactance

@@ -194,7 +194,8 @@ def in_blocks(of_block: Callable[[slice], Budget], frequencies: Real) -> Budget:
     if points <= _BLOCK:
         return of_block(slice(None))
     contributions: dict[str, Real] = {}
-    values, omitted = [], []
+    values: list[Complex] = []
+    omitted: list[str] = []
     for block in _blocks(points):
         part = of_block(block)
         values.append(part.s)

@@ -78,7 +78,8 @@ class _Trace(NamedTuple):
             return power(after * before - here * here)
         kinks = after + before - here - here
         if np.isrealobj(kinks):
-            return np.square(kinks)
+            squares: Real = np.square(kinks)
+            return squares
         return power(kinks)
 
 
