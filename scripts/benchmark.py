@@ -42,6 +42,8 @@ IDEAL = {"open": 1, "short": -1, "load": 0}
 FILES = 500
 SIZES = (201, 1601, 10_001)
 MILLION = 1_000_000
+# The simulated analyzer takes no more points than the real one.
+MOST_SIMULATED = 100_001
 # Seconds.
 TURN = 0.05
 INFLUENCES = Path(__file__).resolve().parent.parent / "configs" / "influences.toml"
@@ -87,6 +89,9 @@ def timed(action: Callable[[], object]) -> float:
 @cache
 def measured(points: int) -> dict[str, Any]:
     """Return raw sweeps of the standards and the device."""
+    if points > MOST_SIMULATED:
+        grid = skrf.Frequency(1e8, 18e9, points, unit="Hz")
+        return {name: sweep.interpolate(grid) for name, sweep in measured(MOST_SIMULATED).items()}
     sweeps = {}
     with vnacal.connect("sim", kit=KIT, noise=1e-5) as vna:
         vna.configure(vnacal.Sweep(1e8, 18e9, points))

@@ -23,7 +23,7 @@ K_COMPLEX = 2.45
 """The coverage factor of a 95 % region in the complex plane: √(−2 ln 0.05)."""
 _K_REAL = 2
 """That of a real quantity, such as a magnitude or a phase."""
-# Points. On its way, a budget takes some 5 kB for each, which is four times what it keeps.
+# Points. On its way, a budget takes some 4 kB for each, which is more than twice what it keeps.
 _BLOCK = 16_384
 
 
