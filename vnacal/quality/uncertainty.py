@@ -111,11 +111,8 @@ class _Propagation:
         # The slopes to the definitions serve for the connections too.
         self.known = cache(partial(sensitivity.reflect, field="known"))
         self.thru = cache(lambda: [sensitivity.thru(index, "known") for index in range(len(TwoPort._fields))])
-        self.link = cache(self._link_slopes)
-
-    def _link_slopes(self, number: int) -> list[Slope]:
-        assert isinstance(self.sensitivity, LinkSensitivity)
-        return [self.sensitivity.link(number, index, "known") for index in range(len(TwoPort._fields))]
+        # A method here would make a cycle of references, which keeps each block's slopes in memory long after it.
+        self.link = cache(partial(_link_slopes, sensitivity))
 
     def _take_figures(self, source: str, table: Figures) -> None:
         self.figures[source] = given = _sample(table, table.names(), self.frequencies, source)
@@ -381,6 +378,11 @@ class _Propagation:
             if along is not None or across is not None:
                 direction = terms.scale(term)
                 self.vary("drift", self.sensitivity.term(term, np.abs(direction)), direction, along, across)
+
+
+def _link_slopes(sensitivity: Sensitivity, number: int) -> list[Slope]:
+    assert isinstance(sensitivity, LinkSensitivity)
+    return [sensitivity.link(number, index, "known") for index in range(len(TwoPort._fields))]
 
 
 def _source(name: str) -> str:
