@@ -15,6 +15,7 @@ from __future__ import annotations
 import argparse
 import os
 import platform
+import shutil
 import statistics
 import subprocess
 import sys
@@ -280,18 +281,16 @@ def multiline(points: int = 750) -> None:
     report(points, "TRL of six lines", own, {"scikit-rf's TUG": by_tug, "its NIST": by_nist})
 
 
-def python(*arguments: str | Path) -> tuple[float, str]:
-    """Run a fresh interpreter. Returns its time and its last word."""
-    begun = time.perf_counter()
-    result = subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True, text=True)
-    return time.perf_counter() - begun, ("- " + result.stdout).split()[-1]
+def python(*arguments: str | Path) -> str:
+    """Run a fresh interpreter, and return what it prints."""
+    return subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True, text=True).stdout
 
 
 def peak_megabytes(*arguments: str | Path) -> str:
     """Return the peak resident memory of a vnacal command, where the system tells it."""
     if sys.platform != "linux":
         return "not measured"
-    return f"{int(python('-c', PEAK + 'from vnacal.cli import main; main()', *arguments)[1]) / 1e3:.0f} MB"
+    return f"{int(python('-c', PEAK + 'from vnacal.cli import main; main()', *arguments).split()[-1]) / 1e3:.0f} MB"
 
 
 def whole_commands(work: Path) -> None:
@@ -303,8 +302,12 @@ def whole_commands(work: Path) -> None:
     np.savez(work / "terms.npz", f=raw.f, **cal.to_skrf().coefs)
     files = [vnacal.write(work / "raw" / f"dut{number}.s2p", raw) for number in range(FILES)]
     (work / "theirs").mkdir()
-    ours = python("-m", "vnacal", "correct", work / "cal.vcal", work / "raw", "-o", work / "ours")[0]
-    theirs = python("-c", PLAIN_SCRIPT, work / "terms.npz", work / "raw", work / "theirs")[0]
+
+    def batch() -> None:
+        shutil.rmtree(work / "ours", ignore_errors=True)
+        python("-m", "vnacal", "correct", work / "cal.vcal", work / "raw", "-o", work / "ours")
+
+    ours, theirs = typical(batch, lambda: python("-c", PLAIN_SCRIPT, work / "terms.npz", work / "raw", work / "theirs"))
     assert np.abs(vnacal.read(work / "ours/dut7.s2p").s - vnacal.read(work / "theirs/dut7.s2p").s).max() < 1e-12
     print(f"correct {FILES} files of 1,601 points: {ours:.2f} s, {theirs / ours:.1f}x scikit-rf ({theirs:.1f} s)")
     for count in (50, FILES):
@@ -323,6 +326,9 @@ def whole_commands(work: Path) -> None:
 def commands() -> None:
     """Time commands in a folder of their own."""
     with tempfile.TemporaryDirectory() as folder:
+        # An installed package comes with its byte code, so the commands may keep theirs, whatever is set here.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = str(Path(folder) / "byte-code")
         whole_commands(Path(folder))
 
 

@@ -167,11 +167,14 @@ def _plain_rows(lines: list[str], commas: bool) -> Real:
     else:
         # To numpy, None is any run of blanks and tabs.
         separator, numpy_delimiter = b" ", None
-    other_characters = text.translate(None, b"0123456789.eE+-\n" + separator)
-    if not other_characters:
+    # Without their numbers, plain rows of equal length are the same separators again and again.
+    frame = text.translate(None, b"0123456789.eE+-") + b"\n"
+    width = frame.index(b"\n") + 1
+    if frame == (separator * (width - 1) + b"\n") * len(lines):
         # JSON refuses some spellings, such as +1 and .5, which numpy then reads.
         with contextlib.suppress(ValueError):
-            return np.array(orjson.loads(b"[[" + text.replace(b" ", b",").replace(b"\n", b"],[") + b"]]"), float)
+            numbers = orjson.loads(b"[" + text.replace(b" ", b",").replace(b"\n", b",") + b"]")
+            return np.fromiter(numbers, float, len(numbers)).reshape(len(lines), width)
     return np.loadtxt(lines, comments=None, ndmin=2, delimiter=numpy_delimiter)
 
 
