@@ -90,7 +90,8 @@ def test_keys_are_the_analyzers_ports(ports):
     expected = renormalised(device, (50, 75))
     for result in (moved.correct(rising), moved.correct(falling).flipped()):
         assert distance(result, expected) < 1e-9 and (result.z0 == (50, 75)).all()
-    reflection = moved.correct(rising, port=high)
+    with pytest.warns(vnacal.CalibrationWarning, match="load match stays"):
+        reflection = moved.correct(rising, port=high)
     assert (reflection.z0 == 75).all()
     assert f"port {high} renormalised" in reflection.comments and "de-embedded" not in reflection.comments
     with pytest.raises(vnacal.InputError, match="is given for port 1"):
