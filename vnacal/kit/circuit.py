@@ -78,7 +78,7 @@ class Circuit:
 
     def reflection(self, frequencies: Real) -> Complex:
         """Γ = (Zin − Zref) / (Zin + Zref). Impedances are kept as voltage and current, so that C = 0 is no pole."""
-        voltage, current = self._termination(frequencies)
+        voltage, current = self.termination(frequencies)
         if not self.delay:
             reflection = (voltage - self.z0 * current) / (voltage + self.z0 * current)
             if isinstance(reflection, np.ndarray):
@@ -96,7 +96,7 @@ class Circuit:
         self, voltage: Complex | complex, current: Complex | complex, frequencies: Real
     ) -> tuple[Complex, Complex]:
         """Carry the termination's voltage and current to the port. Only their ratio, Zin, has a meaning there."""
-        impedance, round_trip = self._line(frequencies, passes=2)
+        impedance, round_trip = self.line(frequencies, passes=2)
         # The waves at the termination are V ± Zc I. At the port, the backward one lags by the round trip.
         drop = impedance * current
         forward = voltage + drop
@@ -121,7 +121,7 @@ class Circuit:
             s11 = constant(0, len(frequencies))
             s21 = constant(1, len(frequencies))
             return TwoPort(s11, s21, s21, s11)
-        impedance, passage = self._line(frequencies, passes=1)
+        impedance, passage = self.line(frequencies, passes=1)
         step = (impedance - self.z0) / (impedance + self.z0)
         scale = 1 / (1 - (step * passage) ** 2)
         s11 = step * (1 - passage**2) * scale
@@ -136,8 +136,13 @@ class Circuit:
         """Towards f = 0, Zc grows and γl shrinks as √f. Their product, a series resistance, is all that is left."""
         return self.loss**2 * self.delay / (_TWO_OMEGA_AT_1_GHZ * self.offset_z0)
 
-    def _line(self, frequencies: Real, passes: int) -> tuple[Complex | float, Complex]:
-        """Return Zc and exp(−passes γl), by the equations at the top of this file."""
+    def line(self, frequencies: Real, passes: int) -> tuple[Complex | float, Complex]:
+        """Return Zc and exp(−passes γl)."""
+        impedance, exponent = self.line_exponent(frequencies, passes)
+        return impedance, np.exp(exponent, out=exponent)
+
+    def line_exponent(self, frequencies: Real, passes: int) -> tuple[Complex | float, Complex]:
+        """Return Zc and −passes γl, by the equations at the top of this file."""
         delay = passes * self.delay
         exponent = np.empty(len(frequencies), complex)
         impedance: Complex | float = self.offset_z0
@@ -156,12 +161,12 @@ class Circuit:
             if self.loss:
                 # A q / (2ω), where ω is q² times its value at 1 GHz.
                 impedance = self.offset_z0 + (1 - 1j) * (self.loss / _TWO_OMEGA_AT_1_GHZ / root)
-        return impedance, np.exp(exponent, out=exponent)
+        return impedance, exponent
 
-    def _termination(self, frequencies: Real) -> tuple[Complex | complex, Complex | complex]:
+    def termination(self, frequencies: Real) -> tuple[Complex | complex, Complex | complex]:
         """Return a voltage and the current that it drives. A short is a load without resistance."""
-        admittance = _times_j_omega(self.c, frequencies)
-        reactance = _times_j_omega(self.l, frequencies)
+        admittance = times_j_omega(self.c, frequencies)
+        reactance = times_j_omega(self.l, frequencies)
         if self.type == "open":
             return 1.0, admittance
         if self.series_first:
@@ -175,7 +180,7 @@ class Circuit:
         return voltage, 1 + admittance * voltage
 
 
-def _times_j_omega(coefficients: tuple[float, ...], frequencies: Real) -> Complex | complex:
+def times_j_omega(coefficients: tuple[float, ...], frequencies: Real) -> Complex | complex:
     """jω (x0 + x1 f + …), by Horner's rule."""
     if not any(coefficients):
         return 0.0

@@ -7,7 +7,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from vnacal.core.arrays import identical, spread
+from vnacal.core.arrays import everywhere, identical, spread
 from vnacal.core.ports import describe_ports
 from vnacal.core.problem import Problem, Reflect, Thru
 from vnacal.quality.finding import Finding, Place, finding
@@ -53,7 +53,7 @@ def repeats_among_many(problem: Problem) -> Iterator[Finding]:
 def _reads_as_defined(reflect: Reflect) -> bool:
     """An analyzer without errors, as in a simulation, has no reason to differ from port to port."""
     sample = spread(len(reflect.known), _SAMPLE)
-    return np.allclose(reflect.measured[sample], reflect.known[sample], rtol=0, atol=1e-9)
+    return everywhere(np.abs(reflect.measured[sample] - reflect.known[sample]) <= 1e-9)
 
 
 def _on_both_ports(problem: Problem, thru: Thru) -> Iterator[Finding]:
