@@ -123,7 +123,7 @@ def test_a_whole_solt_with_a_mistake_and_its_redo(ui, tab):
     press(page)
     expect(page.locator("#problems")).to_be_hidden()
     expect(page.locator("#repeat-text")).to_contain_text(re.compile(r"up to 0\.3\d, at 10\.8"))
-    expect(page.locator("#difference-plots canvas")).to_be_visible()
+    expect(page.locator("#difference-plots canvas")).to_be_in_viewport(ratio=1)
     fits(page)
     for key in ("Enter", "Enter", "Enter", "s", "Enter", "Enter"):
         press(page, key)
@@ -236,3 +236,45 @@ def test_a_long_sweep_is_thinned_and_a_zoom_brings_every_point_back(ui, tab):
     for _ in range(3):
         page.keyboard.press("+")
     expect(extent).not_to_contain_text("peaks")
+
+
+def test_a_double_enter_measures_once_and_the_keys_work_from_a_checkbox(ui, tab):
+    ui.do("begin", texts={"sweep.points": "11"})
+    page = tab(ui.link)
+    # The page's time stands still, so the second press is early however slow this computer is.
+    expect(page.locator("#go")).to_have_attribute("aria-disabled", "false")
+    page.clock.install(time=0)
+    page.clock.pause_at(60)
+    press(page)
+    page.keyboard.press("Enter")
+    page.clock.resume()
+    page.locator("#step-plots [type=checkbox]").click()
+    press(page, "r")
+    expect(page.locator("#step-list .measured")).to_have_count(1)
+    page.locator("#step-plots [type=checkbox]").focus()
+    press(page)
+    expect(page.locator("#repeat")).to_be_visible()
+
+
+def test_the_measure_screen_marks_what_is_old_or_unsaved(tab):
+    with running() as ui:
+        ui.calibrate({"method": "multiport", "ports": "1 2 3", "kit.0": "ideal", "sex.0": "", "sex.1": ""})
+        page = tab(ui.link)
+        page.click("#to-measure")
+        page.fill('[name="device.influences"]', "nope.toml")
+        press(page)
+        expect(page.locator("#error-text")).to_contain_text(re.compile(r"^nope\.toml"))
+        page.fill('[name="device.influences"]', "")
+        press(page)
+        boxes = page.locator("#device-plots [type=checkbox]")
+        expect(boxes).to_have_count(9)
+        assert len(set(boxes.evaluate_all("boxes => boxes.map(box => box.style.accentColor)"))) == 9
+        page.fill('[name="device.ports"]', "2")
+        expect(page.locator("#sweeping .old")).to_contain_text("Old trace")
+        expect(page.locator("#save")).to_be_disabled()
+        expect(page.locator("#device-plots .plots")).to_have_css("filter", "grayscale(1)")
+        press(page)
+        press(page, "s")
+        assert Path("dut_001.s1p").exists()
+        press(page)
+    expect(page.locator("#unsaved")).to_be_visible()

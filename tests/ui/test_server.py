@@ -74,7 +74,7 @@ def test_no_file_outside_the_folder_is_read_or_written(ui, folder):
         ("save_setup", "setup_file", "../new.toml"),
         ("save_sweep", "device.name", "../dut"),
         ("open_calibration", "calibration_file", "../x.vcal"),
-        ("verify", "verification.reference", "../open.s1p"),
+        ("verify", "finish.verification.reference", "../open.s1p"),
         ("sweep", "device.influences", "../kit.toml"),
     ):
         assert "is outside" in ui.attempt(action, texts={box: text})["error"]["text"], action

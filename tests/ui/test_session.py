@@ -118,18 +118,23 @@ def test_verification_upload_and_report(ui):
     terms = vnacal.load_calibration("bench.vcal").terms
     assert np.allclose(curves(ui, "load_match")["1 to 2"], terms["load_match", 2, 1])
     assert "is active" in ui.do("upload")["result"]["uploaded"]
-    texts = {"verification.reference": "device.s2p", "verification.tolerance": "0.01"}
+    texts = {"finish.verification.reference": "device.s2p", "finish.verification.tolerance": "0.01"}
     assert ui.do("verify", texts=texts)["result"]["verification"].startswith("PASS")
     assert ui.do("report")["result"]["report"] == "bench.html"
     _, headers, report = ui.request(ui.link + "report")
     assert (report, "sandbox" in headers["Content-Security-Policy"]) == (Path("bench.html").read_bytes(), True)
-    result = ui.do("verify", texts={"verification.tolerance": "1e-7"})["result"]
+    result = ui.do("verify", texts={"finish.verification.tolerance": "1e-7"})["result"]
     assert (result["verdict"]["level"], result["report"]) == ("bad", "")
     assert vnacal.load_calibration("bench.vcal").failed_verifications
-    assert (
-        "already exists"
-        in ui.attempt("begin", texts={"folder": "other", "verification.tolerance": "1"})["error"]["text"]
-    )
+    assert "already exists" in ui.attempt("begin", texts={"folder": "other"})["error"]["text"]
+    assert ui.state["setup"]["texts"]["verification.reference"] == ""
+
+    result = ui.do("verify", texts=texts)["result"]
+    assert (result["verdict"]["level"], "stricter" in result["failure_counts"]) == ("bad", True)
+    assert ui.attempt("verify", texts={"finish.verification.reference": "none.s2p"})["result"]["old"]
+    result = ui.do("verify", texts=texts, supersede=True)["result"]
+    assert (result["verdict"]["level"], result["failure_counts"], result["old"]) == ("good", "", "")
+    assert not vnacal.load_calibration("bench.vcal").failed_verifications
 
 
 def test_a_series_has_the_band_that_was_shown_and_saves_no_sweep_twice(ui):

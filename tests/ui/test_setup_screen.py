@@ -116,3 +116,12 @@ def test_the_front_panel_gives_the_plan_its_sweep(ui):
     state = ui.do("read_panel")
     assert (len(state["setup"]["steps"]), state["connected"]) == (3, False)
     assert "points" in state["setup"]["panel"]
+
+
+def test_numbers_are_read_as_people_type_them(ui):
+    texts = {"method": "multiport", "ports": "1 2 3", "kit.0": "ideal", "sex.0": "", "sex.1": ""}
+    ui.do("save_setup", texts=texts | {"sweep.power": "−10 dBm", "timeout": "5 s", "attenuation": "2:10 dB"})
+    setup = vnacal.load_setup("bench.toml")
+    assert (setup.port_numbers, setup.sweep.power, setup.timeout, setup.attenuation) == ((1, 2, 3), -10, 5, {2: 10})
+    assert ui.fill({"sweep.power": "1 mW"})["mistakes"]["sweep.power"].endswith("a number of dBm, not '1 mW'")
+    assert "whole number" in ui.fill({"sweep.power": "", "ports": "1 b 3"})["mistakes"]["ports"]

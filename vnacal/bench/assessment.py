@@ -10,9 +10,11 @@ from pathlib import Path
 from vnacal.bench.folder import Anchor, switch_files
 from vnacal.bench.review import Review, review_of
 from vnacal.bench.setup import Setup
+from vnacal.bench.sweep_files import SweepFiles
 from vnacal.calibration import Calibration
+from vnacal.core.data import SParameters
 from vnacal.errors import CalibrationError, CalibrationWarning, diverted, warn
-from vnacal.files.network import Data
+from vnacal.files.network import Data, as_data
 from vnacal.kit.schema import Kit
 from vnacal.methods import find_method, sol
 from vnacal.quality.finding import Finding
@@ -42,6 +44,7 @@ class Assessment:
     anchor: Anchor
     pairs: tuple[str, ...] = ()
     """The set-up's too."""
+    files: SweepFiles = field(default_factory=SweepFiles)
     _ports: dict[int, Calibration] = field(default_factory=dict, init=False)
 
     @property
@@ -83,13 +86,17 @@ class Assessment:
             return replace(review, refusal=UnsolvableError(message, isolation.ports, ("isolation",)))
         return replace(review, diagnosis=_ISOLATION_AT_FAULT)
 
+    def sweep(self, step: Step) -> SParameters:
+        """Return a step's raw sweep."""
+        return as_data(self.files.read(self.folder / step.file))
+
     def _sweeps(self, steps: Iterable[Step]) -> dict[Key, Data]:
         sweeps: dict[Key, Data] = {}
         for step in steps:
             if step.measured:
-                sweeps[step.key] = self.folder / step.file
+                sweeps[step.key] = self.files.read(self.folder / step.file)
                 switch_terms = switch_files(step, find_method(self.setup.method))
-                sweeps |= {(name, None): self.folder / file for name, file in switch_terms.items()}
+                sweeps |= {(name, None): self.files.read(self.folder / file) for name, file in switch_terms.items()}
         return sweeps
 
     @cached_property
@@ -123,7 +130,7 @@ class Assessment:
         if check.influences and check.tolerance is None:
             influences = self.anchor.locate(check.influences)
         return self.calibration.verify(
-            self.folder / last.file,
+            self.files.read(self.folder / last.file),
             self.anchor.locate(check.reference),
             influences=influences,
             port=port,

@@ -9,13 +9,12 @@ from vnacal.core.arrays import Complex
 from vnacal.core.correct import correct_reflection
 from vnacal.core.data import SParameters
 from vnacal.errors import CalibrationError
-from vnacal.files.network import as_data
 from vnacal.solving.steps import Step
 
 
 def difference(assessment: Assessment, step: Step, earlier: SParameters) -> tuple[Complex, bool]:
     """Return a step's sweep less an earlier one, and whether both were corrected first."""
-    now = as_data(assessment.folder / step.file).s
+    now = assessment.sweep(step).s
     in_doubt = any(other.ports == step.ports for other in assessment.review.suspects)
     if len(step.ports) == 1 and not in_doubt:
         with contextlib.suppress(CalibrationError):

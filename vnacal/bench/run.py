@@ -31,6 +31,7 @@ from vnacal.bench.plan import make_plan
 from vnacal.bench.review import Review
 from vnacal.bench.setup import Setup, input_files, load_setup
 from vnacal.bench.station import Station
+from vnacal.bench.sweep_files import SweepFiles
 from vnacal.calibration import Calibration
 from vnacal.core.arrays import Complex
 from vnacal.core.grid import grid_difference
@@ -136,6 +137,7 @@ class Run:
         self._closed = False
         self._lock = threading.RLock()
         self._anchor = Anchor()
+        self.sweep_files = SweepFiles()
         self._assessment: Assessment | None = None
         try:
             with self._working(), contextlib.ExitStack() as on_failure:
@@ -457,7 +459,9 @@ class Run:
             return self._assessment.review
 
     def _assess(self) -> Assessment:
-        return Assessment(self.setup, self._kits, self.steps, self.folder, self._thru, self._anchor, self._pairs)
+        return Assessment(
+            self.setup, self._kits, self.steps, self.folder, self._thru, self._anchor, self._pairs, self.sweep_files
+        )
 
     def describe(self, step: Step | int) -> str:
         """Say in a sentence what a step's sweep shows, given all sweeps so far.

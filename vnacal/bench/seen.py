@@ -17,7 +17,6 @@ from vnacal.core.correct import correct_reflection
 from vnacal.core.problem import UNKNOWNS_PER_PORT
 from vnacal.core.terms import PortTerms
 from vnacal.errors import CalibrationError
-from vnacal.files.network import as_data
 from vnacal.solving.steps import Step
 from vnacal.units import format_time
 
@@ -90,7 +89,7 @@ def _transmission(assessment: Assessment, step: Step) -> Real | None:
     trackings = [terms.reflection_tracking for port in step.ports if (terms := _terms(assessment, port))]
     if len(trackings) < len(step.ports):
         return None
-    s = as_data(assessment.folder / step.file).s
+    s = assessment.sweep(step).s
     # Etf Etr ≈ Erf Err, so |S21| ≈ √|S21m S12m / (Erf Err)| for a reciprocal device.
     squares = [
         s[:, j, i] * s[:, i, j] / (trackings[i] * trackings[j]) for i, j in combinations(range(len(trackings)), 2)
@@ -104,7 +103,7 @@ def _reflection(assessment: Assessment, step: Step) -> str:
     terms = _terms(assessment, step.ports[0])
     if terms is None:
         return _TOO_EARLY
-    largest = np.abs(correct_reflection(terms, as_data(assessment.folder / step.file).s[:, 0, 0])).max()
+    largest = np.abs(correct_reflection(terms, assessment.sweep(step).s[:, 0, 0])).max()
     return f"Port {step.ports[0]} sees a reflection of up to {largest:.2g}."
 
 

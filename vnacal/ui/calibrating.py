@@ -113,7 +113,7 @@ class Calibrating:
         return not self.run.redoing and not self._accepted.issuperset(self._review.problems)
 
     def _sweep(self, step: Step) -> SParameters:
-        return as_data(self.run.folder / step.file)
+        return as_data(self.run.sweep_files.read(self.run.folder / step.file))
 
     def _curves(self, step: Step, s: Complex) -> list[Curve]:
         forward_only = find_method(self.run.setup.method).layout.one_path
