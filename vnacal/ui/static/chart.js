@@ -1,6 +1,6 @@
 // A plot over frequency, of magnitude or of phase, drawn by uPlot.
 
-import { colour, decibels, degrees, hertz } from "./values.js";
+import { colour, decibels, degrees, digitsFor, hertz } from "./values.js";
 
 const GRID = { stroke: "#e3e7ec", width: 1 };
 const AXIS = { stroke: "#4b5563", grid: GRID, ticks: GRID, font: "12px system-ui, sans-serif" };
@@ -19,11 +19,7 @@ function padded(low, high) {
   return uPlot.rangeNum(low - lacking / 2, high + lacking / 2, 0.1, true);
 }
 
-/** The room for a frequency's label. The narrower the span, the more digits tell its ticks apart. */
-function labelSpace(_plot, _axis, low, high) {
-  const digits = Math.ceil(Math.log10(high / (high - low))) + 3;
-  return Math.max(80, LETTER_PX * (digits + ". GHz".length));
-}
+const labelRoom = (span) => Math.max(80, LETTER_PX * (digitsFor(...span) + ". GHz".length));
 
 export const MAGNITUDE = {
   title: "Magnitude, dB",
@@ -88,8 +84,8 @@ export class Chart {
         x: { time: false, distr: this.isLogarithmic ? 3 : 1, range: () => view.span },
         y: { range: this.quantity.range },
       },
-      axes: [{ ...AXIS, values: labels, space: labelSpace, size: 30 }, { ...AXIS, size: 64 }],
-      padding: [8, 24, 0, 0],
+      axes: [{ ...AXIS, values: labels, space: () => labelRoom(view.span), size: 30 }, { ...AXIS, size: 64 }],
+      padding: [8, () => labelRoom(view.span) / 2 - 10, 0, 0],
       legend: { show: false },
       cursor: { x: false, y: false, points: { show: false }, drag: { x: true, y: false, setScale: false, dist: 4 } },
       hooks: {

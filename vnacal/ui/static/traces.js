@@ -5,7 +5,7 @@ import { Chart, MAGNITUDE, PHASE } from "./chart.js";
 import { fill, make } from "./dom.js";
 import { fetchPlot } from "./link.js";
 import { Smith } from "./smith.js";
-import { colour, hertz, readout } from "./values.js";
+import { colour, digitsFor, hertz, readout } from "./values.js";
 
 const KEYS = "Drag to zoom. Keys: ← → marker, + − zoom, 0 all";
 const FEWEST_POINTS_TO_ZOOM = 4;
@@ -104,7 +104,8 @@ export class Traces {
     fill(this.legend, [curves.map((curve) => curve.name), [...this.hidden]], () => curves.map((_, n) => this.entry(n)));
     const thinned = frequencies.length < points ? `; peaks of ${points.toLocaleString("en")} points` : "";
     const found = this.bands.length ? "Red: band of a finding. " : "";
-    this.extent.textContent = `${found}${this.span.map((each) => hertz(each, 6)).join(" to ")}${thinned}. ${KEYS}`;
+    const digits = Math.min(Math.max(digitsFor(...this.span), 6), 15);
+    this.extent.textContent = `${found}${this.span.map((each) => hertz(each, digits)).join(" to ")}${thinned}. ${KEYS}`;
     for (const chart of this.charts) chart.draw();
     this.readOut();
   }

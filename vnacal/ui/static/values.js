@@ -25,6 +25,9 @@ export function hertz(value, digits = 9) {
   return `${Number((value / scale).toPrecision(digits))} ${unit}`;
 }
 
+/** The narrower a span of frequencies, the more digits tell its parts apart. */
+export const digitsFor = (low, high) => Math.ceil(Math.log10(high / (high - low))) + 3;
+
 const fixed = (value, places) => value.toFixed(places).replace("-", "−");
 
 /** Z = Z0 (1 + Γ) / (1 − Γ) */
