@@ -94,3 +94,21 @@ def test_compare(cli, tmp_path):
     assert [cli("compare", *files, "--limit", limit)[0] for limit in (0.1, 0.005)] == [0, 1]
     with pytest.raises(vnacal.CalibrationError, match="not of one set-up"):
         vnacal.compare(old, vnacal.sol(KIT, vna.reflects()))
+
+
+@pytest.mark.parametrize("width", [0.002, 0.005, 0.01, 0.02])
+@pytest.mark.parametrize("name", ["open", "short"])
+def test_solt_reports_a_resonance_of_any_width_in_its_band(name, width):
+    kit = vnacal.load_kit("85052D", sex="male")
+    with vnacal.connect("sim", kit=kit) as vna:
+        f, sweeps = vna.configure(vnacal.Sweep(1e7, 18e9, 401)).frequencies(), {}
+        for each in ("open", "short", "load", "thru"):
+            vna.attach(each)
+            if each == name:
+                loose = kit.response(name, f)
+                loose.s[:, 0, 0] *= 1 - 0.35 / (1 + 1j * (f - 11e9) / (width * 18e9))
+                vna.attach(loose, 1)
+            sweeps[each] = vna.measure()
+    with pytest.warns(vnacal.CalibrationWarning):
+        (found,) = vnacal.solt(kit, sweeps).findings
+    assert 10e9 < found.band[0] < 11e9 < found.band[1] < 12e9 and f"{name}_male" in found.standards

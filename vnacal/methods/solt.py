@@ -15,6 +15,7 @@ from vnacal.core.twoport import solve_path, spare_equation
 from vnacal.kit.load import Kits
 from vnacal.quality.checks import BROAD_SAMPLE
 from vnacal.quality.finding import Finding, Place, finding, widespread
+from vnacal.quality.resonance import resonances
 from vnacal.solving.attenuation import Attenuation
 from vnacal.solving.gather import Measurements
 from vnacal.solving.method import Inputs, Method, solve_with, with_known_thru
@@ -119,6 +120,7 @@ def _check_spare_equation(problem: Problem, terms: ErrorTerms) -> Iterator[Findi
     ratio, slack = _spare_ratio(terms if sample.step == 1 else terms.map(lambda values: values[sample]))
     miss = np.abs(ratio - 1) - slack
     if not widespread(miss > _USUAL_MISS):
+        yield from _local_miss(problem, terms, frequencies, miss)
         return
     # A thru that is longer than its definition by τ shows as exp(−2jωτ). All points are needed to follow a long one.
     round_trip = group_delay(problem.frequencies, _spare_ratio(terms)[0])
@@ -132,16 +134,44 @@ def _check_spare_equation(problem: Problem, terms: ErrorTerms) -> Iterator[Findi
             "Standards of the wrong sex or kit can look the same.",
             [problem.thru.name],
         )
-    elif widespread(miss > _MISS_LIMIT):
-        opens_and_shorts = [r.name for reflects in problem.reflects for r in reflects if r.type != "load"]
+    elif not widespread(miss > _MISS_LIMIT):
+        yield from _local_miss(problem, terms, frequencies, miss)
+    else:
         yield finding(
             "consistency",
             Place(problem.ports, frequencies, miss > _MISS_LIMIT),
             f"the thru contradicts the reflection standards by up to {miss.max():.2g}, where {_USUAL_MISS} is usual",
             "Check the thru's definition, each port's kit and sex, and that open and short were not exchanged. "
             "Noise does the same, as behind an attenuator.",
-            [*opens_and_shorts, problem.thru.name],
+            _in_the_spare_equation(problem),
         )
+
+
+def _in_the_spare_equation(problem: Problem) -> list[str]:
+    """Return the standards whose errors it shows. Those of the loads hardly enter."""
+    assert problem.thru is not None
+    return [*(r.name for reflects in problem.reflects for r in reflects if r.type != "load"), problem.thru.name]
+
+
+def _local_miss(problem: Problem, terms: ErrorTerms, frequencies: Real, miss: Real) -> Iterator[Finding]:
+    """Report a resonance that is too broad to stand out of a raw sweep's ripple. The equation has no such ripple."""
+    large = miss > _MISS_LIMIT
+    # Noise does not miss by so much at three points in a row, and by little at most others.
+    in_a_row = large[:-2] & large[1:-1] & large[2:]
+    if not anywhere(in_a_row) or median(miss) > _USUAL_MISS / 2:
+        return
+    marked = np.convolve(in_a_row, np.ones(3)) > 0
+    # A sharp one is reported already, with the standard that has it.
+    for sharp in resonances(problem, terms):
+        if marked[(frequencies >= sharp.band[0]) & (frequencies <= sharp.band[1])].any():
+            return
+    yield finding(
+        "consistency",
+        Place(problem.ports, frequencies, marked),
+        f"the thru contradicts the reflection standards by up to {miss[marked].max():.2g} in this band alone",
+        "A loose or dirty connector resonates like that. Clean and tighten each, and measure the standards again.",
+        _in_the_spare_equation(problem),
+    )
 
 
 def _is_a_delay(frequencies: Real, ratio: Complex, delay: float) -> bool:
