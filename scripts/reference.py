@@ -38,7 +38,7 @@ def members(cls: type) -> Iterator[tuple[str, Any]]:
     for name, member in inspect.getmembers(cls):
         function = getattr(member, "fget", None) or getattr(member, "func", member)
         is_public = not name.startswith(("_", "test_")) and not any(hasattr(base, name) for base in bases)
-        if is_public and inspect.isroutine(function) and is_ours(function):
+        if is_public and inspect.isroutine(function) and is_ours(function) and inspect.getdoc(member):
             yield name, member
 
 
@@ -85,7 +85,9 @@ def described(thing: Any) -> Iterator[str]:
 
 def about(name: str, thing: Any) -> Iterator[str]:
     yield f"### {name}"
-    if inspect.isfunction(thing):
+    if inspect.isfunction(thing) or (
+        "\nParameters\n" in (inspect.getdoc(thing) or "") and not hasattr(thing, "model_fields")
+    ):
         yield f"`{call(name, thing)}`"
     yield from described(thing)
     for key, member in members(thing) if inspect.isclass(thing) else ():
@@ -95,13 +97,23 @@ def about(name: str, thing: Any) -> Iterator[str]:
         yield from described(member)
 
 
+def _title(package: Any, name: str) -> str:
+    """A name that vnacal has too, for something else, goes with its package."""
+    if package is not vnacal and name in vnacal.__all__:
+        return f"{package.__name__}.{name}"
+    return name
+
+
 def page() -> str:
     parts = [HEAD.strip()]
     for package in PACKAGES:
         names = [name for name in package.__all__ if is_ours(getattr(package, name))]
-        parts += [f"## `{package.__name__}`", wrapped(", ".join(f"[{name}](#{name.lower()})" for name in names))]
+        parts += [
+            f"## `{package.__name__}`",
+            wrapped(", ".join(f"[{name}](#{_title(package, name).lower().replace('.', '')})" for name in names)),
+        ]
         for name in names:
-            parts += about(name, getattr(package, name))
+            parts += about(_title(package, name), getattr(package, name))
     return "\n\n".join(parts) + "\n"
 
 

@@ -28,7 +28,6 @@ def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("docs") / "demo"
     with pytest.raises(SystemExit):
         main(["demo", "-o", str(folder)])
-    shutil.copytree(ROOT / "configs", folder / "configs")
     return folder
 
 

@@ -90,7 +90,7 @@ class DataWarning(VnacalWarning):
 
 
 class InstrumentWarning(VnacalWarning):
-    """The analyzer changed a setting, or an operation rests on an assumption."""
+    """The analyzer changed a setting, or an operation is based on an assumption."""
 
 
 class Notice(NamedTuple):

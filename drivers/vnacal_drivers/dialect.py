@@ -134,7 +134,7 @@ class Dialect(BorrowedAnalyzer):
         ports : sequence of int
             The ports in use.
         corrected : bool
-            Whether the sweep is one that the analyzer corrects, to prove an upload.
+            Whether the sweep is one that the analyzer corrects, to check an upload.
         """
 
     @abstractmethod
@@ -335,7 +335,7 @@ class Dialect(BorrowedAnalyzer):
         return self.stimulus_headers()
 
     def announce(self, operation: str, evidence: Evidence | None = None) -> None:
-        """Say once that an operation rests on assumption.
+        """Say once that an operation is based on an assumption.
 
         Parameters
         ----------
@@ -354,7 +354,7 @@ class Dialect(BorrowedAnalyzer):
             raise UnsupportedError(f"{self.identity.model}: {operation}: not supported, as {note}")
         if level == "assumption" and operation not in self._announced:
             self._announced.add(operation)
-            warn(f"{self.identity.model}: '{operation}' rests on assumption: {note}", InstrumentWarning)
+            warn(f"{self.identity.model}: '{operation}' is based on an assumption: {note}", InstrumentWarning)
 
     def complex_array(self, query: str, points: int) -> Complex:
         """Read real and imaginary parts in turn.

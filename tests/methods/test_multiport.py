@@ -414,7 +414,8 @@ def test_ports_that_are_left_out_must_not_be_coupled(port):
     with pytest.warns(vnacal.CalibrationWarning, match="load match stays in the result"):
         cal.correct(vna.raw(device, ports), port=port)
     count = np.size(port)
-    device[:, :count, count:] = device[:, count:, :count] = 0
+    # What passes one way only, as in an isolator, does not come back.
+    device[:, :count, count:] *= 1e-13
     with warnings.catch_warnings(action="error"):
         assert np.abs(cal.correct(vna.raw(device, ports), port=port).s - device[:, :count, :count]).max() < 1e-11
 

@@ -97,8 +97,8 @@ def test_compare(cli, tmp_path):
 
 
 @pytest.mark.parametrize("width", [0.002, 0.005, 0.01, 0.02])
-@pytest.mark.parametrize("name", ["open", "short"])
-def test_solt_reports_a_resonance_of_any_width_in_its_band(name, width):
+@pytest.mark.parametrize(("name", "depth"), [("open", 0.35), ("short", 0.35), ("open", 0.15), ("short", 0.15)])
+def test_solt_reports_a_resonance_of_any_width_in_its_band(name, depth, width):
     kit = vnacal.load_kit("85052D", sex="male")
     with vnacal.connect("sim", kit=kit) as vna:
         f, sweeps = vna.configure(vnacal.Sweep(1e7, 18e9, 401)).frequencies(), {}
@@ -106,7 +106,7 @@ def test_solt_reports_a_resonance_of_any_width_in_its_band(name, width):
             vna.attach(each)
             if each == name:
                 loose = kit.response(name, f)
-                loose.s[:, 0, 0] *= 1 - 0.35 / (1 + 1j * (f - 11e9) / (width * 18e9))
+                loose.s[:, 0, 0] *= 1 - depth / (1 + 1j * (f - 11e9) / (width * 18e9))
                 vna.attach(loose, 1)
             sweeps[each] = vna.measure()
     with pytest.warns(vnacal.CalibrationWarning):

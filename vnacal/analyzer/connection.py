@@ -93,7 +93,7 @@ def connect(
 ) -> Analyzer:
     """Connect to an analyzer. Use the result in a `with` block.
 
-    If a program was killed before it could give this analyzer back, the user's settings are restored first, with a
+    If a program was killed before it could restore this analyzer, the user's settings are restored first, with a
     warning.
 
     Parameters

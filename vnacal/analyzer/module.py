@@ -112,7 +112,7 @@ class Module(ABC):
         return cls()
 
     def close(self) -> None:  # noqa: B027  # most switches have nothing to give back
-        """Give the module back as it was found, and disconnect."""
+        """Restore the module as it was found, and disconnect."""
 
     def __enter__(self) -> Self:
         return self

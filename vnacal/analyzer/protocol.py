@@ -78,7 +78,7 @@ class Analyzer(Protocol):
 
         Parameters
         ----------
-        ports : int or pair of int
+        ports : int or sequence of int
             As for `measure`.
 
         Returns
@@ -92,7 +92,7 @@ class Analyzer(Protocol):
 
         Parameters
         ----------
-        ports : int or pair of int
+        ports : int or sequence of int
             The analyzer's ports, in the order that the result is to have.
         forward_only : bool
             Drive only the first port. S12 and S22 are then zero.
@@ -156,7 +156,7 @@ class Analyzer(Protocol):
 
         Parameters
         ----------
-        ports : int or pair of int
+        ports : int or sequence of int
             The analyzer's ports.
 
         Returns

@@ -99,7 +99,7 @@ class Setup(Model):
     method : str
         The name of a method, as on the command line. By default "solt"; a `Run` on an analyzer that drives only
         port 1 then takes one-path.
-    ports : int or pair of int, optional
+    ports : int or sequence of int, optional
         The analyzer's ports. By default 1, or 1 and 2.
     standards : list of str, optional
         The reflection standards to measure. By default all that serve in the sweep.

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration(CalibrationState):
-    """Error terms on a frequency grid. Make one with `sol`, `solt`, `solr`, `one_path` or a `from_` method.
+    """Error terms on a frequency grid. Make one with a method such as `solt` or `trl`, or with a `from_` method.
 
     Nothing in it can be changed, except that `verify` adds to its `verifications`.
 
@@ -45,7 +45,7 @@ class Calibration(CalibrationState):
     frequencies : array of shape (points,)
         Hz.
     terms : ErrorTerms
-        3, 6 or 12 terms.
+        3, 6 or 12 terms; 27 for three ports, and 48 for four.
     ports : tuple of int
         The analyzer's ports. The first drives in the forward direction.
     z0 : float or tuple of float
@@ -67,8 +67,7 @@ class Calibration(CalibrationState):
     moves : tuple of Move
         How the reference plane was moved after the solve, in order.
     problem, thru_kit, sections, link_kits : object or None
-        The standards as the solver takes them, the kit that defines the thru, and the two-port of each move.
-        They are for vnacal's own use.
+        For vnacal's own use.
     """
 
     @property

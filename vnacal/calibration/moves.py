@@ -51,7 +51,7 @@ class Move:
     residual : float or None
         The largest distance of that sweep from an ideal open or short, at the new plane.
     notes : tuple of str
-        What it rests on, and what is in doubt.
+        What it assumes, and what is in doubt.
     """
 
     kind: Literal["fixture", "extension", "impedance"]

@@ -10,7 +10,7 @@ import numpy as np
 
 from vnacal.calibration.provenance import SECOND_PORT_DRIVES
 from vnacal.calibration.state import CalibrationState
-from vnacal.core.arrays import Complex, identical
+from vnacal.core.arrays import Complex, Real, identical
 from vnacal.core.correct import Readings
 from vnacal.core.data import SParameters
 from vnacal.core.fillers import KEYSIGHT, ZERO, filler_in, is_constant
@@ -155,20 +155,26 @@ class Picker:
     def _doubt_the_ports_left_out(self, data: SParameters, record: SweepRecord, rows: dict[int, int]) -> None:
         """What a device passes to another port comes back from that port's load match, and stays in the result."""
         cal = self.cal
+
+        def size(kind: str, receiver: int, source: int) -> Real:
+            return np.interp(data.frequencies, cal.frequencies, np.abs(cal.terms[kind, receiver, source]))
+
         order = record.ports if record.ports and set(record.ports) == set(cal.ports) else cal.ports
         for (port, column), (row, other) in product(rows.items(), enumerate(order)):
             if other in rows or row in rows.values() or port not in cal.terms.layout.sources:
                 continue
-            match, tracking = (
-                np.interp(data.frequencies, cal.frequencies, np.abs(cal.terms[kind, other, port]))
-                for kind in ("load_match", "transmission_tracking")
-            )
-            # S12 El S21, with S12 taken to be as large as S21.
-            echo = float(np.max(match * np.abs(data.s[:, row, column] / tracking) ** 2))
+            there = np.abs(data.s[:, row, column]) / size("transmission_tracking", other, port)
+            # Where the way back is not measured, it is taken to be alike, but without gain.
+            back, advice = np.minimum(there, 1), "Measure the device turned round too, and give --flipped"
+            if not cal.terms.layout.one_path and not filler_in(data.s[:, column, row]):
+                back = np.abs(data.s[:, column, row]) / size("transmission_tracking", port, other)
+                advice = "Correct all ports, and pick from that result"
+            # S21 El S12
+            echo = float(np.max(there * size("load_match", other, port) * back))
             if echo > _NOTABLE_ECHO and not filler_in(data.s[:, row, column]):
                 self.doubts.append(
                     f"{label(RAW_DATA, data)} transmits from port {port} to port {other}, whose load match stays "
-                    f"in the result and adds up to about {echo:.2g}. Correct all ports, and pick from that result"
+                    f"in the result and may add up to {echo:.2g}. {advice}"
                 )
                 return
 

@@ -32,7 +32,7 @@ def upload(
     connection: Connection,
     json: o.Json = False,
 ) -> None:
-    """Put a calibration on the analyzer, and prove it by a measurement.
+    """Put a calibration on the analyzer, and check it by a measurement.
 
     Leave a device connected that both reflects and transmits. An upload that disagrees with our correction is undone.
     The status is 1 if the calibration has findings or a failed verification.

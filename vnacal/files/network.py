@@ -148,7 +148,7 @@ def read_standards(path: str | os.PathLike[str]) -> dict[str, Network]:
 
 
 def write(path: str | os.PathLike[str], data: Data, *, overwrite: bool = False) -> Path:
-    """Write one-port or two-port data as Touchstone, with its comments, its noise parameters and every digit.
+    """Write data of any number of ports as Touchstone, with its comments, its noise parameters and every digit.
 
     The file is of version 1, or of version 2 where the ports differ in impedance.
 

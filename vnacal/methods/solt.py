@@ -27,6 +27,8 @@ from vnacal.units import format_time
 # accident, so it is reported from there on. Any other miss has to be three times as large.
 _USUAL_MISS = 0.05
 _MISS_LIMIT = 0.15
+# In a narrow band, the usual miss is reported if it is also this many times that of the rest of the sweep.
+_STANDS_OUT = 10
 # A directivity this many times the tracking magnifies a standard's usual error of 0.01 or 0.02 to the usual miss.
 _FAINT = 3
 # The switch changes a port's factor by its reflection times the raw directivity, and each of those is below 0.45.
@@ -155,10 +157,12 @@ def _in_the_spare_equation(problem: Problem) -> list[str]:
 
 def _local_miss(problem: Problem, terms: ErrorTerms, frequencies: Real, miss: Real) -> Iterator[Finding]:
     """Report a resonance that is too broad to stand out of a raw sweep's ripple. The equation has no such ripple."""
-    large = miss > _MISS_LIMIT
+    if not anywhere(miss > _USUAL_MISS):
+        return
     # Noise does not miss by so much at three points in a row, and by little at most others.
+    large = miss > max(_USUAL_MISS, _STANDS_OUT * median(miss))
     in_a_row = large[:-2] & large[1:-1] & large[2:]
-    if not anywhere(in_a_row) or median(miss) > _USUAL_MISS / 2:
+    if not anywhere(in_a_row):
         return
     marked = np.convolve(in_a_row, np.ones(3)) > 0
     # A sharp one is reported already, with the standard that has it.

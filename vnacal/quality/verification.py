@@ -57,7 +57,7 @@ class Verification:
     not_covered : tuple of str
         What this leaves untested of the calibration, or without one, of the device's own sweep and ports.
     remarks : tuple of str
-        The limits that the rule came to, and what an interpolated reference rests on.
+        The limits that the rule came to, and what an interpolated reference assumes.
     reference_origin : str
         The comment that names the calibration with which vnacal corrected the reference, if it did.
     """

@@ -35,6 +35,7 @@ _BAND: dict[str, Any] = {"color": _ORANGE, "alpha": 0.45, "linewidth": 0}
 _SMITH_VALUES = (0.2, 0.5, 1, 2, 5)
 # A line through fewer points than this hides where they are.
 _FEW_POINTS = 10
+_NO_STEP = "No step response: for so late an echo,\nthe frequencies must be multiples of the step"
 _NANOSECOND = 1e-9
 # Of the largest pulse. The window's side lobes reach 0.006.
 _ABOVE_SIDE_LOBES = 0.01
@@ -162,6 +163,7 @@ def over_time(ungated: Correction, result: Correction, gates: Gates) -> Figure:
             axes[1].plot(step.times[within] / _NANOSECOND, step.values[within], color=_BLUE, linewidth=1)
         elif len(axes) > 1:
             axes[1].set_axis_off()
+            axes[1].text(0.5, 0.5, _NO_STEP, ha="center", va="center", fontsize=8, transform=axes[1].transAxes)
     _caption(figure, result)
     return figure
 
