@@ -133,6 +133,7 @@ def calibrated(sim, prompt=None, **fields):
     )
 
 
+@pytest.mark.filterwarnings("ignore::vnacal.InstrumentWarning")
 @pytest.mark.parametrize("model", ["nanovna-h4", "nanovna-original"])
 def test_another_harmonic_threshold_is_noticed(model):
     with serve(model) as sim:

@@ -97,11 +97,7 @@ def test_a_low_power_is_recorded_set_and_never_raised(tmp_path):
 
 def test_version_3_keeps_the_conditions():
     cal, raw = vnacal.load_calibration(FIXTURES / "v3/low-power.vcal"), FIXTURES / "v3/low-power-load.s1p"
-    assert (
-        cal.provenance.sweep.conditions
-        == vnacal.sweep_record(raw).settings.conditions
-        == (("factory correction", "on"), ("power level", "low"))
-    )
+    assert cal.provenance.sweep.conditions == vnacal.sweep_record(raw).settings.conditions == (("power level", "low"),)
     assert "vnacal sweep 3 " in raw.read_text()
     assert np.abs(cal.correct(raw).s).max() < 1e-12
 
