@@ -151,7 +151,7 @@ class BorrowedAnalyzer(BaseAnalyzer):
             advice = ""
             if self._journal.path:
                 advice = f". Once it can be reached, run `{self._repair.command}`"
-            warn(f"the analyzer's state could not be restored: {error}{advice}", InstrumentWarning)
+            warn(f"the analyzer's state could not be given back: {error}{advice}", InstrumentWarning)
         finally:
             self._journal.close()
             self.passing.keep()

@@ -92,7 +92,7 @@ class Changes:
             for notice in notices:
                 warn(*notice)
             if failures:
-                warn(f"not all of the analyzer's state could be restored: {'; '.join(failures)}", InstrumentWarning)
+                warn(f"not all of the analyzer's state could be given back: {'; '.join(failures)}", InstrumentWarning)
         return not failures
 
     def _next_group(self) -> list[Step]:

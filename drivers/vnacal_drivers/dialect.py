@@ -354,7 +354,7 @@ class Dialect(BorrowedAnalyzer):
             raise UnsupportedError(f"{self.identity.model}: {operation}: not supported, as {note}")
         if level == "assumption" and operation not in self._announced:
             self._announced.add(operation)
-            warn(f"{self.identity.model}: '{operation}' is based on an assumption: {note}", InstrumentWarning)
+            warn(f"{self.identity.model}: '{operation}' rests on assumption: {note}", InstrumentWarning)
 
     def complex_array(self, query: str, points: int) -> Complex:
         """Read real and imaginary parts in turn.

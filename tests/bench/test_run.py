@@ -254,7 +254,7 @@ def test_measure_objects_to_another_instrument_and_upload_works(cli):
     assert cli("measure", "sim:zva", "--cal", "bench.vcal", "--allow-mismatch")[0] == 0
     status, out, error = cli("upload", "sim:znb", "bench.vcal")
     assert status == 0 and "agrees with ours" in out
-    assert "is based on an assumption" in error and "no isolation terms" in error
+    assert "rests on assumption" in error and "no isolation terms" in error
     assert cli("download", "sim:znb", "-o", "theirs.vcal")[0] == 0
     assert cli("measure", "sim:znb", "-o", "loud", *FLAGS[6:], "--power", 5)[0] == 0
     assert "power is 5.00 dBm, not -10.00" in cli("correct", "bench.vcal", "loud.s2p", "-o", "out")[2]

@@ -28,7 +28,10 @@ def test_a_budget_on_some_of_the_points_holds_the_true_device():
     vna, kit, some = Analyzer(leakage=1e-3), kit_with_load(0.001), slice(5, None, 7)
     sweeps, device = vna.standards(thru=line(77e-12, loss=0.1)), random_device(vna.random)
     cal = vnacal.solr(kit, sweeps | {"isolation": sweeps["load"]}, switch_terms=vna.switch_terms)
-    assert distance(cal.uncertainty(vna.measure(device)[some]), device[some]) < 1e-12
+    raw, noise = vna.measure(device), vnacal.Influences(noise={"floor": 1e-3})
+    part = cal.uncertainty(raw[some], noise)
+    assert distance(part, device[some]) < 1e-12
+    np.testing.assert_allclose(part.covariance, cal.uncertainty(raw, noise).covariance[some], atol=1e-14)
 
 
 def _with_a_moved_plane(vna):
