@@ -9,7 +9,7 @@ import numpy as np
 from vnacal.core.arrays import Complex, Mask, Real, median, spread
 from vnacal.core.lines import LineKit
 from vnacal.core.multiline import Cascade, covered, solve_lines
-from vnacal.core.phase import line_to_dc, phase_at_dc
+from vnacal.core.phase import line_to_dc
 
 # The user's estimate of β may be off by these factors, which is 2.5 times in permittivity.
 _FACTORS = np.geomspace(1 / 1.6, 1.6, 401)
@@ -86,13 +86,13 @@ def follow_reflect(kit: LineKit, gamma: Complex, reflection: Complex, usable: Ma
     phase -= np.pi * np.round(median(phase[:_LOWEST_POINTS]) / np.pi)
     lowest, doubt = median(phase[:_LOWEST_POINTS]), ""
     # An offset that was not stated turns the phase in proportion to β, and so not at all at β = 0.
-    at_dc = phase_at_dc(gamma.imag[index], phase)
-    rough, uncertainty = line_to_dc(gamma.imag[index], phase)
+    line = line_to_dc(gamma.imag[index], phase)
+    at_dc = line.useful
     if at_dc is not None and abs(at_dc) > np.pi - _WIDE_STEP:
         doubt = f"its phase runs to {np.degrees(at_dc):.0f} degrees from an ideal {kit.reflect_type} at DC"
-    elif at_dc is None and abs(rough) - uncertainty > np.pi / 2:
+    elif at_dc is None and abs(line.phase) - line.uncertainty > np.pi / 2:
         # A narrow band cannot choose the sign, but its slope can show that the reflect has turned too far for it.
-        doubt = f"its phase turns as if it had moved by {abs(np.degrees(rough - lowest)):.0f} degrees since DC"
+        doubt = f"its phase turns as if it had moved by {abs(np.degrees(line.phase - lowest)):.0f} degrees since DC"
     elif abs(lowest) > _FAR_FROM_THE_ESTIMATE and (at_dc is None or abs(at_dc) > _WIDE_STEP):
         doubt = f"it starts {abs(np.degrees(lowest)):.0f} degrees from an ideal {kit.reflect_type}"
     elif (step := np.abs(np.diff(phase)).max(initial=0)) > _WIDE_STEP:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from vnacal.core.arrays import Complex, Mask, Real
@@ -60,29 +62,39 @@ def group_delay(frequencies: Real, values: Complex, near: float | None = None) -
     return delay
 
 
-def line_to_dc(axis: Real, phase: Real) -> tuple[float, float]:
-    """Continue the lowest part of the band down to DC. Return the phase there, and its uncertainty."""
+class LineToDc(NamedTuple):
+    """Where the lowest part of a band leads at DC, in radians."""
+
+    phase: float
+    uncertainty: float
+    is_wide: bool
+
+    @property
+    def useful(self) -> float | None:
+        """That phase, or None where a narrow band, ripple or noise leave it too uncertain to choose a sign."""
+        return self.phase if self.is_wide and self.uncertainty < _USEFUL_AT_DC else None
+
+
+def line_to_dc(axis: Real, phase: Real) -> LineToDc:
+    """Continue the lowest part of the band down to DC."""
     # The lowest two octaves, and at least eight points.
     count = max(8, int(np.searchsorted(axis, 4 * axis[0])))
     x, y = axis[:count], phase[:count]
     span = x[-1] - x[0]
     # Three points are the fewest that show ripple.
     if len(x) < 3 or span <= 0:
-        return 0.0, np.inf
+        return LineToDc(0.0, np.inf, is_wide=False)
     slope, intercept = np.polyfit(x / x[-1], y, 1)
     ripple = np.std(y - slope * x / x[-1] - intercept)
     # Ripple can tilt the line by about √12 times its r.m.s. over the span, and the tilt grows on the way to DC.
-    return float(intercept), float(ripple * (1 + 3.5 * x[0] / span))
+    uncertainty = ripple * (1 + 3.5 * x[0] / span)
+    # A line is not continued by more than ten times its length.
+    return LineToDc(float(intercept), float(uncertainty), is_wide=bool(x[0] < 10 * span))
 
 
 def phase_at_dc(axis: Real, phase: Real) -> float | None:
-    """Return that phase, or None where a narrow band, ripple or noise leave it too uncertain to choose a sign."""
-    at_dc, uncertainty = line_to_dc(axis, phase)
-    # A line is not continued by more than ten times its length.
-    is_wide = axis[0] < 10 * (axis[-1] - axis[0])
-    if is_wide and uncertainty < _USEFUL_AT_DC:
-        return at_dc
-    return None
+    """Return the phase at DC where it can choose a sign, and otherwise None."""
+    return line_to_dc(axis, phase).useful
 
 
 def likelier_alias(axis: Real, at_dc: float, delay: float) -> float | None:
