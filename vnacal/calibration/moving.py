@@ -127,7 +127,7 @@ def moved(cal: _C, changes: Sequence[Change]) -> _C:
         moves=(*cal.moves, *(change.move for change in changes)),
         sections=sections,
         findings=(*cal.findings, *findings),
-        verifications=tuple(_as_seen_from_the_new_plane(item, untested) for item in cal.verifications),
+        verifications=verifications_after_moving(cal, untested),
         file="",
     )
 
@@ -144,10 +144,9 @@ def _require_usable(cal: CalibrationState, terms: ErrorTerms) -> None:
         )
 
 
-def _as_seen_from_the_new_plane(item: StoredVerification, moved_ports: set[int]) -> StoredVerification:
-    if moved_ports & set(item.ports):
-        return replace(item, earlier_plane=True)
-    return item
+def verifications_after_moving(cal: CalibrationState, ports: set[int]) -> tuple[StoredVerification, ...]:
+    """Mark those that were made on one of the ports as made at an earlier plane."""
+    return tuple(replace(item, earlier_plane=True) if ports & set(item.ports) else item for item in cal.verifications)
 
 
 def renormalize(cal: _C, z0: float | Mapping[int, float]) -> _C:

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from vnacal.calibration.moving import by_port
+from vnacal.calibration.moving import by_port, verifications_after_moving
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import Complex, Mask, Real
 from vnacal.core.multiline import covered, solution
@@ -74,7 +74,5 @@ def shift(cal: _C, lengths: Mapping[int, float | str]) -> _C:
     terms = solve(problem)
     if not all(np.isfinite(values).all() for _, values in terms.items()):
         raise CalibrationError("the lines lose too much to move the plane that far")
-    verifications = tuple(
-        replace(item, earlier_plane=True) if given.keys() & set(item.ports) else item for item in cal.verifications
-    )
+    verifications = verifications_after_moving(cal, set(given))
     return replace(cal, problem=problem, terms=terms, verifications=verifications, file="")
