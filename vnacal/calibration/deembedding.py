@@ -20,7 +20,7 @@ from vnacal.core.plane import Section
 from vnacal.errors import CalibrationError, InputError
 from vnacal.files.assemble import ReadOptions
 from vnacal.files.network import Data, label
-from vnacal.files.stamp import ENHANCED_RESPONSE_MARK, is_gated, record_of, warnings_in
+from vnacal.files.stamp import is_enhanced_response, is_gated, record_of, warnings_in
 from vnacal.kit.standard import StandardUncertainty, Table
 from vnacal.quality.budget import Budget
 from vnacal.quality.finding import Finding, Place, finding
@@ -94,7 +94,7 @@ def _require_fixture(data: SParameters, name: str) -> None:
         )
     if (bad := not_finite(data.s)).any():
         raise CalibrationError(f"{name} is NaN or infinite at {describe_bands(data.frequencies, bad)}")
-    if any(line.lstrip().startswith(ENHANCED_RESPONSE_MARK) for line in data.comments):
+    if is_enhanced_response(data):
         raise CalibrationError(f"{name} is an enhanced response, whose S12 and S22 were not measured")
     record = record_of(data)
     # A script may have filled a copy of a raw sweep with the fixture's numbers.

@@ -231,6 +231,11 @@ def is_gated(data: SParameters) -> bool:
     return any(line.lstrip().startswith(GATED_MARK) for line in data.comments)
 
 
+def is_enhanced_response(data: SParameters) -> bool:
+    """Whether vnacal corrected the data from one direction alone."""
+    return any(line.lstrip().startswith(ENHANCED_RESPONSE_MARK) for line in data.comments)
+
+
 def warnings_in(comments: Sequence[str]) -> list[str]:
     """Return what the comments with the `VERDICT_MARK` say."""
     return [line.removeprefix(VERDICT_MARK) for line in map(str.strip, comments) if line.startswith(VERDICT_MARK)]

@@ -18,7 +18,7 @@ from vnacal.core.terms import Layout
 from vnacal.errors import CalibrationError, InputError
 from vnacal.files.assemble import USUAL_Z0
 from vnacal.files.network import Data, label
-from vnacal.files.stamp import ENHANCED_RESPONSE_MARK, corrected_by, is_gated
+from vnacal.files.stamp import corrected_by, is_enhanced_response, is_gated
 from vnacal.kit.standard import Table
 from vnacal.quality.acceptance import RISK, largest_rms, limits_for, longest_half_axis, normalised_error
 from vnacal.quality.budget import K_COMPLEX, Budget
@@ -188,8 +188,7 @@ def verify(
     if is_gated(device):
         assumed.append("The device is gated in time, which may hide errors of the calibration.")
     own_ports = driven = first_ports(device.ports)
-    enhanced_response = any(line.lstrip().startswith(ENHANCED_RESPONSE_MARK) for line in device.comments)
-    if enhanced_response and device.ports > 1 and not actual[:, :, 1].any():
+    if is_enhanced_response(device) and device.ports > 1 and not actual[:, :, 1].any():
         # S12 and S22 were not measured, so they can neither pass nor fail.
         expected[:, :, 1] = 0
         driven = own_ports[:1]
