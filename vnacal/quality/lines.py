@@ -16,6 +16,7 @@ from vnacal.core.multiline import LEAST_SEPARATION, Solution, as_solved, cascade
 from vnacal.core.problem import Problem
 from vnacal.core.terms import ErrorTerms
 from vnacal.quality.finding import Finding, Place, finding, widespread
+from vnacal.quality.repeats import one_switch_term_twice
 from vnacal.quality.solvable import LEAVE_IT_OUT, UnsolvableError
 from vnacal.units import format_length
 
@@ -203,9 +204,7 @@ def _consistency(place: Place, by_line: dict[str, Real], limit: Real) -> Iterato
 def _copies(problem: Problem, lines: Lines) -> Iterator[Finding]:
     assert problem.switch_terms is not None
     if identical(*problem.switch_terms):
-        advice = "Give the forward term a2/b2 and the reverse term a1/b1, each from a sweep of its own."
-        place = Place(problem.ports, problem.frequencies)
-        yield finding("repeat", place, "both switch terms have the same numbers", advice, lines.kit.names[:1])
+        yield one_switch_term_twice(problem, lines.kit.names[0])
     # Ports without errors, as in a simulation, do read alike.
     if identical(*lines.reflect) and not np.allclose(lines.measured.s11, lines.measured.s22):
         place, what = Place(problem.ports, problem.frequencies), "the same numbers stand for both ports in the reflect"

@@ -17,6 +17,7 @@ _MIRRORED = (
     "Check that each port has its own sweep. If the analyzer measures only S11 and S21, and its software copies them "
     "to S22 and S12, use the one-path method."
 )
+_OWN_SWEEPS = "Give the forward term a2/b2 and the reverse term a1/b1, each from a sweep of its own."
 _SAMPLE = 16
 
 
@@ -73,13 +74,18 @@ def _on_both_ports(problem: Problem, thru: Thru) -> Iterator[Finding]:
             yield finding("repeat", everywhere, what, advice, [reflect.name, other.name])
 
 
+def one_switch_term_twice(problem: Problem, thru: str) -> Finding:
+    """The finding for identical switch terms, which were measured with the standard named `thru`."""
+    place = Place(problem.ports, problem.frequencies)
+    return finding("repeat", place, "both switch terms have the same numbers", _OWN_SWEEPS, [thru])
+
+
 def _in_switch_terms(problem: Problem, thru: Thru) -> Iterator[Finding]:
     assert problem.switch_terms is not None
     forward, reverse = problem.switch_terms
     everywhere = Place(problem.ports, problem.frequencies)
-    advice = "Give the forward term a2/b2 and the reverse term a1/b1, each from a sweep of its own."
     if identical(forward, reverse):
-        yield finding("repeat", everywhere, "both switch terms have the same numbers", advice, [thru.name])
+        yield one_switch_term_twice(problem, thru.name)
     elif identical(thru.measured.s21, thru.measured.s12) and (forward.any() or reverse.any()):
         # Switch terms that differ make the two directions read differently, however reciprocal the thru.
         yield finding("repeat", everywhere, "the thru's S21 and S12 are the same numbers", _MIRRORED, [thru.name])
@@ -89,4 +95,4 @@ def _in_switch_terms(problem: Problem, thru: Thru) -> Iterator[Finding]:
     copied = [name for name, values in sweeps if identical(forward, values) or identical(reverse, values)]
     if copied:
         what = f"a switch term has the same numbers as the sweep of {copied[0]}"
-        yield finding("repeat", everywhere, what, advice, [thru.name])
+        yield finding("repeat", everywhere, what, _OWN_SWEEPS, [thru.name])
