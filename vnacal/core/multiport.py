@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from vnacal.core.arrays import Complex, to_matrix
-from vnacal.core.terms import ErrorTerms, PortTerms, Term
+from vnacal.core.terms import ErrorTerms, PortTerms, Term, there_and_back
 
 Pair = tuple[int, int]
 
@@ -43,8 +43,7 @@ def along(terms: Mapping[Term, Complex], ports: Sequence[int]) -> tuple[Complex,
     tracking = terms[Term("transmission_tracking", ports[1], ports[0])]
     for before, (port, after) in zip(ports, pairwise(ports[1:]), strict=False):
         own = {kind: terms[Term(kind, port, port)] for kind in ("directivity", "source_match", "reflection_tracking")}
-        load_match = terms[Term("load_match", port, before)]
-        both = own["reflection_tracking"] + own["directivity"] * (load_match - own["source_match"])
+        both = there_and_back(PortTerms(**own), terms[Term("load_match", port, before)])
         tracking = tracking * terms[Term("transmission_tracking", after, port)] / both
     # An idle port is the same load, whichever other one drives.
     return terms[Term("load_match", ports[-1], ports[-2])], tracking

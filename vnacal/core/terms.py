@@ -101,6 +101,11 @@ class PathTerms(PortTerms):
     isolation: Complex
 
 
+def there_and_back(port: PortTerms, load_match: Complex) -> Complex:
+    """Return Er + Ed (El − Es): what a port's source sends, times what its receiver takes while the port is idle."""
+    return port.reflection_tracking + port.directivity * (load_match - port.source_match)
+
+
 @dataclass(eq=False, repr=False)
 class _Views:
     """Lets `dataclasses.replace(terms, reverse=None)` and the like build terms from their views."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from vnacal.core.arrays import Complex, TwoPort
 from vnacal.core.correct import correct_reflection
-from vnacal.core.terms import ErrorTerms, PathTerms, PortTerms
+from vnacal.core.terms import ErrorTerms, PathTerms, PortTerms, there_and_back
 
 
 def solve_path(port: PortTerms, known: TwoPort, measured: TwoPort, isolation: Complex) -> PathTerms:
@@ -30,6 +30,5 @@ def spare_equation(terms: ErrorTerms) -> Complex:
     Etf Etr = (Err + Edr (Elf − Esr)) (Erf + Edf (Elr − Esf))
     """
     forward, reverse = terms.paths
-    far = reverse.reflection_tracking + reverse.directivity * (forward.load_match - reverse.source_match)
-    near = forward.reflection_tracking + forward.directivity * (reverse.load_match - forward.source_match)
+    far, near = there_and_back(reverse, forward.load_match), there_and_back(forward, reverse.load_match)
     return forward.transmission_tracking * reverse.transmission_tracking / (far * near)
