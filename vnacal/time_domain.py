@@ -125,14 +125,14 @@ def step_response(frequencies: Real, values: Complex) -> Response | None:
     """Return the low-pass response to a step of 1, or None where the sweep does not reach down to DC."""
     step = _step(frequencies)
     first = frequencies[0] / step
+    if first > 1 + _EVEN:
+        return None
     if abs(first - round(first)) > _EVEN:
         # The points are not multiples of the step, so scikit-rf interpolates.
         pulse = impulse_response(frequencies, values)
         latest = pulse.times[pulse.values >= _AN_ECHO * pulse.values.max()].max()
         if latest * step > _SLOW_TURN:
             return None
-    if first > 1 + _EVEN:
-        return None
     network = _network(frequencies, values).extrapolate_to_dc()
     points = max(_PLOT_POINTS, 4 * len(frequencies))
     times, pulse = network.impulse_response(_WINDOW, n=points, bandpass=False)
