@@ -14,7 +14,7 @@ from vnacal.sim.anritsu_correction import Corrections
 from vnacal.sim.anritsu_formats import Formats
 from vnacal.sim.correction import Stimulus
 from vnacal.sim.hardware import Has
-from vnacal.sim.quantity import S11, S12, S21, S22, Wave, ratio, waves_of
+from vnacal.sim.quantity import S11, S12, S21, S22, waves_of
 from vnacal.sim.scpi import Argument, ScpiError
 from vnacal.sim.testset import Waves
 from vnacal.sim.transfer import polar
@@ -140,14 +140,8 @@ class _Anritsu(Formats, Corrections):
         match = _USER_DEFINED.fullmatch(text)
         if match is None:
             self.state["definitions"][number - 1] = self.s_parameter(text)
-            return
-        bottom = None
-        if match["bottom"]:
-            bottom = self._wave(match["bottom"])
-        self.state["definitions"][number - 1] = ratio(self._wave(match["top"]), bottom, self.port(match["source"]))
-
-    def _wave(self, text: str) -> Wave:
-        return Wave(text[0].lower(), self.port(text[1]))
+        else:
+            self.state["definitions"][number - 1] = self.wave_or_ratio(match)
 
     def _definition(self, number: int) -> str:
         """The reply has a slash where the command has a comma, so it cannot be sent back as it is."""

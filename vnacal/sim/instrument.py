@@ -19,7 +19,7 @@ from vnacal.sim.channel import Channel
 from vnacal.sim.correction import CalSet, Key, Part
 from vnacal.sim.hardware import Hardware, Has
 from vnacal.sim.modules import Cabling
-from vnacal.sim.quantity import Quantity
+from vnacal.sim.quantity import Quantity, Wave, ratio
 from vnacal.sim.scpi import Argument, ScpiError
 from vnacal.sim.sweeping import Sweeper
 from vnacal.sim.testset import TestSet
@@ -158,6 +158,17 @@ class Instrument(Sweeper):
         if isinstance(text, str) and (match := re.fullmatch(r"[Ss](\d)(\d)", text)):
             return "S", self.port(match[1]), self.port(match[2])
         raise ScpiError(scpi.ILLEGAL_VALUE)
+
+    def wave(self, text: str) -> Wave:
+        """Read a wave such as `A2`."""
+        return Wave(text[0].lower(), self.port(text[1]))
+
+    def wave_or_ratio(self, match: re.Match[str]) -> Quantity:
+        """Read what a dialect's pattern has found: the waves `top` and, in a ratio, `bottom`, and the port `source`."""
+        bottom = None
+        if match["bottom"]:
+            bottom = self.wave(match["bottom"])
+        return ratio(self.wave(match["top"]), bottom, self.port(match["source"]))
 
     def require_source(self, *ports: int) -> None:
         """Refuse a port that cannot drive."""

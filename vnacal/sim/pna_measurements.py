@@ -12,7 +12,7 @@ from vnacal.core.arrays import Complex
 from vnacal.sim import scpi
 from vnacal.sim.hardware import Has
 from vnacal.sim.keysight import Keysight
-from vnacal.sim.quantity import S11, S21, Quantity, Wave, ratio, waves_of
+from vnacal.sim.quantity import S11, S21, Quantity, Wave, waves_of
 from vnacal.sim.scpi import Argument, ScpiError
 from vnacal.sim.transfer import snp_columns
 
@@ -177,16 +177,14 @@ class Measurements(Keysight):
         text = scpi.unquoted(parameter)
         for notation in _NOTATIONS:
             if match := notation.fullmatch(text):
-                bottom = None
-                if match["bottom"]:
-                    bottom = self._wave(match["bottom"])
-                return ratio(self._wave(match["top"]), bottom, self.port(match["source"]))
+                return self.wave_or_ratio(match)
         return self.s_parameter(text)
 
-    def _wave(self, receiver: str) -> Wave:
-        if receiver in _TEST_RECEIVERS:
-            return Wave("b", self.port(_TEST_RECEIVERS.index(receiver) + 1))
-        return Wave(receiver[0].replace("R", "a"), self.port(receiver[1]))
+    def wave(self, text: str) -> Wave:
+        """A wave may also have its receiver's name: A to D for the waves b, and R1 and so on for the waves a."""
+        if text in _TEST_RECEIVERS:
+            return Wave("b", self.port(_TEST_RECEIVERS.index(text) + 1))
+        return super().wave(text.replace("R", "a"))
 
     def _replace_measurements(self, count: Argument) -> None:
         """Asking for a number of traces throws the channel's own away."""

@@ -13,7 +13,7 @@ import numpy as np
 from vnacal.core.arrays import Complex
 from vnacal.sim import scpi
 from vnacal.sim.instrument import Instrument
-from vnacal.sim.quantity import S11, S21, Quantity, Wave, ratio, waves_of
+from vnacal.sim.quantity import S11, S21, Quantity, waves_of
 from vnacal.sim.scpi import Argument, ScpiError
 
 # A wave is A or B, its port, D and the driving port. The forward switch term is A2D1/B2D1, and the raw S21 B2D1/A1D1.
@@ -179,13 +179,7 @@ class Traces(Instrument):
         match = _WAVES.fullmatch(text)
         if match is None:
             return self.s_parameter(text)
-        bottom = None
-        if match["bottom"]:
-            bottom = self._wave(match["bottom"])
-        return ratio(self._wave(match["top"]), bottom, self.port(match["source"]))
-
-    def _wave(self, text: str) -> Wave:
-        return Wave(text[0].lower(), self.port(text[1]))
+        return self.wave_or_ratio(match)
 
     def _define(self, channel: int, quoted_name: Argument, parameter: Argument) -> None:
         """A channel that is missing is made."""
