@@ -157,7 +157,7 @@ class Corrections(NumberedTraces):
         self.on("MMEMory:MDIRectory", lambda name: self._folders.add(_windows_path(name).rstrip("\\")))
         self.on("MMEMory:STORe", self._save_channel)
         self.on("MMEMory:LOAD", self._load_channel)
-        self.on("MMEMory:DELete", self._delete_file)
+        self.on("MMEMory:DELete", self.delete_file)
 
     def _save_channel(self, name: Argument) -> None:
         """A .chx file holds the active channel. Its folder must exist, and at first only the drives do."""
@@ -172,10 +172,6 @@ class Corrections(NumberedTraces):
 
     def _load_channel(self, name: Argument) -> None:
         self.new_channel(self.shared["active channel"], like=self.saved_file(name))
-
-    def _delete_file(self, name: Argument) -> None:
-        self.saved_file(name)  # it must exist
-        del self.files[scpi.string(name)]
 
 
 def _windows_path(quoted_name: Argument) -> str:

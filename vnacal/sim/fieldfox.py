@@ -52,7 +52,7 @@ class FieldFox(Keysight, NumberedTraces):
         self.setting("MMEMory:CDIRectory", "folder", _folder, default='"[INTERNAL]:"')
         self.on("MMEMory:STORe:STATe", self._save_state)
         self.on("MMEMory:LOAD:STATe", self._load_state)
-        self.on("MMEMory:DELete", self._delete_file)
+        self.on("MMEMory:DELete", self.delete_file)
 
     def set_up_as_a_user(self) -> None:
         super().set_up_as_a_user()
@@ -234,10 +234,6 @@ class FieldFox(Keysight, NumberedTraces):
         """The transfer format may not survive this. Here it goes back to text."""
         kept, self.channels[1] = self.saved_file(name)
         self.shared |= kept | {"format": "ASC"}
-
-    def _delete_file(self, name: Argument) -> None:
-        self.saved_file(name)
-        del self.files[scpi.string(name)]
 
 
 def _folder(argument: Argument) -> str:

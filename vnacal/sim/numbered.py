@@ -70,6 +70,11 @@ class NumberedTraces(Instrument):
             raise ScpiError(scpi.FILE_NOT_FOUND)
         return copy.deepcopy(self.files[name])
 
+    def delete_file(self, quoted_name: Argument) -> None:
+        """Delete a file, which must exist."""
+        self.saved_file(quoted_name)
+        del self.files[scpi.string(quoted_name)]
+
     # Traces
 
     def add_traces(self, first: Sequence[Quantity]) -> None:
