@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 
 from vnacal.core.arrays import Complex
+from vnacal.core.lines import SPEED_OF_LIGHT
 from vnacal.sim import scpi
 from vnacal.sim.correction import Key, Part
 from vnacal.sim.instrument import FIXTURE_GAIN
@@ -27,7 +28,6 @@ _TERM_NAMES = {
     "load match": "EP{receiver}L",
     "isolation": "EX{receiver}{source}",
 }
-_SPEED_OF_LIGHT = 299_792_458  # m/s; a distance is taken to be in air
 _TRANSFORMED_MISMATCH = 0.2  # (75 − 50) / (75 + 50): the transformation is always to 75 ohm
 _ROOT_FOLDER = re.compile(r"[A-Za-z]:")
 
@@ -122,11 +122,12 @@ class Corrections(NumberedTraces):
                 raise ScpiError(scpi.SUFFIX_OUT_OF_RANGE)
             return f"{key} {number}"
 
+        # A distance is taken to be in air.
         def set_distance(number: int, metres: Argument) -> None:
-            self.state[delay_key(number)] = scpi.number(metres) / _SPEED_OF_LIGHT
+            self.state[delay_key(number)] = scpi.number(metres) / SPEED_OF_LIGHT
 
         self.on(f"{root}:DISTance", set_distance)
-        self.on(f"{root}:DISTance?", lambda number: self.show(self.state[delay_key(number)] * _SPEED_OF_LIGHT))
+        self.on(f"{root}:DISTance?", lambda number: self.show(self.state[delay_key(number)] * SPEED_OF_LIGHT))
 
     def with_extension(self, values: Complex, key: str, number: int) -> Complex:
         """Apply the extension of one port or trace."""
