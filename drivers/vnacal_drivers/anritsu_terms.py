@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from datetime import UTC, datetime
-from uuid import uuid4
 
 from vnacal.core.arrays import Complex, Real
 from vnacal.errors import InstrumentError
@@ -65,7 +63,7 @@ class Anritsu(AnritsuSweeps):
             self.session.write(f"DISP:WIND{self.channel}:ACT")
 
     def _store_channel(self) -> str:
-        name = f"before_vnacal_{datetime.now(UTC):%Y%m%d_%H%M%S}_{uuid4().hex[:6]}.chx"
+        name = backup.name_on_analyzer("chx")
         with self.passing.undone_afterwards():
             self._activate()
             # In hold, so that loading it does not sweep at a power that has been lowered since.

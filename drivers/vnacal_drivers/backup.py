@@ -7,6 +7,7 @@ import os
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
+from uuid import uuid4
 
 import numpy as np
 
@@ -115,6 +116,11 @@ def _can_be_turned_on(driver: HoldsTerms, header: str) -> bool:
     except RefusedError:
         return False
     return driver.session.flag(f"{header}?")
+
+
+def name_on_analyzer(extension: str) -> str:
+    """Make a new name for the file in which an analyzer keeps a displaced calibration."""
+    return f"before_vnacal_{datetime.now(UTC):%Y%m%d_%H%M%S}_{uuid4().hex[:6]}.{extension}"
 
 
 def warn_of_unused_folder(driver: HoldsTerms, folder: PathLike | None) -> None:

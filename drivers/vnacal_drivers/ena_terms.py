@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
 from typing import NamedTuple
-from uuid import uuid4
 
 from vnacal.core.arrays import Complex
 from vnacal.core.ports import join_ports
 from vnacal.errors import InstrumentError, UnsupportedError
 from vnacal.files.text import PathLike
-from vnacal_drivers.backup import WRITE_TERMS
+from vnacal_drivers.backup import WRITE_TERMS, name_on_analyzer
 from vnacal_drivers.borrowed import SAY
 from vnacal_drivers.changes import SEND, Changes, Step
 from vnacal_drivers.ena_traces import EnaTraces
@@ -103,7 +101,7 @@ class EnaTerms(EnaTraces):
 
     def _store_state(self) -> str:
         """Return the name of the file. We never load it, as that would set every channel, and its power."""
-        file = f"before_vnacal_{datetime.now(UTC):%Y%m%d_%H%M%S}_{uuid4().hex[:6]}.sta"
+        file = name_on_analyzer("sta")
         with self.passing.undone_afterwards():
             self.passing.set("MMEM:STOR:STYP", "CST")
             self.session.wait(f'MMEM:STOR "{file}"', self.session.timeout)

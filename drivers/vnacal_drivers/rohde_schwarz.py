@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from datetime import UTC, datetime
 from functools import partial
-from uuid import uuid4
 
 from vnacal.core.arrays import Complex, Real
 from vnacal.core.ports import describe_ports
 from vnacal.errors import InstrumentError
 from vnacal.files.text import PathLike
 from vnacal_drivers import rs_ports
-from vnacal_drivers.backup import warn_of_unused_folder
+from vnacal_drivers.backup import name_on_analyzer, warn_of_unused_folder
 from vnacal_drivers.changes import Changes, Step
 from vnacal_drivers.channels import WithChannels
 from vnacal_drivers.evidence import FIELD, Evidence
@@ -191,7 +189,7 @@ class RohdeSchwarz(WithChannels):
         if not calibrated:
             return None
         link = self._pool_link()
-        file = f"before_vnacal_{datetime.now(UTC):%Y%m%d_%H%M%S}_{uuid4().hex[:6]}.cal"
+        file = name_on_analyzer("cal")
         self.session.write(f"MMEM:STOR:CORR {channel},'{file}'")
         # Loading a file ties the channel to it.
         if link:
