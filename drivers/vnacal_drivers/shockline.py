@@ -12,9 +12,9 @@ from vnacal_drivers.borrowed import SAY
 from vnacal_drivers.changes import Step
 from vnacal_drivers.evidence import MANUAL, Evidence
 from vnacal_drivers.parameters import Ratio
+from vnacal_drivers.preset_power import LEVEL
 from vnacal_drivers.stimulus import Stimulus
 
-_LEVEL = "power level"
 _NO_REFERENCE = Evidence("unsupported", "the idle port's reference receiver may be missing")
 
 
@@ -56,7 +56,7 @@ class ShockLine(Anritsu):
     def stimulus_headers(self) -> Stimulus:
         headers = super().stimulus_headers()
         if self._has_two_levels:
-            return replace(headers, conditions=((_LEVEL, f"SOUR{self.channel}:POW"),))
+            return replace(headers, conditions=((LEVEL, f"SOUR{self.channel}:POW"),))
         return headers
 
     def _is_low(self, channel: int) -> bool:
@@ -65,7 +65,7 @@ class ShockLine(Anritsu):
     def set_sweep(self, sweep: Sweep) -> None:
         self.passing.undo()
         # As with a power in dBm, it is not raised back: the device may still be connected.
-        if (_LEVEL, "low") in (sweep.conditions or ()) and self._has_two_levels and not self._is_low(self.channel):
+        if (LEVEL, "low") in (sweep.conditions or ()) and self._has_two_levels and not self._is_low(self.channel):
             self.session.write(f"SOUR{self.channel}:POW LOW")
             self.lasting.on_undo(Step(SAY, ("the power is left low, not raised back to high",)))
         super().set_sweep(sweep)
