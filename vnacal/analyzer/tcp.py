@@ -12,10 +12,15 @@ from typing import Any
 _POLL_SECONDS = 0.2
 
 
+def _interface_of(resource: Any) -> object:
+    """Return what a session of pyvisa-py talks through. A vendor's VISA gives None."""
+    session = getattr(resource.visalib, "sessions", {}).get(resource.session)
+    return getattr(session, "interface", None)
+
+
 def socket_of(resource: Any) -> socket.socket | None:
     """Return the socket of a raw or a VXI-11 session of pyvisa-py. Any other session has none that we use."""
-    session = getattr(resource.visalib, "sessions", {}).get(resource.session)
-    interface = getattr(session, "interface", None)
+    interface = _interface_of(resource)
     found = getattr(interface, "sock", interface)
     if isinstance(found, socket.socket):
         return found
@@ -24,8 +29,7 @@ def socket_of(resource: Any) -> socket.socket | None:
 
 def hang_up_gently(resource: Any, timeout: float) -> None:
     """End a raw or a HiSLIP connection's sending, and wait until the other end answers or closes too."""
-    session = getattr(resource.visalib, "sessions", {}).get(resource.session)
-    interface = getattr(session, "interface", None)
+    interface = _interface_of(resource)
     connection = getattr(interface, "_sync", interface)
     if isinstance(connection, socket.socket):
         with contextlib.suppress(OSError):
