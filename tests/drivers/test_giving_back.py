@@ -5,7 +5,6 @@ import signal
 import subprocess
 import sys
 import warnings
-from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -14,9 +13,8 @@ import pytest
 
 import vnacal
 from helpers import FIXTURES
-from keysight_bench import refuse
+from keysight_bench import refuse, told
 from vnacal.analyzer.link import LinkError
-from vnacal.errors import diverted
 from vnacal.sim import serve
 from vnacal.sim.simulator import MODELS
 from vnacal_drivers import journal
@@ -28,13 +26,6 @@ SWEEP = vnacal.Sweep(5e9, 9e9, 21, "log", if_bandwidth=100, averages=2)
 
 class Killed(BaseException):
     pass
-
-
-@contextmanager
-def told():
-    messages = []
-    with diverted(lambda notice: messages.append(notice.message)):
-        yield messages
 
 
 def lists(home):
