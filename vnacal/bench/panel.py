@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
 from vnacal.analyzer import Analyzer
+from vnacal.analyzer.measuring import holding
 from vnacal.core.instrument import REQUIRED, Sweep, checked_setting, for_ports
 from vnacal.core.source_power import POWER_STEP, PortPowers
 from vnacal.errors import InputError, InstrumentError
@@ -78,3 +80,10 @@ def set_back(analyzer: Analyzer, sweep: Sweep, ports: tuple[int, ...], *, may_ra
         actual = analyzer.configure(wanted)
     if differences := wanted.differences(actual):
         raise InstrumentError(f"the analyzer does not take the earlier settings again: {'; '.join(differences)}")
+
+
+def hold_anew(held: ExitStack, analyzer: Analyzer, sweep: Sweep, ports: tuple[int, ...]) -> None:
+    """Renew the hold in `held` after a device's sweep has failed, as what was held may have been changed or lost."""
+    held.close()
+    set_back(analyzer, sweep, ports, may_raise_power=False)
+    held.enter_context(holding(analyzer))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from vnacal.analyzer import Analyzer
 from vnacal.analyzer.measuring import holding
-from vnacal.bench.panel import set_back
+from vnacal.bench.panel import hold_anew
 from vnacal.core.data import SParameters
 from vnacal.errors import FileError, InstrumentError, UnsupportedError
 from vnacal.files.output import folded
@@ -92,16 +92,10 @@ class _Sweeper:
         while True:
             try:
                 if failures:
-                    self._recover()
+                    hold_anew(self._held, self._analyzer, self._settings, self._job.ports)
                 with self._operator.progress(self._seconds):
                     return self._job.sweep(self._analyzer)
             except InstrumentError as error:
                 failures += 1
                 if isinstance(error, UnsupportedError) or not self._series.try_again(error, failures):
                     raise
-
-    def _recover(self) -> None:
-        """Whatever was held may have been changed or lost, so it is all set up anew."""
-        self._held.close()
-        set_back(self._analyzer, self._settings, self._job.ports, may_raise_power=False)
-        self._held.enter_context(holding(self._analyzer))

@@ -9,7 +9,7 @@ from typing import Any
 from vnacal.analyzer import Analyzer, connect
 from vnacal.analyzer.connection import driver_with_own_link, is_simulated
 from vnacal.analyzer.measuring import holding, prepare, sweep_of
-from vnacal.bench.panel import set_back
+from vnacal.bench.panel import hold_anew
 from vnacal.calibration import Calibration
 from vnacal.core.instrument import Identity, Sweep
 from vnacal.errors import InputError, InstrumentError
@@ -49,9 +49,7 @@ class Connection:
                 self._prepared = cal, analyzer.adopt(receiver_ratios=sweep_of(cal).receiver_ratios)
                 self._held.enter_context(holding(analyzer))
             elif had_failed:
-                self._held.close()
-                set_back(analyzer, self._prepared[1], cal.ports, may_raise_power=False)
-                self._held.enter_context(holding(analyzer))
+                hold_anew(self._held, analyzer, self._prepared[1], cal.ports)
             yield analyzer
 
     @contextlib.contextmanager
