@@ -29,6 +29,12 @@ from vnacal.solving.pairs import UNKNOWN, parse_pairs
 from vnacal.solving.steps import Step
 
 
+def needs_reopening(address: str, driver: str | None) -> bool:
+    """Whether an analyzer must be closed and connected anew after a failure."""
+    # A SCPI driver opens its link anew by itself, and keeps what it has to restore.
+    return not is_simulated(address) and driver_with_own_link(address, driver) is not None
+
+
 class Station:
     """The analyzer of one run. The arguments are those of `Run`; `set_up` comes before any step is taken."""
 
@@ -155,8 +161,7 @@ class Station:
     def _recover(self) -> None:
         """Make sure that the same unit answers, and that it has the run's settings again."""
         setup = self._setup
-        # A SCPI driver opens its link anew by itself, and keeps what it has to restore. Any other is opened anew here.
-        if self._is_ours and setup.address and self._has_own_link(setup.address):
+        if self._is_ours and setup.address and needs_reopening(setup.address, setup.driver):
             with contextlib.suppress(InstrumentError):
                 self.analyzer.close()
             self.analyzer = self._connect()
@@ -164,9 +169,6 @@ class Station:
             raise InstrumentError(f"the run was begun on the {self.identity}, but this is the {self.analyzer.identity}")
         power_is_asked_for = setup.sweep is not None and setup.sweep.power is not None
         set_back(self.analyzer, self.sweep, setup.port_numbers, may_raise_power=power_is_asked_for)
-
-    def _has_own_link(self, address: str) -> bool:
-        return not is_simulated(address) and driver_with_own_link(address, self._setup.driver) is not None
 
     @property
     def kits(self) -> list[Kit]:

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from vnacal.analyzer import Analyzer, connect
-from vnacal.analyzer.connection import driver_with_own_link, is_simulated
 from vnacal.analyzer.measuring import holding, prepare, sweep_of
 from vnacal.bench.panel import hold_anew
+from vnacal.bench.station import needs_reopening
 from vnacal.calibration import Calibration
 from vnacal.core.instrument import Identity, Sweep
 from vnacal.errors import InputError, InstrumentError
@@ -66,9 +66,7 @@ class Connection:
         self._has_failed = False
 
     def _connected(self, options: Mapping[str, Any]) -> Analyzer:
-        address = options["address"]
-        # A SCPI driver opens its link anew by itself, and keeps what it has to restore. Any other is opened anew here.
-        if self._has_failed and not is_simulated(address) and driver_with_own_link(address, options.get("driver")):
+        if self._has_failed and needs_reopening(options["address"], options.get("driver")):
             with contextlib.suppress(InstrumentError):
                 self._disconnect()
         if self._analyzer is None:
