@@ -52,12 +52,17 @@ class Plan:
         if step.kind == "thru" and step.ports in self.thrus:
             return self.thrus[step.ports]
         if step.kind == "verification" and self.reference:
-            # Beyond the reference's range nothing is compared, so there it keeps the value at its end.
-            within = self.frequencies.clip(*self.reference.frequencies[[0, -1]])
-            numbers = self.reference.labelled(ANALYZER_Z0)  # the simulator has no use for a label
-            s = Table.of(numbers, "the reference").at(within, "the reference")
-            return replace(numbers, frequencies=self.frequencies, s=s)
+            return simulated_device(self.reference, self.frequencies)
         return step.standard
+
+
+def simulated_device(reference: SParameters, frequencies: Real) -> SParameters:
+    """Return the verification device to connect to a simulator: its reference, at the sweep's frequencies."""
+    # Beyond the reference's range nothing is compared, so there it keeps the value at its end.
+    within = frequencies.clip(*reference.frequencies[[0, -1]])
+    numbers = reference.labelled(ANALYZER_Z0)  # the simulator has no use for a label
+    s = Table.of(numbers, "the reference").at(within, "the reference")
+    return replace(numbers, frequencies=frequencies, s=s)
 
 
 def make_plan(setup: Setup, kits: Sequence[Kit], frequencies: Real) -> Plan:

@@ -7,8 +7,7 @@ from typing import Any
 
 from vnacal.analyzer import Analyzer
 from vnacal.analyzer.measuring import measure_raw
-from vnacal.bench import Step
-from vnacal.bench.plan import Plan
+from vnacal.bench.plan import simulated_device
 from vnacal.bench.setup import VerificationStep
 from vnacal.calibration.summary import facts
 from vnacal.core.arrays import parameter_names
@@ -69,8 +68,7 @@ class Finished:
         if reference.ports == 1:
             ports = (check.port or ports[0],)
         if attach := getattr(analyzer, "attach", None):
-            step = Step("verification", "verification", ports, "")
-            attach(Plan((step,), (), cal.frequencies, {}, reference).device_for(step), ports)
+            attach(simulated_device(reference, cal.frequencies), ports)
         port: int | tuple[int, ...] | None = None
         if ports != cal.ports:
             port = ports[0] if len(ports) == 1 else ports
