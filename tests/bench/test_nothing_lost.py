@@ -12,7 +12,7 @@ from helpers import FIXTURES, KIT, distance
 from vnacal.calibration.correction import Correction
 from vnacal.files import output
 from vnacal.jobs.correcting import Outputs
-from vnacal.jobs.measuring import Operator, measure_corrected, measure_uncorrected
+from vnacal.jobs.measuring import Corrected, Operator, Uncorrected
 from vnacal.sim import serve
 
 SETUP = vnacal.Setup(address="sim", kit=KIT, method="sol", sweep=vnacal.Sweep(1e9, 2e9, 5))
@@ -133,7 +133,7 @@ def test_a_sweep_is_saved_at_home_if_the_working_folder_is_full(fill_disk, tmp_p
     fill_disk(lambda path, _: path.absolute().is_relative_to(tmp_path))
     operator = Operator(lambda: vnacal.connect("sim"), contextlib.nullcontext, print)
     with pytest.raises(vnacal.FileError, match="No space") as caught:
-        list(measure_uncorrected(operator, Path("x" * 300), (2,), {}, overwrite=False))
+        list(Uncorrected(Path("x" * 300), (2,), {}, overwrite=False).once(operator))
     (path,) = rescued(caught)
     assert Path(path).is_relative_to(Path.home()) and vnacal.sweep_record(path).ports == (2,)
 
@@ -146,9 +146,7 @@ def test_a_failed_budget_leaves_the_old_files_and_saves_the_new_sweep(monkeypatc
         with vnacal.connect("sim", kit=KIT) as vna:
             vna.attach(standard)
             operator = Operator(lambda: contextlib.nullcontext(vna), contextlib.nullcontext, print)
-            return list(
-                measure_corrected(operator, Path("out/a"), None, cal, outputs, flip=False, allow_mismatch=False)
-            )
+            return list(Corrected(Path("out/a"), None, cal, outputs, flip=False, allow_mismatch=False).once(operator))
 
     def fail(*_):
         raise vnacal.CalibrationError("no budget")

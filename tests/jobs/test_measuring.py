@@ -7,7 +7,7 @@ import skrf
 import vnacal
 from helpers import KIT, REFLECTS, distance
 from vnacal.jobs.correcting import Outputs
-from vnacal.jobs.measuring import Operator, measure_corrected
+from vnacal.jobs.measuring import Corrected, Operator
 from vnacal.sim import example_device
 
 
@@ -26,6 +26,6 @@ def test_a_device_that_is_turned_round_is_corrected_in_full(tmp_path):
             progress=contextlib.nullcontext,
             turn_device=lambda: vna.attach(device.flipped()),
         )
-        files = list(measure_corrected(operator, tmp_path, None, cal, Outputs(), flip=True, allow_mismatch=False))
+        files = list(Corrected(tmp_path, None, cal, Outputs(), flip=True, allow_mismatch=False).once(operator))
     assert [path.name for path in files] == ["dut_raw.s2p", "dut_flipped_raw.s2p", "dut.s2p"]
     assert distance(skrf.Network(files[-1]), device) < 1e-9

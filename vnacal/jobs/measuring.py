@@ -166,27 +166,6 @@ class Corrected(Job):
         yield from written
 
 
-def measure_uncorrected(
-    operator: Operator, output: Path, ports: tuple[int, ...] | None, settings: Mapping[str, Any], *, overwrite: bool
-) -> Iterator[Path]:
-    """Take one raw sweep, as `Uncorrected` describes. Yields its file."""
-    return Uncorrected(output, ports, settings, overwrite=overwrite).once(operator)
-
-
-def measure_corrected(
-    operator: Operator,
-    output: Path,
-    ports: tuple[int, ...] | None,
-    cal: Calibration,
-    outputs: Outputs,
-    *,
-    flip: bool,
-    allow_mismatch: bool,
-) -> Iterator[Path]:
-    """Measure and correct one device, as `Corrected` describes. Yields each file as it is written."""
-    return Corrected(output, ports, cal, outputs, flip=flip, allow_mismatch=allow_mismatch).once(operator)
-
-
 def _single_port(cal: Calibration, ports: tuple[int, ...], *, flip: bool) -> int | tuple[int, ...] | None:
     """Return the port or the ports that are wanted, or None for all of the calibration's."""
     if cal.terms.layout.multiport and len(ports) > 1 and set(ports) <= set(cal.ports) and not flip:
