@@ -13,6 +13,7 @@ from pyvisa.constants import StatusCode
 
 import vnacal
 from vnacal.analyzer.link import LinkError, VisaLink
+from vnacal.analyzer.transcript import RecordingLink
 from vnacal.sim import Simulator, serve
 
 pytestmark = pytest.mark.filterwarnings("ignore::vnacal.InstrumentWarning")
@@ -131,3 +132,12 @@ def test_a_missing_package_is_named_by_its_extra(package, extra, line):
     line.open_resource = unavailable
     with pytest.raises(vnacal.InstrumentError, match=rf'pip install "vnacal\[{extra}\]"'):
         vnacal.connect("ASRL1::INSTR")
+
+
+def test_a_recorded_link_still_waits_for_what_was_sent(monkeypatch):
+    waits = []
+    with serve() as sim:
+        link = VisaLink(sim.address, "py")
+        monkeypatch.setattr(link, "finish", waits.append)
+        RecordingLink(link).finish(2.0)
+    assert waits == [2.0]

@@ -35,6 +35,9 @@ class RecordingLink(Link):
         self.events[-1][1] += content.decode("latin-1")
         return content
 
+    def finish(self, timeout: float) -> None:
+        self.link.finish(timeout)
+
     def close(self) -> None:
         self.link.close()
 
