@@ -10,6 +10,8 @@ from skrf.network import two_port_reflect
 
 import vnacal
 from helpers import FIXTURES, Analyzer, distance, network, random_device
+from vnacal.calibration.correction import apply
+from vnacal.report import plots
 from vnacal.sim import example_device
 
 C = 299_792_458
@@ -116,6 +118,16 @@ def test_the_plane_moves_along_the_lines(tmp_path):
         vnacal.compare(moved, cal)
     with pytest.raises(vnacal.CalibrationError, match="along the lines first"):
         cal.extend({1: 1e-12}).shift({1: 1e-3})
+
+
+def test_a_plot_tells_of_a_moved_plane_only_if_it_was_moved():
+    bench = Bench()
+    cal = bench.solve()
+    solved, moved = (
+        plots.device(apply(each, bench.raw), None).get_supxlabel() for each in (cal, cal.extend({1: 1e-12}))
+    )
+    assert solved == "The reference plane lies on the TRL lines, and the impedance is theirs."
+    assert moved == "The reference plane or its impedance was changed after the calibration."
 
 
 def test_the_impedance_is_the_lines():

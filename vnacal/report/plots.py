@@ -15,6 +15,7 @@ from matplotlib.patches import Circle
 
 from vnacal.calibration import Calibration
 from vnacal.calibration.correction import Correction
+from vnacal.calibration.line_facts import OF_THE_LINES
 from vnacal.calibration.propagation import Propagation
 from vnacal.calibration.summary import verdict
 from vnacal.core.arrays import Complex, Real, parameter_names, spread
@@ -136,8 +137,11 @@ def device(correction: Correction, budget: Budget | None) -> Figure:
 def _caption(figure: Figure, correction: Correction) -> None:
     """A picture is passed on without the files beside it."""
     standing, done = verdict(correction.cal), []
-    if any(line.startswith(PLANE_MARK) for line in correction.data.comments):
+    planes = [line.removeprefix(PLANE_MARK) for line in correction.data.comments if line.startswith(PLANE_MARK)]
+    if any(not text.startswith(OF_THE_LINES) for text in planes):
         done.append("The reference plane or its impedance was changed after the calibration.")
+    elif planes:
+        done.append("The reference plane lies on the TRL lines, and the impedance is theirs.")
     if is_gated(correction.data):
         done.append("The result is gated in time.")
     if standing.level == "bad":
