@@ -20,7 +20,8 @@ from numpy.polynomial import Legendre, Polynomial
 from scipy.linalg import solve_triangular
 from scipy.optimize import least_squares
 
-from vnacal.core.arrays import Complex, Real
+from vnacal.core.arrays import Complex, Real, power
+from vnacal.core.phase import advance
 from vnacal.kit.circuit import Circuit
 from vnacal.kit.circuit_slopes import slopes
 from vnacal.kit.parameters import COEFFICIENTS, POLYNOMIAL_OF_TYPE
@@ -60,9 +61,14 @@ _FEWEST_BANDS = 256
 _TURN_PER_BAND = 0.1
 # Bands of fewer points than this save too little.
 _FEWEST_PER_BAND = 8
-# The model is evaluated at most so often in one descent, and in one that only looks for a shorter delay.
+# A descent ends with a step that lowers the cost by less than this share, or after so many steps.
+_LEAST_GAIN = 1e-10
 _MOST_STEPS = 200
-_FIRST_STEPS = 20
+# A good load hides its offset, so a descent would creep on among models that noise cannot tell apart. There it ends
+# with a step that lowers χ² by less than this. A parameter that is off by its standard uncertainty raises χ² by 1.
+_LOAD_SETTLED = 0.01
+# With a delay taken out, |Σ Γ|² / Σ |Γ|² is about 1 for noise. The best of a million delays brings that to 14.
+_ABOVE_NOISE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,13 +117,25 @@ class Regression:
         if "delay" not in self.names:
             return [circuit]
         if circuit.type == "load":
-            return [replace(circuit, delay=delay) for delay in (*_LOAD_DELAYS, self.delay)]
+            delays = list(_LOAD_DELAYS)
+            # The phase of a good load is noise, which shows as a very long delay. On a long sweep that start is slow.
+            if not self.is_long or self._delay_is_real():
+                delays.append(self.delay)
+            return [replace(circuit, delay=delay) for delay in delays]
         starts = [replace(circuit, delay=self.delay)]
         if circuit.type == "open":
             # Part of the apparent delay may be the capacitance's, C Z0.
             time = _OPEN_TIME * self.size
             starts.append(replace(circuit, delay=self.delay - time, c=(time / circuit.z0,)))
         return starts
+
+    def _delay_is_real(self) -> bool:
+        """Whether a reflection adds up in phase once its delay is taken out, which noise does not."""
+        reflection = self.data[:, 0, 0]
+        # Over this axis the phase is a straight line, in waveguide too.
+        axis = np.sqrt(self.frequencies**2 - self.circuit.cutoff**2)
+        in_phase = (reflection * advance(axis, 2 * self.delay)).sum()
+        return bool(abs(in_phase) ** 2 > _ABOVE_NOISE * power(reflection).sum())
 
     def _basis(self) -> Real:
         """Return the upper triangular matrix from the unknowns to SI parameters."""
@@ -199,7 +217,7 @@ class Regression:
         jacobian: Real = real_parts(by_parameter).reshape(len(self.names), -1).T @ self.basis
         return jacobian
 
-    def descend(self, unknowns: Real, noise: float, steps: int = _MOST_STEPS) -> tuple[Real, float]:
+    def descend(self, unknowns: Real, noise: float) -> tuple[Real, float]:
         """Return the minimum that Levenberg-Marquardt reaches from `unknowns`, and its cost."""
         # Each prior is one more residual, scaled so that its standard deviation counts as much as the data's noise.
         prior = noise * self.prior
@@ -210,6 +228,10 @@ class Regression:
         def jacobian(x: Real) -> Real:
             return np.vstack([self._jacobian(x), prior])
 
+        least_gain = _LEAST_GAIN
+        if self.circuit.type == "load":
+            # χ² is about the number of residuals.
+            least_gain = _LOAD_SETTLED / (2 * self.data.size)
         result = least_squares(
             misfit,
             unknowns,
@@ -217,9 +239,9 @@ class Regression:
             method="lm",
             x_scale=1.0,
             xtol=1e-14,
-            ftol=1e-10,
+            ftol=least_gain,
             gtol=1e-15,
-            max_nfev=steps,
+            max_nfev=_MOST_STEPS,
         )
         return result.x, float(result.cost)
 
@@ -246,10 +268,6 @@ class Regression:
     def _search(self, unknowns: Real, noise: float) -> tuple[Real, float]:
         """As `descend`, but on a long sweep this only comes close to the minimum. The cost is that of all points."""
         few = self._condensed(self._circuit(unknowns))
-        if few is None and self.is_long:
-            # The phase of a good load is noise, which shows as a very long delay. A few steps take that back.
-            unknowns, _ = self.descend(unknowns, noise, _FIRST_STEPS)
-            few = self._condensed(self._circuit(unknowns))
         if few is None:
             return self.descend(unknowns, noise)
         unknowns, _ = few.descend(unknowns, noise)
