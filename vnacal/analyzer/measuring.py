@@ -12,7 +12,7 @@ import numpy as np
 
 from vnacal.analyzer.protocol import Analyzer
 from vnacal.calibration import Calibration
-from vnacal.calibration.picking import require_source
+from vnacal.calibration.routing import require_source
 from vnacal.calibration.state import warn_of_objections
 from vnacal.core.grid import describe_grid, grid_difference
 from vnacal.core.instrument import Sweep

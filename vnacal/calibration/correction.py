@@ -3,48 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from vnacal.calibration.interpolation import CableDelay, Interpolator, cable_delays, terms_at
-from vnacal.calibration.line_facts import reference_of_the_lines
 from vnacal.calibration.moves import IDEAL_END, Move
-from vnacal.calibration.picking import FLIPPED, RAW_DATA, Picker
+from vnacal.calibration.picking import Picker
+from vnacal.calibration.result_label import ENHANCED, RAW_PREFIX, ResultLabel, reference_at
+from vnacal.calibration.routing import FLIPPED, RAW_DATA, Request, Route, route_of
 from vnacal.calibration.state import CalibrationState
-from vnacal.calibration.summary import verdict
-from vnacal.core.arrays import Complex, not_finite, parameter_names, to_matrix
+from vnacal.core.arrays import Complex, all_finite, not_finite, parameter_names, to_matrix
 from vnacal.core.correct import Readings, correct
 from vnacal.core.data import SParameters
 from vnacal.core.grid import describe_bands, locate
-from vnacal.core.impedance import Reference, reference_of
 from vnacal.core.multiline import as_solved, solution
 from vnacal.core.plane import Section
+from vnacal.core.ports import any_ports
 from vnacal.core.problem import Problem
+from vnacal.core.record import SweepRecord
 from vnacal.core.terms import ErrorTerms
 from vnacal.errors import CalibrationError, CalibrationWarning, DataWarning, warn
 from vnacal.files.network import Data, as_data, label
-from vnacal.files.stamp import CORRECTED_MARK, ENHANCED_RESPONSE_MARK, PLANE_MARK, VERDICT_MARK, stamped
-from vnacal.files.text import PathLike, one_line
+from vnacal.files.stamp import record_of
+from vnacal.files.text import PathLike
 from vnacal.kit.standard import Standard
 from vnacal.quality.budget import Budget, has_budget, in_blocks
 
 if TYPE_CHECKING:
     from vnacal.quality.influences import Influences
 
-_ENHANCED = f"{ENHANCED_RESPONSE_MARK} S11 and S21 are not corrected for load match, and S12 and S22 are not measured"
-_RAW_PREFIX = "raw: "
-# A header of any length is not worth copying into every result.
-_RAW_COMMENTS_KEPT = 40
 # A standard that is connected again comes out this near to its definition, at this share of the points.
 _RECONNECTED = 0.01
 _MOST_POINTS = 0.9
 
 
-@dataclass(frozen=True, eq=False)
-class Correction:
+class Correction(NamedTuple):
     """A corrected device, with what it was made from."""
 
     cal: CalibrationState
@@ -88,7 +84,7 @@ class Correction:
             problem, moves = problem.at(index), [(move, section.at(index)) for move, section in moves]
         kits = dict(zip(cal.ports, cal.kits, strict=False))
         kind = LineSensitivity if problem.lines else LinkSensitivity
-        z0, kinds = _reference(cal, self.readings), [move.kind for move, _ in moves]
+        z0, kinds = reference_at(cal, self.readings.ports), [move.kind for move, _ in moves]
         figures = as_influences(influences)
 
         def of_block(block: slice) -> Budget:
@@ -97,7 +93,7 @@ class Correction:
             return propagate(sensitivity, kits, cal.thru_kit, figures, z0, kinds, cal.link_kits)
 
         budget = in_blocks(of_block, problem.frequencies)
-        return replace(budget, comments=tuple(line for line in self.data.comments if not line.startswith(_RAW_PREFIX)))
+        return replace(budget, comments=tuple(line for line in self.data.comments if not line.startswith(RAW_PREFIX)))
 
     def ports_with_a_standard(self) -> tuple[int, ...]:
         """Return the device's ports, from 1, at which it comes out as a standard of the calibration is defined.
@@ -183,38 +179,56 @@ def apply(
     """Correct a device; `Calibration.correct` describes the arguments."""
     data = as_data(raw, RAW_DATA)
     turned = None if flipped is None else as_data(flipped, FLIPPED)
-    picker = Picker(cal, allow_corrected, allow_mismatch)
-    readings, name = picker.readings(data, turned, port), label(RAW_DATA, data)
+    request = Request(None if port is None else any_ports(port), turned is not None, allow_corrected, allow_mismatch)
+    route, label_of_results = _decided(cal, data, request)
+    picker = Picker(cal, list(route.doubts))
+    readings, name = picker.readings(data, route), label(RAW_DATA, data)
+    if turned is not None:
+        route_back = route_of(cal, turned, record_of(turned), request, FLIPPED)
+        picker.doubts += route_back.doubts
+        readings = picker.with_flipped(readings, data.frequencies, turned, route_back)
     delays, interpolator = cable_delays(cable_delay, cal.ports, interpolate=interpolate), None
     if interpolate:
         interpolator = Interpolator(cal.frequencies, cal.terms, readings.ports, delays, cal.moves)
     on_grid = terms_at(cal.frequencies, cal.terms, data.frequencies, name, interpolating=interpolator)
     parameters = correct(on_grid.terms, readings)
     s = to_matrix(parameters)
-    # A sum is not finite if any of its parts is not, and is quicker to test.
-    if not np.isfinite(s.sum()):
+    if not all_finite(s):
         where = describe_bands(data.frequencies, not_finite(s))
         raise CalibrationError(f"{name} is NaN, infinite or has no solution at {where}")
 
     doubts = [*picker.doubts, *on_grid.doubts]
     if interpolator and on_grid.assumption and (doubt := interpolator.doubt_about(data.frequencies, parameters)):
         doubts.append(doubt)
-    comments = (
-        _heading(cal)
-        + plane_lines(cal, readings.ports)
-        + [VERDICT_MARK + doubt for doubt in doubts]
-        + _remarks(data, readings)
-    )
-    if on_grid.assumption:
-        comments.append(on_grid.assumption)
-    comments += _raw_comments(data)
-    result = SParameters(data.frequencies, s, source=data.source, comments=tuple(map(one_line, comments)))
-    result = result.labelled(_reference(cal, readings))
-    if picker.result_record.ports is not None:
-        result = stamped(result, replace(picker.result_record, quantity="S", axis="frequency", correction="vnacal"))
+    result = label_of_results.on(s, data, doubts, on_grid.assumption)
     if readings.kind == "enhanced response":
-        doubts.append(f"{label('the result', data)} is an {_ENHANCED}. {_about_load_match(cal, on_grid.terms)}")
+        doubts.append(f"{label('the result', data)} is an {ENHANCED}. {_about_load_match(cal, on_grid.terms)}")
     return Correction(cal, readings, result, tuple(doubts), on_grid.assumption, data.noise is not None)
+
+
+class _Decision(NamedTuple):
+    record: SweepRecord
+    circumstances: object
+    """All else that it depends on."""
+    outcome: tuple[Route, ResultLabel]
+
+
+_LAST_DECISION: WeakKeyDictionary[CalibrationState, _Decision] = WeakKeyDictionary()
+
+
+def _decided(cal: CalibrationState, data: SParameters, request: Request) -> tuple[Route, ResultLabel]:
+    """Return all that does not depend on a sweep's numbers. In a series of devices, that is worked out once."""
+    record, last = record_of(data), _LAST_DECISION.get(cal)
+    circumstances = (request, data.ports, bool(data.source), cal.verifications)
+    # Sweeps that state the same facts share one record. Records that are merely equal may differ in what a power means.
+    if last and last.record is record and last.circumstances == circumstances:
+        return last.outcome
+    route = route_of(cal, data, record, request, RAW_DATA)
+    outcome = route, ResultLabel.of(cal, route, record)
+    # A doubt names its sweep, so it cannot serve for the next.
+    if not route.doubts:
+        _LAST_DECISION[cal] = _Decision(record, circumstances, outcome)
+    return outcome
 
 
 def _about_load_match(cal: CalibrationState, terms: ErrorTerms) -> str:
@@ -222,55 +236,3 @@ def _about_load_match(cal: CalibrationState, terms: ErrorTerms) -> str:
     if not any(move.port == cal.ports[1] for move in cal.moves):
         return "Give the flipped sweep too"
     return f"At the moved plane that match is up to {np.abs(terms.paths[0].load_match).max():.2g}"
-
-
-def _reference(cal: CalibrationState, readings: Readings) -> Reference:
-    """Return the impedance of a result, whose ports may lie in another order than the calibration's."""
-    impedances = cal.impedances
-    return reference_of([impedances[port] for port in readings.ports])
-
-
-def plane_lines(cal: CalibrationState, ports: tuple[int, ...]) -> list[str]:
-    """Return the comments by which a file tells how the plane of some ports was moved."""
-    moves = [str(move) for move in cal.moves if move.port in ports]
-    return [PLANE_MARK + text for text in (*reference_of_the_lines(cal), *moves)]
-
-
-def _heading(cal: CalibrationState) -> list[str]:
-    """Name the calibration, and give its verdict."""
-    named = f"id {cal.id}"
-    if cal.file:
-        named = f"{Path(cal.file).name}, {named}"
-    origin = [cal.title, cal.provenance.created]
-    if cal.kits:
-        origin.insert(1, "kit " + " and ".join(dict.fromkeys(kit.name for kit in cal.kits)))
-    return [f"{CORRECTED_MARK} {named} ({', '.join(origin)})", *verdict_lines(cal)]
-
-
-def verdict_lines(cal: CalibrationState) -> list[str]:
-    """Return the comments by which a file tells its reader the verdict."""
-    lines = [VERDICT_MARK + item.message for item in cal.findings]
-    lines += [VERDICT_MARK + str(item) for item in cal.failed_verifications]
-    passes = [str(item) for item in cal.verifications if item.passed and not item.superseded]
-    # A pass alone would read as if it held for the whole calibration.
-    if passes and not lines:
-        passes.append(f"Verdict: {verdict(cal)}")
-    return lines + passes
-
-
-def _raw_comments(data: SParameters) -> list[str]:
-    kept = [_RAW_PREFIX + comment for comment in data.comments[:_RAW_COMMENTS_KEPT] if comment.strip()]
-    if left := len(data.comments[_RAW_COMMENTS_KEPT:]):
-        kept.append(f"{_RAW_PREFIX}{left:,} more comment lines are in the raw data only")
-    return kept
-
-
-def _remarks(data: SParameters, readings: Readings) -> list[str]:
-    remarks = []
-    if data.source:
-        remarks.append(f"raw data: {data.source}")
-    if readings.kind == "reflection":
-        remarks.append(f"reflection at port {readings.ports[0]}")
-    if readings.kind == "enhanced response":
-        remarks.append(_ENHANCED)
-    return remarks

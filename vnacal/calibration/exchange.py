@@ -12,9 +12,9 @@ import skrf
 from skrf import calibration as theirs
 
 from vnacal.calibration.carried import Labels, carried_comment, labels_comment, labels_in, with_carried, with_conditions
-from vnacal.calibration.correction import plane_lines, verdict_lines
 from vnacal.calibration.provenance import SECOND_PORT_DRIVES, Provenance, provenance_of
 from vnacal.calibration.relabelling import THEIR_Z0, from_coefs
+from vnacal.calibration.result_label import plane_lines, verdict_lines
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import Complex, to_matrix
 from vnacal.core.correct import Readings, correct

@@ -9,7 +9,7 @@ import numpy as np
 
 from vnacal.calibration.moves import Move, beyond_the_fixtures, modelled, undone
 from vnacal.core import resampling
-from vnacal.core.arrays import Complex, Mask, Real, everywhere, median
+from vnacal.core.arrays import Complex, Mask, Real, median, same_bits
 from vnacal.core.grid import describe_bands, describe_grid, describe_outside, distinct, locate, outside
 from vnacal.core.phase import advance, group_delay
 from vnacal.core.plane import Section, through_all
@@ -59,7 +59,7 @@ def terms_at(
     grid: Real, known: ErrorTerms, wanted: Real, name: str, *, interpolating: Interpolator | None
 ) -> TermsOnGrid:
     """Pick the terms that are `known` on a `grid`, or interpolate them. `name` is that of the sweep."""
-    if len(grid) == len(wanted) and everywhere(grid == wanted):
+    if same_bits(grid, wanted):
         return TermsOnGrid(known)
     index, same = locate(grid, wanted)
     terms = known.map(lambda values: values[index])

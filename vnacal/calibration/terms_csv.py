@@ -10,9 +10,9 @@ from typing import TypeVar
 import numpy as np
 
 from vnacal.calibration.carried import carried_comment, labels_comment, labels_in, with_carried, with_conditions
-from vnacal.calibration.correction import plane_lines, verdict_lines
 from vnacal.calibration.line_facts import OF_THE_LINES, REFERENCE
 from vnacal.calibration.provenance import Provenance
+from vnacal.calibration.result_label import plane_lines, verdict_lines
 from vnacal.calibration.state import CalibrationState
 from vnacal.core.arrays import Complex
 from vnacal.core.data import ohms

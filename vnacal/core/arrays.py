@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -28,7 +29,7 @@ def frozen(array: _A) -> _A:
 
 
 def power(values: Complex) -> Real:
-    """Return |values|², without the square root that `abs` spends most of its time on."""
+    """Return |values|²."""
     result: Real = np.square(values.real)
     result += np.square(values.imag)
     return result
@@ -44,12 +45,24 @@ def everywhere(marked: Mask) -> bool:
     return bool(np.count_nonzero(marked) == marked.size)
 
 
+def same_bits(first: NDArray[Any], second: NDArray[Any]) -> bool:
+    """Whether one array is an exact copy of another. On a short sweep this is much quicker than comparing numbers."""
+    return first.tobytes() == second.tobytes()
+
+
 def identical(first: Complex, second: Complex) -> bool:
     """Whether two readings are the same numbers, but for a file's rounding. Any two real sweeps differ by more."""
     # Nearly all pairs differ at their first point already.
-    if abs(first[0] - second[0]) > _FILE_ROUNDING * abs(first[0]):
+    start = first.item(0)
+    if abs(start - second.item(0)) > _FILE_ROUNDING * abs(start):
         return False
     return bool(first.any() and (np.abs(first - second) <= _FILE_ROUNDING * np.abs(first)).all())
+
+
+def all_finite(values: Complex) -> bool:
+    """Whether no value is NaN or infinite."""
+    # Σ |x|² is not finite if any value is not, and is much quicker to test. It may also have overflowed.
+    return cmath.isfinite(np.vdot(values, values)) or everywhere(np.isfinite(values))
 
 
 def not_finite(s: Complex) -> Mask:
@@ -68,8 +81,7 @@ def to_matrix(parameters: Sequence[Complex]) -> Complex:
     ports = math.isqrt(len(parameters))
     matrix = np.empty((len(parameters[0]), ports, ports), complex)
     for index, values in enumerate(parameters):
-        column, row = divmod(index, ports)
-        matrix[:, row, column] = values
+        matrix[:, index % ports, index // ports] = values
     return matrix
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from vnacal.core.multiport import correct_multiport, embed_multiport
 from vnacal.core.problem import Reflect
 from vnacal.core.terms import ErrorTerms, Layout, PathTerms, PortTerms
 
+ReadingsKind: TypeAlias = Literal["reflection", "enhanced response", "turned round", "two-port", "multiport"]
+"""One reflection; S11 and S21 alone; those and the same turned round; both directions; or three ports and more."""
+
 
 class Readings(NamedTuple):
     """The raw numbers of a device that enter its correction."""
 
-    kind: Literal["reflection", "enhanced response", "turned round", "two-port", "multiport"]
-    """One reflection; S11 and S21 alone; those and the same turned round; both directions; or three ports and more."""
+    kind: ReadingsKind
     ports: tuple[int, ...]
     """The analyzer port of each of the device's ports."""
     values: tuple[Complex, ...]
@@ -37,17 +39,18 @@ class Readings(NamedTuple):
         return Readings(self.kind, self.ports, tuple(values))
 
 
+@np.errstate(all="ignore")
 def correct(terms: ErrorTerms, readings: Readings) -> tuple[Complex, ...]:
     """Return the device's reflection, or its S-parameters column by column."""
-    with np.errstate(all="ignore"):
-        if readings.kind == "reflection":
-            return (correct_reflection(terms.port(readings.ports[0]), readings.values[0]),)
-        if readings.kind == "multiport":
-            return correct_multiport(terms, readings.ports, readings.values)
-        forward, reverse = directions(terms, readings.ports)
-        if readings.kind == "enhanced response":
-            return correct_enhanced_response(forward, *readings.values)
-        return correct_two_port(forward, reverse, TwoPort(*readings.values))
+    kind, ports, values = readings
+    if kind == "reflection":
+        return (correct_reflection(terms.port(ports[0]), values[0]),)
+    if kind == "multiport":
+        return correct_multiport(terms, ports, values)
+    forward, reverse = directions(terms, ports)
+    if kind == "enhanced response":
+        return correct_enhanced_response(forward, *values)
+    return correct_two_port(forward, reverse, TwoPort(*values))
 
 
 def directions(terms: ErrorTerms, ports: Sequence[int]) -> tuple[PathTerms, PathTerms]:
@@ -95,7 +98,7 @@ def correct_reflection(terms: PortTerms, raw: Complex) -> Complex:
 def correct_two_port(forward: PathTerms, reverse: PathTerms, raw: TwoPort) -> TwoPort:
     """Invert the 12-term model.
 
-    Each sweep gives the waves at the device: b leaves it and a enters it, normalised to the source. With a column
+    Each sweep gives the waves at the device: b leaves it and a enters it. With a column
     for the forward sweep (f) and one for the reverse (r), B = S A, and so S = B A⁻¹.
     """
     b1f, b2f, a1f, a2f = _waves(forward, raw.s11, raw.s21)
@@ -104,12 +107,9 @@ def correct_two_port(forward: PathTerms, reverse: PathTerms, raw: TwoPort) -> Tw
     scale = np.reciprocal(a1f * a2r - a1r * a2f)
     for wave in (a1f, a2f, a1r, a2r):
         wave *= scale
-    return TwoPort(
-        s11=b1f * a2r - b1r * a2f,
-        s21=b2f * a2r - b2r * a2f,
-        s12=b1r * a1f - b1f * a1r,
-        s22=b2r * a1f - b2f * a1r,
-    )
+    s11, s12 = b1f * a2r - b1r * a2f, b1r * a1f - b1f * a1r
+    s21, s22 = b2f * a2r - b2r * a2f, b2r * a1f - b2f * a1r
+    return TwoPort(s11, s21, s12, s22)
 
 
 def correct_enhanced_response(forward: PathTerms, s11: Complex, s21: Complex) -> TwoPort:
@@ -120,11 +120,16 @@ def correct_enhanced_response(forward: PathTerms, s11: Complex, s21: Complex) ->
 
 
 def _waves(terms: PathTerms, reflection: Complex, transmission: Complex) -> tuple[Complex, Complex, Complex, Complex]:
-    """Return b at the driving port, b at the other, then a at each."""
-    near = (reflection - terms.directivity) / terms.reflection_tracking
-    far = (transmission - terms.isolation) / terms.transmission_tracking
+    """Return b at the driving port, b at the other, then a at each.
+
+    They are (S11m − Ed) / Er and (S21m − Ex) / Et for a source of 1. Only their ratios count, so a source of Er Et
+    saves the divisions.
+    """
+    source = terms.reflection_tracking * terms.transmission_tracking
+    near = (reflection - terms.directivity) * terms.transmission_tracking
+    far = (transmission - terms.isolation) * terms.reflection_tracking
     # What enters the device is the source's wave, and what each port's match sends back.
-    return near, far, 1 + terms.source_match * near, terms.load_match * far
+    return near, far, source + terms.source_match * near, terms.load_match * far
 
 
 def residuals(reflects: Sequence[Reflect], terms: PortTerms) -> dict[str, Complex]:

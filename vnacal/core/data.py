@@ -21,7 +21,8 @@ def ohms(z0: object, what: str = "z0") -> float:
     return positive_number(z0, what, unit="ohms")
 
 
-@dataclass(frozen=True, eq=False)
+# It is never changed, but a frozen dataclass takes four times as long to make.
+@dataclass(eq=False, slots=True)
 class SParameters:
     """A sweep. Raw data must have one real reference impedance, and a result may have one for each port."""
 
@@ -73,4 +74,5 @@ class SParameters:
     @property
     def ports(self) -> int:
         """The number of ports."""
-        return int(self.s.shape[1])
+        ports: int = self.s.shape[1]
+        return ports

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 
-from vnacal.core.arrays import Complex
+from vnacal.core.arrays import Complex, everywhere
 
 ZERO = "0"
 ONE = "1"
@@ -26,7 +26,7 @@ _ROUNDING = 1e-3
 
 def is_constant(values: Complex) -> bool:
     """Whether all points are the very same number, which noise alone prevents in a measurement."""
-    return bool(values[0] == values[-1] and (values == values[0]).all())
+    return values.item(0) == values.item(-1) and everywhere(values == values[0])
 
 
 def filler_in(values: Complex) -> str | None:

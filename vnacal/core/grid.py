@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vnacal.core.arrays import Mask, Real, everywhere
+from vnacal.core.arrays import Mask, Real, everywhere, same_bits
 from vnacal.errors import InputError
 from vnacal.units import digits_to_tell_apart, format_frequency, format_range, parse_frequency
 
@@ -28,7 +28,7 @@ def grid_fault(frequencies: Real) -> str | None:
         return f"it has {frequencies.size:,} frequencies; 1 to {MAX_POINTS:,} are allowed, in one dimension"
     # A frequency may stand twice, as where two segments share an edge. NaN fails every comparison.
     in_order = everywhere(frequencies[1:] >= frequencies[:-1])
-    if in_order and 0 <= frequencies[0] <= frequencies[-1] < math.inf:
+    if in_order and 0 <= frequencies.item(0) <= frequencies.item(-1) < math.inf:
         return None
     if not np.isfinite(frequencies).all() or frequencies[0] < 0:
         return "it has a frequency that is negative or not a number"
@@ -111,7 +111,7 @@ def grid_difference(grid: Real, other: Real) -> str | None:
     """Say how `other` differs from `grid`, or return None where they are one grid."""
     if len(grid) != len(other):
         return f"{describe_grid(other)} against {describe_grid(grid)}"
-    if grid is other or everywhere(grid == other):
+    if grid is other or same_bits(grid, other):
         return None
     index, same = locate(grid, other)
     differing = ~same | (index != np.arange(len(grid)))

@@ -144,6 +144,9 @@ class ErrorTerms(_Views):
     def _fill(self, layout: Layout, arrays: Sequence[Complex]) -> None:
         self._layout = layout
         self._values: dict[Term, Complex] = dict(zip(layout.names, arrays, strict=True))
+        # The views that have been asked for, by port, and by source and receiver.
+        self._ports: dict[int, PortTerms] = {}
+        self._paths: dict[tuple[int, int], PathTerms] = {}
 
     @classmethod
     def from_addresses(cls, terms: Mapping[Term, Complex], ports: Sequence[int]) -> ErrorTerms:
@@ -271,7 +274,11 @@ class ErrorTerms(_Views):
         view
             With `directivity`, `source_match` and `reflection_tracking`.
         """
-        return PortTerms(*[self[kind, port, port] for kind in REFLECTION_TERMS])
+        try:
+            return self._ports[port]
+        except (KeyError, TypeError):
+            view = PortTerms(*[self[kind, port, port] for kind in REFLECTION_TERMS])
+        return self._ports.setdefault(port, view)
 
     def path(self, *, source: int, receiver: int) -> PathTerms:
         """View the terms of one direction.
@@ -286,9 +293,12 @@ class ErrorTerms(_Views):
         view
             With all six kinds as attributes.
         """
-        reflection = [self[kind, source, source] for kind in REFLECTION_TERMS]
-        transmission = [self[kind, receiver, source] for kind in TRANSMISSION_TERMS]
-        return PathTerms(*reflection, *transmission)
+        try:
+            return self._paths[source, receiver]
+        except (KeyError, TypeError):
+            reflection = [self[kind, source, source] for kind in REFLECTION_TERMS]
+            transmission = [self[kind, receiver, source] for kind in TRANSMISSION_TERMS]
+        return self._paths.setdefault((source, receiver), PathTerms(*reflection, *transmission))
 
     @cached_property
     def paths(self) -> tuple[PathTerms, ...]:

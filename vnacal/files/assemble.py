@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Real, anywhere
+from vnacal.core.arrays import Complex, Real, anywhere, same_bits
 from vnacal.core.data import SParameters, ohms
 from vnacal.core.grid import MAX_POINTS
 from vnacal.errors import DataWarning, FileError, InputError, warn
@@ -140,9 +140,10 @@ def to_hertz(column: Real, unit: str) -> Real:
 
 def with_reference(data: SParameters, impedances: Complex) -> SParameters:
     """Attach impedances of shape (points, ports), as a plain `z0` where they are one real number."""
-    first = complex(impedances.flat[0])
+    first, each = impedances.item(0), impedances.ravel()
     is_resistance = first.imag == 0 and first.real > 0
-    if not is_resistance or anywhere(impedances != first):
+    all_alike = same_bits(each[1:], each[:-1]) or not anywhere(each != first)
+    if not (is_resistance and all_alike):
         return replace(data, z0=math.nan, impedances=impedances)
     return data.labelled(first.real)
 

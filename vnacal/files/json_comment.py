@@ -13,7 +13,7 @@ from vnacal.errors import FileError
 
 ILLEGIBLE = (ValueError, KeyError, TypeError, AttributeError, IndexError, OverflowError, RecursionError)
 """What goes wrong in taking apart JSON that someone has edited."""
-_AFTER_THE_MARK = re.compile(r" (\d{1,6}) (\{.*)")
+_AFTER_THE_MARK = re.compile(r" (\d{1,6}) (?=\{)")
 
 
 class JsonComment(NamedTuple):
@@ -49,5 +49,5 @@ def find_json_comment(comments: Iterable[str], mark: str, newest: int, source: s
             if version > newest:
                 cause = f"has a '{mark}' comment of version {version}, and this vnacal reads up to {newest}"
                 raise FileError(source or "the data", f"{cause}; upgrade vnacal")
-            return JsonComment(version, match[2])
+            return JsonComment(version, text[match.end() :])
     return None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PurePath
@@ -21,6 +22,7 @@ from vnacal.files.assemble import ZERO_PHASE, ReadOptions, warn_of_other_impedan
 from vnacal.files.header import stated_correction, stated_traces
 from vnacal.files.headings import reflecting_port
 from vnacal.files.lone_trace import lone_trace_of
+from vnacal.files.new_network import new_network
 from vnacal.files.read import read_data, report_lone_trace
 from vnacal.files.stamp import port_names, record_of, with_port_names
 from vnacal.files.write import write_touchstone
@@ -215,39 +217,40 @@ def sweep_record(data: Data) -> SweepRecord:
 
 
 def _read_or_view(value: Data, what: str, options: ReadOptions | None) -> SParameters:
-    if isinstance(value, str | os.PathLike):
-        return read_data(value, options)
     if isinstance(value, SParameters):
         return value
-    return _view(value, what)
+    # No Network can exist before scikit-rf is imported, which files must not wait for.
+    if (skrf := sys.modules.get("skrf")) and isinstance(value, skrf.Network):
+        return _view(value, what)
+    if isinstance(value, str | os.PathLike):
+        return read_data(value, options)
+    raise InputError(f"{what} must be a skrf.Network or the path of a file, not {type(value).__name__}")
 
 
-def _view(value: object, what: str) -> SParameters:
-    from skrf import Network
-
-    if not isinstance(value, Network):
-        raise InputError(f"{what} must be a skrf.Network or the path of a file, not {type(value).__name__}")
-    frequencies = np.asarray(value.f, dtype=float)
-    if len(frequencies) and len(value.s) != len(frequencies):
-        raise InputError(f"{what} has {len(value.s)} points of data for {len(frequencies)} frequencies")
+def _view(network: Network, what: str) -> SParameters:
+    frequencies, text = np.asarray(network.f, float), network.comments
+    if len(frequencies) and len(network.s) != len(frequencies):
+        raise InputError(f"{what} has {len(network.s)} points of data for {len(frequencies)} frequencies")
     if fault := grid_fault(frequencies):
         raise InputError(f"{what} cannot be used: {fault}")
-    if not isinstance(value.comments or "", str):
-        raise InputError(f"the comments of {what} must be text, not {type(value.comments).__name__}")
-    name, comments = _NetworkName(value.name or ""), tuple((value.comments or "").splitlines())
-    comments += _header_below_option_line(value)
-    data = with_reference(SParameters(frequencies, value.s, 50.0, name, comments), value.z0)
+    if not isinstance(text or "", str):
+        raise InputError(f"the comments of {what} must be text, not {type(text).__name__}")
+    comments = (*(text or "").splitlines(), *_header_below_option_line(network))
+    data = SParameters(frequencies, network.s, 50.0, _NetworkName(network.name or ""), comments)
+    data, names = with_reference(data, network.z0), network.port_names
     # Whoever empties the comments wants the record forgotten.
-    if value.comments == "" or value.port_names is None:
+    if text == "" or names is None:
         return data
-    return with_port_names(data, value.port_names)
+    return with_port_names(data, names)
 
 
 def _header_below_option_line(network: Network) -> tuple[str, ...]:
     """scikit-rf keeps these comments apart. R&S and Copper Mountain name the trace and its correction there."""
     # A Network is slow to say that it lacks an attribute.
-    below = str(vars(network).get("comments_after_option_line") or "").splitlines()
-    return tuple(line for line in below if stated_correction([line]) or _names_other_trace(line))
+    below = vars(network).get("comments_after_option_line")
+    if not below:
+        return ()
+    return tuple(line for line in str(below).splitlines() if stated_correction([line]) or _names_other_trace(line))
 
 
 def _names_other_trace(line: str) -> bool:
@@ -257,29 +260,25 @@ def _names_other_trace(line: str) -> bool:
 
 def to_network(data: SParameters) -> Network:
     """Return a Network with arrays of its own."""
-    from skrf import Frequency, Network
-
-    name = PurePath(data.source).stem or None
-    if data.source and isinstance(data.source, _NetworkName):
-        name = str(data.source)
+    name = str(data.source) if isinstance(data.source, _NetworkName) else PurePath(data.source).stem
     if data.impedances is None:
-        network = Network(name=name, z0=data.z0)
-    elif data.reference is not None:
-        # For real impedances all definitions of the waves agree.
-        network = Network(name=name, z0=np.array(data.impedances))
+        network = new_network(data.frequencies, data.s, data.z0)
     else:
-        # A file with complex port impedances comes from a field solver, whose waves are travelling waves,
-        # unless it says otherwise.
+        network = new_network(data.frequencies, data.s, data.impedances)
+    # For real impedances all definitions of the waves agree. A file with complex ones comes from a field solver, whose
+    # waves are travelling waves, unless it says otherwise.
+    if data.reference is None:
         waves: Any = next(iter(_WAVES.findall("\n".join(data.comments))), "traveling")
-        network = Network(name=name, z0=data.impedances, s_def=waves)
-    # Given to the constructor, the S-parameters would be copied three times.
-    network.s = data.s
-    # scikit-rf warns of a frequency that stands twice when it is handed one, so the numbers are filled in afterwards.
-    network.frequency = np.arange(len(data.frequencies), dtype=float)
-    network.frequency.f[:] = data.frequencies
+        network.s_def = waves
+    network.name, network.comments = name or None, "\n".join(data.comments)
     if data.noise is not None:
-        hertz, figure, magnitude, degrees, resistance = data.noise.T
-        source = magnitude * np.exp(1j * np.radians(degrees))
-        network.set_noise_a(Frequency.from_f(hertz, unit="Hz"), figure, source, resistance)
-    network.comments = "\n".join(data.comments)
+        _set_noise(network, data.noise)
     return network
+
+
+def _set_noise(network: Network, noise: Real) -> None:
+    from skrf import Frequency
+
+    hertz, figure, magnitude, degrees, resistance = noise.T
+    source = magnitude * np.exp(1j * np.radians(degrees))
+    network.set_noise_a(Frequency.from_f(hertz, unit="Hz"), figure, source, resistance)

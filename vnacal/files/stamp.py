@@ -5,9 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from typing import Any, get_args
+from functools import lru_cache
+from typing import Any, NamedTuple, get_args
 
-from vnacal.core.arrays import Real
+import numpy as np
+
+from vnacal.core.arrays import Complex, Real
 from vnacal.core.data import SParameters
 from vnacal.core.impedance import for_each_port
 from vnacal.core.instrument import Identity, sweep_from_json, sweep_to_json
@@ -31,6 +34,8 @@ _VERSION = 3
 _VERSION_WITHOUT_CONDITIONS = 2
 # Version 1 has only instrument and settings as JSON, and the rest in this sentence.
 _SENTENCE = re.compile(r"\s*Uncorrected (?:sweep of port (\d)(?: and (\d))?|(\w+ switch term)), measured by vnacal")
+# A run has sweeps of each port, of pairs of them, and of switch terms.
+_RECORDS_KEPT = 32
 _PORT_NAME = "analyzer port "
 _NAMED_PORTS = {f"{_PORT_NAME}{port}": port for port in range(1, 10)}
 _PORT_LINE = re.compile(rf"\s*Port\[(\d)\] = ({_PORT_NAME}\d)\s*")
@@ -55,16 +60,24 @@ def port_names(ports: Sequence[int]) -> list[str]:
 
 def with_port_names(data: SParameters, names: Sequence[object]) -> SParameters:
     """Give a sweep the ports that its `port_names` state, unless its numbers confirm those of its record."""
-    ports = tuple(_NAMED_PORTS[name] for name in map(str, names) if name in _NAMED_PORTS)
-    each_has_its_own = len(set(ports)) == len(names) == data.ports
+    ports, as_recorded = _ports_named(*map(str, names))
     # Usually both agree, which shows without parsing.
-    if not each_has_its_own or any(f'"ports": {list(ports)}' in line for line in data.comments):
+    if len(ports) != data.ports or as_recorded in "".join(data.comments):
         return data
     record = own_record(data)
     if record.port_evidence == "measured":
         return data
     evidence: PortEvidence = "measured" if data.ports == 1 else "unconfirmed"
     return stamped(data, replace(record, ports=ports, port_evidence=evidence))
+
+
+@lru_cache(_RECORDS_KEPT)
+def _ports_named(*names: str) -> tuple[tuple[int, ...], str]:
+    """Return the ports if each has a name of its own, and how a record would state them."""
+    ports = tuple(_NAMED_PORTS[name] for name in names if name in _NAMED_PORTS)
+    if len(set(ports)) < len(names):
+        return (), ""
+    return ports, f'"ports": {list(ports)}'
 
 
 def port_lines(data: SParameters) -> list[str]:
@@ -86,14 +99,29 @@ def with_port_lines_read(data: SParameters) -> SParameters:
     return with_port_names(data, [names.get(row) for row in range(1, data.ports + 1)])
 
 
+class Stamp(NamedTuple):
+    """A record as text, which lacks only the samples of a sweep."""
+
+    opening: str
+
+    @classmethod
+    def of(cls, record: SweepRecord) -> Stamp:
+        """Write a record down."""
+        stored = record_to_json(record)
+        stored.pop("parameter", None)
+        version = _VERSION_WITHOUT_CONDITIONS
+        if record.settings and record.settings.conditions:
+            version = _VERSION
+        return cls(json_comment(_MARK, version, stored | {"samples": []}).removesuffix("[]}"))
+
+    def line(self, frequencies: Real, s: Complex) -> str:
+        """Return the comment line for a sweep that has this record."""
+        return f"{self.opening}{take_samples(frequencies, s)}}}"
+
+
 def record_comment(data: SParameters, record: SweepRecord) -> str:
     """Return the comment line for a sweep's record."""
-    stored = record_to_json(_with_impedances(record, data))
-    stored.pop("parameter", None)
-    version = _VERSION_WITHOUT_CONDITIONS
-    if record.settings and record.settings.conditions:
-        version = _VERSION
-    return json_comment(_MARK, version, stored | {"samples": take_samples(data)})
+    return Stamp.of(_with_impedances(record, data)).line(data.frequencies, data.s)
 
 
 def record_to_json(record: SweepRecord) -> dict[str, Any]:
@@ -136,25 +164,31 @@ def record_of(data: SParameters) -> SweepRecord:
     record = own_record(data)
     if trace := lone_trace_of(data):
         record = replace(record, parameter=trace.name, quantity="S" if trace.requested else "other trace")
-    if record.correction is None:
-        record = replace(record, correction=stated_correction(data.comments))
-    if record.axis is None:
-        record = replace(record, axis=stated_axis(data.comments))
+    if record.correction is None and (state := stated_correction(data.comments)):
+        record = replace(record, correction=state)
+    if record.axis is None and (axis := stated_axis(data.comments)):
+        record = replace(record, axis=axis)
     return record
 
 
 def own_record(data: SParameters) -> SweepRecord:
     """Return what vnacal has recorded. What an analyzer's header says stays in that header, and is not stamped."""
-    record = SweepRecord()
+    record = None
     if comment := find_json_comment(data.comments, _MARK, _VERSION, data.source):
         try:
-            record = _read_comment(comment, data)
+            record = _as_written(comment, data) or _read_comment(comment, data)
         except ILLEGIBLE:
             name = data.source or "a sweep"
             warn(f"the '{_MARK}' comment of {name} is damaged, so its ports and settings go unchecked", DataWarning)
+    record = _with_impedances(record, data) if record else _impedances_alone(_impedances(data))
     if corrected_by(data):
-        record = replace(record, correction="vnacal")
-    return _with_impedances(record, data)
+        return replace(record, correction="vnacal")
+    return record
+
+
+@lru_cache(_RECORDS_KEPT)
+def _impedances_alone(impedances: tuple[float, ...] | None) -> SweepRecord:
+    return SweepRecord(impedances=impedances)
 
 
 def _with_impedances(record: SweepRecord, data: SParameters) -> SweepRecord:
@@ -170,6 +204,28 @@ def _impedances(data: SParameters) -> tuple[float, ...] | None:
     if reference is None:
         return None
     return for_each_port(reference, data.ports)
+
+
+def _as_written(comment: JsonComment, data: SParameters) -> SweepRecord | None:
+    """Return the record of a sweep that is just as it was stamped, as nearly all are. Else return None."""
+    frequencies = data.frequencies
+    ending = f', "samples": {take_samples(frequencies, data.s)}}}'
+    if comment.version == 1 or not comment.text.endswith(ending):
+        return None
+    facts = comment.text[: -len(ending)] + "}"
+    return _on_an_even_grid(
+        comment.version, facts, frequencies.item(0), frequencies.item(-1), len(frequencies), data.ports
+    )
+
+
+@lru_cache(_RECORDS_KEPT)
+def _on_an_even_grid(version: int, facts: str, start: float, stop: float, points: int, size: int) -> SweepRecord | None:
+    """Read facts that name `size` ports. The standards of a run, and the devices after them, all state the same."""
+    stored = JsonComment(version, facts).value()
+    # The settings of a segmented sweep hold each of its frequencies. All others take only its ends and its length.
+    if stored.get("settings", {}).get("spacing") == "segmented" or len(stored.get("ports", ())) != size:
+        return None
+    return record_from_json(stored, version, np.linspace(start, stop, points))
 
 
 def _read_comment(comment: JsonComment, data: SParameters) -> SweepRecord:
@@ -223,7 +279,10 @@ def _with_sentence(record: SweepRecord, comments: Sequence[str]) -> SweepRecord:
 
 def corrected_by(data: SParameters) -> str | None:
     """Return the comment that names the calibration with which vnacal corrected the data, if it did."""
-    return next((line.strip() for line in data.comments if CORRECTED_MARK in line), None)
+    for line in data.comments:
+        if CORRECTED_MARK in line:
+            return line.strip()
+    return None
 
 
 def is_gated(data: SParameters) -> bool:

@@ -6,18 +6,19 @@ keeps each port's reflection at a few frequencies, and those show which row is w
 
 from __future__ import annotations
 
+import json
+from functools import lru_cache
 from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
+import orjson
+from numpy.typing import NDArray
 
-from vnacal.core.arrays import Real
+from vnacal.core.arrays import Complex, Real
 from vnacal.core.data import SParameters
 
 _SAMPLES = 5
-_DIGITS = 7
-_FORMAT = f".{_DIGITS}g"
-_LAST_DIGIT = 10.0 ** (1 - _DIGITS)
 # Of the largest sample. It allows for a file written with four decimals or in hundredths of a dB, and is far below
 # what two ports differ by.
 _ROUNDING = 1e-3
@@ -45,15 +46,24 @@ class Recognition(NamedTuple):
     """Whether they are plainly no longer a measurement of the same thing."""
 
 
-def take_samples(data: SParameters) -> Samples:
-    """Return evenly spread samples, with the first and the last point."""
-    last = len(data.frequencies) - 1
-    points = sorted({last * number // (_SAMPLES - 1) for number in range(_SAMPLES)})
-    reflections = np.array(data.s.diagonal(axis1=1, axis2=2)[points], complex, order="C")
-    return [
-        [float(hertz), *[float(format(part, _FORMAT)) for part in parts]]
-        for hertz, parts in zip(data.frequencies[points].tolist(), reflections.view(float).tolist(), strict=True)
-    ]
+def take_samples(frequencies: Real, s: Complex) -> str:
+    """Return evenly spread `Samples` as JSON, with the first and the last point."""
+    points, places = _sampled(*s.shape[:2])
+    reflections = s.take(places).astype(complex, copy=False)
+    rows = np.concatenate((frequencies.take(points), reflections.view(float)), axis=1)
+    text = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    # That is how orjson writes NaN and infinity.
+    if "null" in text:
+        return json.dumps(rows.tolist())
+    return text
+
+
+@lru_cache
+def _sampled(count: int, ports: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return a column of points, and beside it where each port's reflection lies in the flattened S-matrices."""
+    points = np.unique([(count - 1) * number // (_SAMPLES - 1) for number in range(_SAMPLES)])[:, None]
+    diagonal = np.arange(ports)
+    return points, np.ravel_multi_index((points, diagonal, diagonal), (count, ports, ports))
 
 
 def recognise(data: SParameters, samples: Samples, recorded_ports: int) -> Recognition:
@@ -62,11 +72,6 @@ def recognise(data: SParameters, samples: Samples, recorded_ports: int) -> Recog
     if not shared or data.ports > recorded_ports or recorded_ports > _MOST_PORTS:
         return Recognition(None, intact=False)
     as_recorded = tuple(range(data.ports))
-    # Nearly every sweep is just as it was recorded, and then no other order need be tried.
-    if data.ports == recorded_ports and all(
-        abs(now[i] - then[i]) <= _LAST_DIGIT * abs(then[i]) for now, then in shared for i in as_recorded
-    ):
-        return Recognition(as_recorded, intact=True)
     # misses[i][k] is how far row i of the data lies from recorded row k.
     misses = [
         [max(abs(now[i] - then[k]) for now, then in shared) for k in range(recorded_ports)] for i in range(data.ports)

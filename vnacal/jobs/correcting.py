@@ -5,14 +5,14 @@ from __future__ import annotations
 import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vnacal.calibration import Calibration
 from vnacal.calibration.correction import Correction, apply, has_figures
 from vnacal.calibration.interpolation import CableDelay, cable_delays
-from vnacal.calibration.picking import FLIPPED, RAW_DATA
+from vnacal.calibration.routing import FLIPPED, RAW_DATA
 from vnacal.core.data import SParameters
 from vnacal.core.grid import WHOLE_BAND, Band
 from vnacal.core.ports import any_ports
@@ -158,7 +158,7 @@ class Corrector:
         budget = correction.budget(self._influences) if self.outputs.budget else None
         result = correction
         if self.gates:
-            result = replace(correction, data=gated(correction.data, self.gates, correction.parameters))
+            result = correction._replace(data=gated(correction.data, self.gates, correction.parameters))
         with all_or_none(overwrite=self.outputs.overwrite, sync=bool(sweeps)):
             for path, data in {**sweeps, paths["data"]: result.data}.items():
                 write_touchstone(path, data)

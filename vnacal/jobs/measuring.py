@@ -14,7 +14,7 @@ from vnacal.analyzer import Analyzer
 from vnacal.analyzer.measuring import measure_raw, prepare, sweep_of
 from vnacal.bench.panel import SweepChanges
 from vnacal.calibration import Calibration
-from vnacal.calibration.picking import require_reversible
+from vnacal.calibration.routing import require_reversible
 from vnacal.core.data import SParameters
 from vnacal.core.ports import describe_ports
 from vnacal.errors import DataWarning, InputError, warn
