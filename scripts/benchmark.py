@@ -1,9 +1,11 @@
 """Time vnacal's public calls beside scikit-rf and libvna, in one run.
 
 All three get the same raw sweeps, and each result is checked against the true device before it is timed. vnacal's
-time includes evaluating the 85052D kit, validation and the checks. scikit-rf is handed finished definitions.
+time includes the 85052D kit, validation and the checks. scikit-rf is handed finished definitions.
 libvna is timed on ideal standards, its fastest case: with definitions over frequency it takes several times as long.
-vnacal keeps no result from one call to the next, so a solve costs a user what it costs here.
+
+vnacal keeps what the next call is likely to need: the kit's values on the last grid, and what it has decided about a
+sweep's record. So each is timed twice: as one of a series, and as the first, with nothing kept.
 
     python scripts/benchmark.py                      everything
     python scripts/benchmark.py solt correct 201     some parts, at some numbers of points
@@ -24,7 +26,9 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +46,9 @@ REFLECTS = ("open", "short", "load")
 IDEAL = {"open": 1, "short": -1, "load": 0}
 FILES = 500
 SIZES = (201, 1601, 10_001)
+# More grids than vnacal keeps anything of.
+RUNS = 40
+SERIES = 8
 MILLION = 1_000_000
 # The simulated analyzer takes no more points than the real one.
 MOST_SIMULATED = 100_001
@@ -74,7 +81,8 @@ def typical(*actions: Callable[[], object], seconds: float = 1.0) -> list[float]
         turns += 1
         for action, own in zip(actions, times, strict=True):
             turn = [timed(action)]
-            while sum(turn) < TURN:
+            until = time.perf_counter() + TURN - turn[0]
+            while time.perf_counter() < until:
                 turn.append(timed(action))
             own += turn[1:] or turn
     return [statistics.median(own) for own in times]
@@ -88,14 +96,14 @@ def timed(action: Callable[[], object]) -> float:
 
 
 @cache
-def measured(points: int) -> dict[str, Any]:
-    """Return raw sweeps of the standards and the device."""
+def measured(points: int, run: int = 0) -> dict[str, Any]:
+    """Return raw sweeps of the standards and the device. Each run has a grid of its own."""
     if points > MOST_SIMULATED:
         grid = skrf.Frequency(1e8, 18e9, points, unit="Hz")
         return {name: sweep.interpolate(grid) for name, sweep in measured(MOST_SIMULATED).items()}
     sweeps = {}
     with vnacal.connect("sim", kit=KIT, noise=1e-5) as vna:
-        vna.configure(vnacal.Sweep(1e8, 18e9, points))
+        vna.configure(vnacal.Sweep(1e8 + run * 1e6, 18e9, points))
         for name in (*REFLECTS, "thru", "dut"):
             vna.attach(name)  # type: ignore[attr-defined]  # only a simulated analyzer has it
             sweeps[name] = vna.measure()
@@ -131,15 +139,15 @@ def four_ports(points: int) -> None:
 
 def report(points: int, what: str, ours: float, peers: dict[str, float]) -> None:
     """Print a time, and how many times as fast that is as each peer."""
-    beside = ", ".join(f"{theirs / ours:.2f}x {name} ({theirs * 1e3:,.2f} ms)" for name, theirs in peers.items())
-    print(f"{points:9,} points  {what} {ours * 1e3:,.2f} ms: {beside}")
+    beside = ", ".join(f"{theirs / ours:.2f}x {name} ({theirs * 1e3:,.3f} ms)" for name, theirs in peers.items())
+    print(f"{points:9,} points  {what} {ours * 1e3:,.3f} ms: {beside}")
 
 
 class TwoPorts:
     """One set of sweeps, and a SOLT solve of it by each of the three."""
 
-    def __init__(self, points: int) -> None:
-        self.sweeps = dict(measured(points))
+    def __init__(self, points: int, run: int = 0) -> None:
+        self.sweeps = dict(measured(points, run))
         self.raw = self.sweeps.pop("dut")
         self.known = {name: KIT.response(name, self.raw.f) for name in self.sweeps}
         self.ideals = [skrf.network.two_port_reflect(self.known[name], self.known[name]) for name in REFLECTS]
@@ -179,8 +187,17 @@ def solt(points: int) -> None:
     raw, (calset, index) = bench.raw, bench.by_libvna(ideal=False)
     third = calset.calibrations[index].apply(None, raw.s).data_array
     bench.require_the_device(bench.by_vnacal().correct(raw).s, bench.by_skrf().apply_cal(raw).s, third)
-    ours, *theirs = typical(bench.by_vnacal, bench.by_skrf, bench.by_libvna, lambda: bench.by_libvna(ideal=False))
-    report(points, "SOLT", ours, dict(zip(("scikit-rf", "libvna", "libvna with the kit"), theirs, strict=True)))
+    others = cycle([TwoPorts(points, run) for run in range(1, RUNS + 1)])
+    ours, first, *theirs = typical(
+        bench.by_vnacal,
+        lambda: next(others).by_vnacal(),
+        bench.by_skrf,
+        bench.by_libvna,
+        lambda: bench.by_libvna(ideal=False),
+    )
+    peers = dict(zip(("scikit-rf", "libvna", "libvna with the kit"), theirs, strict=True))
+    report(points, "SOLT", ours, peers)
+    report(points, "SOLT, the first on its grid", first, peers)
 
 
 def correct(points: int) -> None:
@@ -188,8 +205,19 @@ def correct(points: int) -> None:
     bench = TwoPorts(points)
     raw, ours, theirs = bench.raw, bench.by_vnacal(), bench.by_skrf()
     bench.require_the_device(ours.correct(raw).s, theirs.apply_cal(raw).s)
-    own, other = typical(lambda: ours.correct(raw), lambda: theirs.apply_cal(raw))
+    # Each sweep of the series has noise, and so a record, of its own.
+    with vnacal.connect("sim", kit=KIT, noise=1e-5) as vna:
+        vna.configure(vnacal.Sweep(1e8, 18e9, points))
+        vna.attach("dut")  # type: ignore[attr-defined]
+        series = cycle([vna.measure() for _ in range(SERIES)])
+    own, first, other = typical(
+        lambda: ours.correct(next(series)),
+        # A copy has kept nothing, not even its id.
+        lambda: replace(ours).correct(next(series)),
+        lambda: theirs.apply_cal(next(series)),
+    )
     report(points, "correct", own, {"scikit-rf": other})
+    report(points, "correct, a calibration's first", first, {"scikit-rf": other})
 
 
 def full_budget(points: int) -> Callable[[], object]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from datetime import UTC, datetime
+import time
 from decimal import Decimal
 
 from vnacal.errors import InputError
@@ -165,4 +165,4 @@ def format_time(seconds: float) -> str:
 
 def timestamp() -> str:
     """Return the present time in UTC, as stored files state it."""
-    return datetime.now(UTC).isoformat(timespec="seconds")
+    return time.strftime("%Y-%m-%dT%H:%M:%S+00:00", time.gmtime())

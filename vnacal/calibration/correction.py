@@ -187,8 +187,9 @@ def apply(
         route_back = route_of(cal, turned, record_of(turned), request, FLIPPED)
         picker.doubts += route_back.doubts
         readings = picker.with_flipped(readings, data.frequencies, turned, route_back)
-    delays, interpolator = cable_delays(cable_delay, cal.ports, interpolate=interpolate), None
-    if interpolate:
+    interpolator = None
+    if interpolate or cable_delay is not None:
+        delays = cable_delays(cable_delay, cal.ports, interpolate=interpolate)
         interpolator = Interpolator(cal.frequencies, cal.terms, readings.ports, delays, cal.moves)
     on_grid = terms_at(cal.frequencies, cal.terms, data.frequencies, name, interpolating=interpolator)
     parameters = correct(on_grid.terms, readings)

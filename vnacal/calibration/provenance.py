@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from statistics import multimode
+from dataclasses import dataclass, field
 
 from vnacal.core import conditions
-from vnacal.core.instrument import Identity, Sweep
+from vnacal.core.instrument import Identity, Sweep, with_power_and_conditions
 from vnacal.core.record import CorrectionState, SweepRecord
 from vnacal.core.source_power import HighestPower, PortPowers
 from vnacal.units import timestamp
@@ -84,7 +83,7 @@ def _conditions(records: Sequence[SweepRecord], driven: Sequence[int]) -> tuple[
     of_its_ports = usual.conditions
     if used := {port for record in records for port in record.ports or ()}:
         of_its_ports = conditions.of_ports(usual.conditions, used)
-    return records[0].instrument, replace(usual, conditions=of_its_ports, power=_power(records, driven))
+    return records[0].instrument, with_power_and_conditions(usual, _power(records, driven), of_its_ports)
 
 
 def _power(records: Sequence[SweepRecord], driven: Sequence[int]) -> float | None:
@@ -92,6 +91,8 @@ def _power(records: Sequence[SweepRecord], driven: Sequence[int]) -> float | Non
     powers = [record.settings.power for record in records if record.settings and record.settings.power is not None]
     if not powers:
         return None
+    if all(type(power) is float for power in powers) and len(set(powers)) == 1:
+        return powers[0]
     if any(isinstance(power, HighestPower) for power in powers):
         return HighestPower(_usual(map(float, powers)))
     levels, of_each = {}, [record.powers for record in records]
@@ -109,4 +110,5 @@ def _power(records: Sequence[SweepRecord], driven: Sequence[int]) -> float | Non
 
 def _usual(levels: Iterable[float]) -> float:
     """The commonest level. Of several, the lowest, which cannot harm a device."""
-    return min(multimode(levels))
+    counts = list(levels)
+    return max(sorted(set(counts)), key=counts.count)

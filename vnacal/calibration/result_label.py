@@ -65,7 +65,8 @@ class ResultLabel(NamedTuple):
             comments.append(one_line(assumption))
         for comment in raw.comments[:_RAW_COMMENTS_KEPT]:
             if comment.strip():
-                comments.append(RAW_PREFIX + one_line(comment))
+                # No part of it may become a line of its own, without the prefix.
+                comments.append(RAW_PREFIX + " ".join(comment.splitlines()))
         if (left := len(raw.comments) - _RAW_COMMENTS_KEPT) > 0:
             comments.append(f"{RAW_PREFIX}{left:,} more comment lines are in the raw data only")
         if self.stamp:

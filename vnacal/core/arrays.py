@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -24,7 +25,7 @@ _A = TypeVar("_A", bound=NDArray[Any])
 
 def frozen(array: _A) -> _A:
     """Mark an array that we own as read-only, and return it."""
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
@@ -76,6 +77,12 @@ def constant(value: complex, points: int) -> Complex:
     return np.ndarray((points,), complex, np.complex128(value).tobytes(), strides=(0,))
 
 
+@lru_cache
+def zeros(points: int) -> Complex:
+    """The same for zero, which every solve asks for."""
+    return constant(0, points)
+
+
 def to_matrix(parameters: Sequence[Complex]) -> Complex:
     """Return shape (points, ports, ports) from the parameters column by column: S11, S21, ..., S12, S22, ..."""
     ports = math.isqrt(len(parameters))
@@ -92,14 +99,31 @@ def parameter_names(ports: Sequence[int]) -> dict[str, tuple[int, int]]:
 
 def spread(points: int, most: int) -> slice:
     """Select about `most` evenly spread points, or all where there are few."""
-    return slice(None, None, max(1, points // most))
+    return slice(None, None, points // most or 1)
+
+
+def largest(values: Real) -> float:
+    """As `values.max()`, at a fifth of its overhead. Any NaN counts as the largest."""
+    return values.item(values.argmax())
+
+
+def least(values: Real) -> float:
+    """The same for `values.min()`."""
+    return values.item(values.argmin())
 
 
 def median(values: Real) -> float:
     """The upper median, at a fraction of the overhead of `numpy.median`."""
     ordered = values.copy()
     ordered.sort()
-    return float(ordered[len(values) // 2])
+    return ordered.item(len(values) // 2)
+
+
+def median_size(values: Complex | Real) -> float:
+    """The same of their magnitudes."""
+    sizes: Real = np.abs(values)
+    sizes.sort()
+    return sizes.item(len(sizes) // 2)
 
 
 class TwoPort(NamedTuple):
@@ -122,7 +146,7 @@ class TwoPort(NamedTuple):
     def is_flush(self) -> bool:
         """Whether this is the flush thru as `constant` makes it, which saves the solver some work."""
         # An array of one repeated value has no stride.
-        return all(s.strides == (0,) and s.item(0) == value for s, value in zip(self, (0, 1, 1, 0), strict=True))
+        return [s.item(0) for s in self if s.strides == (0,)] == [0, 1, 1, 0]
 
     def flipped(self) -> TwoPort:
         """Exchange the ports."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 from vnacal.errors import InputError
 
@@ -38,8 +39,12 @@ def _is_one_line(texts: list[str]) -> bool:
 
 def of_ports(conditions: Conditions | None, ports: Iterable[int]) -> Conditions | None:
     """Leave out those of all other ports."""
-    wanted = {str(port) for port in ports}
-    kept = [pair for pair in conditions or () if not (port := _OF_A_PORT.search(pair[0])) or port[1] in wanted]
+    return _of_ports(conditions or (), frozenset(ports))
+
+
+@lru_cache
+def _of_ports(conditions: Conditions, ports: frozenset[int]) -> Conditions | None:
+    kept = [pair for pair in conditions if not (port := _OF_A_PORT.search(pair[0])) or int(port[1]) in ports]
     return tuple(kept) or None
 
 

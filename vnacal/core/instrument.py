@@ -300,7 +300,14 @@ def for_ports(sweep: Sweep, ports: tuple[int, ...]) -> Sweep:
     if not isinstance(sweep.power, source_power.PortPowers) and not sweep.conditions:
         return sweep
     power = source_power.of_ports(sweep.power, ports)
-    return replace(sweep, power=power, conditions=conditions.of_ports(sweep.conditions, ports))
+    return with_power_and_conditions(sweep, power, conditions.of_ports(sweep.conditions, ports))
+
+
+def with_power_and_conditions(sweep: Sweep, power: float | None, kept: Conditions | None) -> Sweep:
+    """As `replace`, for values that come from other sweeps. So nothing is validated again, which is slow."""
+    changed = object.__new__(Sweep)
+    vars(changed).update(vars(sweep), power=power, conditions=kept)
+    return changed
 
 
 def on_part_of_its_grid(sweep: Sweep, frequencies: Real) -> Sweep:

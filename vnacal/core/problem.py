@@ -7,11 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Index, Mask, Real, TwoPort, constant, power
+from vnacal.core.arrays import Complex, Index, Mask, Real, TwoPort, zeros
 from vnacal.core.circle import Circle
 from vnacal.core.lines import Lines
 from vnacal.core.terms import ONE_PORT, ErrorTerms, Layout, PortTerms
@@ -22,7 +23,8 @@ UNKNOWNS_PER_PORT = 3
 """A port has three terms, so three reflection standards solve it exactly, and more need least squares."""
 
 
-@dataclass(frozen=True, eq=False)
+# `Reflect` and `Problem` are never changed, but a frozen dataclass takes four times as long to make.
+@dataclass(eq=False, slots=True)
 class Reflect:
     """One reflection standard on one port."""
 
@@ -117,7 +119,7 @@ def reflection_terms(problem: Problem, ports: Sequence[PortTerms]) -> ErrorTerms
 _ONE_PORT_ALONE = Solver(name="", title="", layout=ONE_PORT, complete=reflection_terms)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Problem:
     """Standards and their raw sweeps on one frequency grid."""
 
@@ -162,7 +164,9 @@ class Problem:
 
     def z0(self, port: int) -> float | None:
         """Return the impedance of one port's definitions."""
-        return dict(zip(self.ports, self.impedances, strict=False)).get(port, self.impedances[0])
+        if port in self.ports[: len(self.impedances)]:
+            return self.impedances[self.ports.index(port)]
+        return self.impedances[0]
 
     def at_analyzer_z0(self, reflection: Complex, port: int) -> Complex:
         """Refer a reflection to the analyzer's own impedance: Γ' = (Γ + ρ) / (1 + ρ Γ), where ρ is that of z0."""
@@ -174,13 +178,14 @@ class Problem:
         return referred
 
     def mismatch(self, match: Complex, port: int) -> Real:
-        """Return the squared size of a port's match. A 50 ohm port is sound, though it reflects 0.85 in 600 ohm."""
+        """Return the size of a port's match. A 50 ohm port is sound, though it reflects 0.85 in 600 ohm."""
         other = self.at_analyzer_z0(match, port)
+        size: Real = np.abs(match)
         if other is match:
-            return power(match)
-        return np.minimum(power(match), power(other))
+            return size
+        return np.minimum(size, np.abs(other))
 
-    @property
+    @cached_property
     def reflects_by_port(self) -> dict[int, tuple[Reflect, ...]]:
         """The reflection standards of each port that drives."""
         return dict(zip(self.ports, self.reflects, strict=False))
@@ -194,7 +199,7 @@ class Problem:
     def leakage(self) -> tuple[Complex, Complex]:
         """The isolation terms, forward and reverse: zero where they were not measured."""
         if self.isolation is None:
-            zero = constant(0, len(self.frequencies))
+            zero = zeros(len(self.frequencies))
             return zero, zero
         return self.isolation
 

@@ -26,8 +26,7 @@ _OVERRIDE = (
 )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Use:
+class Use(NamedTuple):
     """What a sweep is wanted for."""
 
     role: Literal["standard", "device"]
@@ -66,6 +65,9 @@ def judge(sweep: Subject, size: int, use: Use, like: list[Subject]) -> Judgement
     judgement = Judgement()
     _require_kind(sweep, use)
     for other in like:
+        # Sweeps that were measured alike share one record.
+        if other.record is sweep.record:
+            continue
         _compare_correction(sweep, other, use, judgement)
         _compare_impedance(sweep, other, use)
         _compare_parameter(sweep, size, other, use, judgement)
@@ -184,8 +186,11 @@ def _differences(ours: SweepRecord, theirs: SweepRecord, use: Use) -> dict[str, 
 
 def _find_ports(sweep: Subject, size: int, use: Use, judgement: Judgement) -> tuple[int, ...]:
     """Return the row of each wanted port: by the sweep's record where that is certain, else by position."""
-    record, by_position = sweep.record, _rows_by_position(size, use)
-    by_record = None
+    record = sweep.record
+    is_just_what_is_wanted = record.ports == record.driven == use.wanted == use.ports and size == len(use.ports)
+    if is_just_what_is_wanted:
+        return tuple(range(size))
+    by_position, by_record = _rows_by_position(size, use), None
     if record.ports is not None and set(use.wanted) <= set(record.ports):
         by_record = tuple(record.ports.index(port) for port in use.wanted)
     objection = _objection(sweep, size, use, by_position, by_record)

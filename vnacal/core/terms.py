@@ -17,6 +17,8 @@ from vnacal.errors import InputError, UnknownNameError
 
 REFLECTION_TERMS = ("directivity", "source_match", "reflection_tracking")
 TRANSMISSION_TERMS = ("load_match", "transmission_tracking", "isolation")
+# A plain int is much quicker to tell than an Integral.
+_WHOLE_NUMBER = (int, Integral)
 _DIRECTIONS = ("forward", "reverse")
 
 
@@ -140,6 +142,9 @@ class ErrorTerms(_Views):
         elif isinstance(forward, PathTerms):
             layout = ONE_PATH
         self._fill(_renumbered(layout, ports or layout.ports), arrays)
+        if isinstance(forward, PathTerms) and reverse is not None:
+            first, second = self._layout.ports
+            self._paths.update({(first, second): forward, (second, first): reverse})
 
     def _fill(self, layout: Layout, arrays: Sequence[Complex]) -> None:
         self._layout = layout
@@ -423,7 +428,7 @@ def _require_keys(terms: object, kind: type, key: str) -> None:
 
 
 def _port_tuple(ports: Sequence[int]) -> tuple[int, ...]:
-    if not isinstance(ports, Iterable) or not all(isinstance(port, int | Integral) for port in ports):
+    if not isinstance(ports, Iterable) or not all(isinstance(port, _WHOLE_NUMBER) for port in ports):
         raise InputError(f"expected a list of port numbers, not {ports!r:.40}")
     return tuple(ports)
 

@@ -26,7 +26,7 @@ def new_network(frequencies: Real, s: Complex, z0: Complex | float) -> Network:
         return _constructed(frequencies, s, z0)
     # This is what `Network.copy` does, less the constructor.
     impedances, frequency = np.empty(s.shape[:2], complex), skrf.Frequency()
-    impedances[...] = z0
+    impedances[:] = z0
     vars(frequency)["_f"] = np.array(frequencies, float)
     network, modes = object.__new__(skrf.Network), blank["_port_modes"].copy()
     network.__dict__ = dict(
@@ -42,7 +42,7 @@ def _blank(ports: int) -> dict[str, Any] | None:
     own = {name for name, value in vars(network).items() if not isinstance(value, _SHAREABLE)}
     if own != _OWN or set(vars(network.frequency)) != {"_f", "_unit"}:
         return None
-    return vars(network)
+    return dict(vars(network))
 
 
 def _constructed(frequencies: Real, s: Complex, z0: Complex | float) -> Network:

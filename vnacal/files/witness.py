@@ -48,7 +48,7 @@ class Recognition(NamedTuple):
 
 def take_samples(frequencies: Real, s: Complex) -> str:
     """Return evenly spread `Samples` as JSON, with the first and the last point."""
-    points, places = _sampled(*s.shape[:2])
+    points, places = _sampled(s.shape)
     reflections = s.take(places).astype(complex, copy=False)
     rows = np.concatenate((frequencies.take(points), reflections.view(float)), axis=1)
     text = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY).decode()
@@ -59,11 +59,12 @@ def take_samples(frequencies: Real, s: Complex) -> str:
 
 
 @lru_cache
-def _sampled(count: int, ports: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _sampled(shape: tuple[int, ...]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Return a column of points, and beside it where each port's reflection lies in the flattened S-matrices."""
+    count, ports, _ = shape
     points = np.unique([(count - 1) * number // (_SAMPLES - 1) for number in range(_SAMPLES)])[:, None]
     diagonal = np.arange(ports)
-    return points, np.ravel_multi_index((points, diagonal, diagonal), (count, ports, ports))
+    return points, np.ravel_multi_index((points, diagonal, diagonal), shape)
 
 
 def recognise(data: SParameters, samples: Samples, recorded_ports: int) -> Recognition:

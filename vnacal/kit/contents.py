@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import ItemsView, Iterator, Mapping
+from collections.abc import ItemsView, Iterator, Mapping, ValuesView
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, PlainSerializer, model_validator
@@ -40,6 +40,9 @@ class _Standards(Mapping[str, Standard]):
 
     def items(self) -> ItemsView[str, Standard]:
         return self._standards.items()
+
+    def values(self) -> ValuesView[Standard]:
+        return self._standards.values()
 
     def __len__(self) -> int:
         return len(self._standards)

@@ -14,7 +14,7 @@ from vnacal.files.text import PathLike
 from vnacal.kit.dat import DAT_SUFFIXES, read_dat_kit
 from vnacal.kit.librecal import is_librevna_calibration, read_librecal
 from vnacal.kit.librevna import read_calkit
-from vnacal.kit.module_kit import in_order
+from vnacal.kit.module_kit import in_order, module_ports
 from vnacal.kit.schema import Kit
 from vnacal.kit.toml_file import read_kit
 
@@ -116,6 +116,8 @@ def _refusal(path: Path) -> Error:
 
 def kits_for(kit: Kits, count: int, sexes: Sequence[str] = (), connectors: Sequence[str] = ()) -> tuple[Kit, ...]:
     """Return a kit for each of `count` ports. Kit, sex and connector are each one for all ports, or one for each."""
+    if isinstance(kit, Kit) and not (sexes or connectors or module_ports(kit)):
+        return (kit,) * count
     given: Sequence[Any] = kit if isinstance(kit, list | tuple) else [kit]
     kits = [item if isinstance(item, Kit) else load_kit(item) for item in given]
     choices = zip(

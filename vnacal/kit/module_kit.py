@@ -23,7 +23,7 @@ def state_name(path: str, state: str) -> str:
 
 def module_ports(kit: Kit) -> list[str]:
     """Return the ports of the module that a kit describes. A mechanical kit has none."""
-    return list(dict.fromkeys(each.path for each in kit.standards.values() if len(each.path) == 1))
+    return list({each.path: None for each in kit.standards.values() if len(each.path) == 1})
 
 
 def port_kits(kit: Kit, ports: Sequence[str]) -> tuple[Kit, ...]:

@@ -228,12 +228,12 @@ class Kit(KitContents):
         KitError
             If a sex or a connector must be selected first.
         """
-        plain = plain_name(as_text(key, "a standard's name"))
+        as_text(key, "a standard's name")
         # Every solve asks again, so answers are kept. A copy that skipped validation has a plain dict, and keeps none.
         meanings = getattr(self.standards, "meanings", {})
-        if plain not in meanings:
-            meanings[plain] = self._candidates(plain)
-        return list(meanings[plain])
+        if key not in meanings:
+            meanings[key] = self._candidates(plain_name(key))
+        return list(meanings[key])
 
     def _candidates(self, plain: str) -> list[str]:
         by_type = [name for name, standard in self.standards.items() if standard.type == plain]

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from vnacal.calibration import Calibration
-from vnacal.core.arrays import Complex, Real, anywhere, median, power, spread
+from vnacal.core.arrays import Complex, Real, anywhere, median, spread
 from vnacal.core.phase import advance, group_delay
 from vnacal.core.problem import Problem
 from vnacal.core.terms import TWO_PORT, ErrorTerms, PortTerms, Term
@@ -94,17 +94,19 @@ def _complete(problem: Problem, ports: Sequence[PortTerms]) -> ErrorTerms:
     return ErrorTerms(forward, reverse, ports=problem.ports)
 
 
-def _spare_ratio(terms: ErrorTerms) -> tuple[Complex, Real]:
+def _spare_ratio(terms: ErrorTerms) -> tuple[Complex, Real | float]:
     """Return the spare equation's left / right, and by how much more than usual a sound bench may miss 1.
 
     Each port enters as Er + Ed (El − Es). Behind an attenuator Er is so small that the standards' errors in El − Es
     swamp it. There Er is taken alone, which leaves out only the switch's small effect.
     """
-    slack, changes = np.zeros(len(terms.paths[0].directivity)), {}
+    slack: Real | float = 0.0
+    changes = {}
     for port, other in (terms.layout.ports, terms.layout.ports[::-1]):
-        own, load_match = terms.port(port), Term("load_match", port, other)
-        faint = power(own.directivity) > _FAINT**2 * power(own.reflection_tracking)
+        own = terms.port(port)
+        faint = np.abs(own.directivity) > _FAINT * np.abs(own.reflection_tracking)
         if anywhere(faint):
+            load_match = Term("load_match", port, other)
             changes[load_match] = np.where(faint, own.source_match, terms[load_match])
             slack += _SWITCH_EFFECT * faint
     return spare_equation(terms.changed(changes) if changes else terms), slack
@@ -121,6 +123,8 @@ def _check_spare_equation(problem: Problem, terms: ErrorTerms) -> Iterator[Findi
     frequencies = problem.frequencies[sample]
     ratio, slack = _spare_ratio(terms if sample.step == 1 else terms.map(lambda values: values[sample]))
     miss = np.abs(ratio - 1) - slack
+    if not anywhere(miss > _USUAL_MISS):
+        return
     if not widespread(miss > _USUAL_MISS):
         yield from _local_miss(problem, terms, frequencies, miss)
         return
@@ -157,8 +161,6 @@ def _in_the_spare_equation(problem: Problem) -> list[str]:
 
 def _local_miss(problem: Problem, terms: ErrorTerms, frequencies: Real, miss: Real) -> Iterator[Finding]:
     """Report a resonance that is too broad to stand out of a raw sweep's ripple. The equation has no such ripple."""
-    if not anywhere(miss > _USUAL_MISS):
-        return
     # Noise does not miss by so much at three points in a row, and by little at most others.
     large = miss > max(_USUAL_MISS, _STANDS_OUT * median(miss))
     in_a_row = large[:-2] & large[1:-1] & large[2:]

@@ -52,12 +52,13 @@ def _badness(problem: Problem) -> Real:
     ports = [solve_port(reflects) for reflects in problem.reflects]
     terms = solve(problem, ports)
     matches = [problem.mismatch(values, term.receiver) for term, values in terms.items() if term.kind.endswith("match")]
-    total = sum(np.maximum(np.sqrt(match) - _PLAUSIBLE_MATCH, 0) ** 2 for match in matches)
+    total = sum(np.maximum(match - _PLAUSIBLE_MATCH, 0) ** 2 for match in matches)
     for port, reflects in zip(ports, problem.reflects, strict=True):
         total = sum(map(power, residuals(reflects, port).values()), total)
     if problem.solver.contradiction:
         total = total + power(problem.solver.contradiction(terms))
-    return np.nan_to_num(np.minimum(total, _WORST_POINT), nan=_WORST_POINT)
+    badness: Real = np.nan_to_num(np.minimum(total, _WORST_POINT), nan=_WORST_POINT)
+    return badness
 
 
 def _scores(problem: Problem) -> dict[tuple[_Order, ...], float]:

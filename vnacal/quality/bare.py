@@ -121,6 +121,8 @@ def bare_findings(
     problem: Problem, terms: ErrorTerms, idle: Mapping[int, Sequence[Complex]], rated: Sequence[float | None]
 ) -> Iterator[Finding]:
     """Judge each port's bare sweep, or else what it read while it was `idle`. `rated` is each kit's top frequency."""
+    if not problem.bare and not idle:
+        return
     for side, (port, reflects) in enumerate(problem.reflects_by_port.items()):
         place = Place((port,), problem.frequencies)
         if (raw := problem.bare_sweep(side)) is not None:

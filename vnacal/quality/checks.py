@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from vnacal.core.arrays import Mask, Real, anywhere, everywhere, median, power, spread
+from vnacal.core.arrays import Mask, Real, anywhere, everywhere, largest, least, median, spread
 from vnacal.core.correct import directions, residuals
 from vnacal.core.problem import Problem, Reflect, overdetermined
 from vnacal.core.terms import ErrorTerms, PortTerms
@@ -50,47 +50,49 @@ EXPLAINED_BY_AN_EXCHANGE = ("match", "consistency", "residual")
 """The checks whose findings an exchange of two sweeps can cause."""
 
 
+@np.errstate(all="ignore")
 def check(
     problem: Problem, terms: ErrorTerms, separations: Sequence[Real], thru_checks: Sequence[ThruCheck]
 ) -> tuple[Finding, ...]:
     """Return the findings, the most telling first. `separations` has each port's `separation`."""
     found: list[Finding] = []
-    sound = np.ones(len(problem.frequencies), bool)
-    with np.errstate(all="ignore"):
-        for (port, reflects), apart in zip(problem.reflects_by_port.items(), separations, strict=True):
-            found += conditioning(problem.frequencies, port, reflects, apart)
-            found += port_noise(problem, terms, port)
-            solved = terms.port(port)
-            match = problem.mismatch(solved.source_match, port)
-            found += _source_match(problem, port, solved, match > _MATCH_LIMIT**2)
+    unsound = np.zeros(len(problem.frequencies), bool)
+    for (port, reflects), apart in zip(problem.reflects_by_port.items(), separations, strict=True):
+        found += conditioning(problem.frequencies, port, reflects, apart)
+        found += port_noise(problem, terms, port)
+        solved = terms.port(port)
+        match = problem.mismatch(solved.source_match, port)
+        if not largest(match) <= _MATCH_LIMIT:
+            found += _source_match(problem, port, solved, match > _MATCH_LIMIT)
+            unsound |= ~(match <= _MATCH_LIMIT)
+        # Three standards always fit exactly, so their residuals say nothing.
+        if overdetermined(reflects):
             found += _residuals(problem.frequencies, port, reflects, solved)
-            sound &= match <= _MATCH_LIMIT**2
-        # A bad port spoils everything that is solved from the thru, but only at the points where it is bad.
-        if problem.thru is not None and sound.any():
-            found += _thru_checks(*_only(sound, problem, terms), thru_checks)
-        if any(item.check in EXPLAINED_BY_AN_EXCHANGE for item in found):
-            found = [*better_assignment(problem), *found]
-        found += [*sliding_findings(problem, terms), *pointwise_findings(problem, terms)]
-        return (*repeats(problem), *found, *resonances(problem, terms))
+    # A bad port spoils everything that is solved from the thru, but only at the points where it is bad.
+    if problem.thru is not None and not everywhere(unsound):
+        found += _thru_checks(*_without(unsound, problem, terms), thru_checks)
+    if any(item.check in EXPLAINED_BY_AN_EXCHANGE for item in found):
+        found = [*better_assignment(problem), *found]
+    found += [*sliding_findings(problem, terms), *pointwise_findings(problem, terms)]
+    return (*repeats(problem), *found, *resonances(problem, terms))
 
 
-def _only(marked: Mask, problem: Problem, terms: ErrorTerms) -> tuple[Problem, ErrorTerms]:
-    if everywhere(marked):
+def _without(marked: Mask, problem: Problem, terms: ErrorTerms) -> tuple[Problem, ErrorTerms]:
+    if not anywhere(marked):
         return problem, terms
-    index = np.flatnonzero(marked)
+    index = np.flatnonzero(~marked)
     return problem.at(index), terms.map(lambda values: values[index])
 
 
 def conditioning(frequencies: Real, port: int, reflects: Sequence[Reflect], apart: Real) -> Iterator[Finding]:
     """Report definitions that nearly coincide. This needs no measurement. `apart` is their `separation`."""
-    close = apart < _POORLY_SPREAD**2
-    if anywhere(close):
+    if least(apart) < _POORLY_SPREAD:
         first, second = closest_pair(reflects, int(apart.argmin()))
         # An ideal open and short lie 2 apart.
-        magnification = 2 / apart.min() ** 0.5
+        magnification = 2 / apart.min()
         yield finding(
             "conditioning",
-            Place((port,), frequencies, close),
+            Place((port,), frequencies, apart < _POORLY_SPREAD),
             f"{first} and {second} nearly coincide, which magnifies errors up to {magnification:.0f} times",
             f"Add a standard with another offset. {_CROP}.",
         )
@@ -111,9 +113,6 @@ def _source_match(problem: Problem, port: int, terms: PortTerms, poor: Mask) -> 
 
 def _residuals(frequencies: Real, port: int, reflects: Sequence[Reflect], terms: PortTerms) -> Iterator[Finding]:
     names = [reflect.name for reflect in reflects]
-    # Three standards always fit exactly, so their residuals say nothing.
-    if not overdetermined(reflects):
-        return
     misses = np.abs(list(residuals(reflects, terms).values()))
     missed = misses.max(axis=0) > _RESIDUAL_LIMIT
     if widespread(missed):
@@ -147,7 +146,7 @@ def _thru_checks(problem: Problem, terms: ErrorTerms, own: Sequence[ThruCheck]) 
     # Where the thru hardly transmits, the other terms are noise.
     if everywhere(weak):
         return
-    problem, terms = _only(~weak, problem, terms)
+    problem, terms = _without(weak, problem, terms)
     yield from _load_matches(problem, name, terms)
     yield from thru_noise(problem, terms, name)
     if problem.isolation is not None:
@@ -159,8 +158,8 @@ def _thru_checks(problem: Problem, terms: ErrorTerms, own: Sequence[ThruCheck]) 
 def _thru_level(terms: ErrorTerms) -> Real:
     forward, reverse = directions(terms, terms.layout.ports)
     # A receiver's gain and a path's loss cancel in Etf Etr / (Erf Err), except on a one-path analyzer.
-    transmission = power(forward.transmission_tracking * reverse.transmission_tracking)
-    level: Real = np.sqrt(np.sqrt(transmission / power(forward.reflection_tracking * reverse.reflection_tracking)))
+    transmission = np.abs(forward.transmission_tracking * reverse.transmission_tracking)
+    level: Real = np.sqrt(transmission / np.abs(forward.reflection_tracking * reverse.reflection_tracking))
     return level
 
 
@@ -182,11 +181,11 @@ def _weak_thru(problem: Problem, name: str, level: Real, weak: Mask) -> Finding:
 
 
 def _load_matches(problem: Problem, thru: str, terms: ErrorTerms) -> Iterator[Finding]:
-    for term, values in terms.items():
-        if term.kind == "load_match" and anywhere(poor := problem.mismatch(values, term.receiver) > _MATCH_LIMIT**2):
+    for (kind, receiver, _), values in terms.items():
+        if kind == "load_match" and anywhere(poor := problem.mismatch(values, receiver) > _MATCH_LIMIT):
             yield finding(
                 "match",
-                Place((term.receiver,), problem.frequencies, poor),
+                Place((receiver,), problem.frequencies, poor),
                 f"the load match comes out at up to {np.abs(values[poor]).max():.3g}, which no working test port has",
                 "Check that the thru was connected, and that it is the one defined. A filter in the path does the "
                 "same outside its pass band, and so does noise behind an attenuator.",

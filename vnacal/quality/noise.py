@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache, reduce
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Real, anywhere
+from vnacal.core.arrays import Complex, Real, anywhere, frozen, least
 from vnacal.core.problem import Problem
 from vnacal.core.terms import ErrorTerms
 from vnacal.quality.finding import Finding, Place, finding
@@ -36,12 +37,16 @@ _ADVICE = (
 def port_noise(problem: Problem, terms: ErrorTerms, port: int) -> Iterator[Finding]:
     """Report a port whose reflections are largely noise."""
     reflects, runs = problem.reflects_by_port[port], _runs(len(problem.frequencies))
-    readings = np.array([reflect.measured[runs] for reflect in reflects])
+    each, is_declared = [reflect.measured.take(runs) for reflect in reflects], problem.path_factor(port) < 1
+    level = reduce(np.add, map(np.abs, each))
+    # A quick look first: half the distance between any two readings is never more than the swing.
+    if not is_declared and least(np.abs(each[0] - each[1]) / level) > 2 * _FAINT_REFLECTION / len(each):
+        return
+    readings = np.array(each)
     # Taken from the raw sweeps, as a wrong standard can make the tracking as small.
     # The sums over a run stand for its means, as only their ratio counts.
     swing = np.abs(readings - readings.sum(axis=0) / len(reflects)).sum(axis=2).max(axis=0)
-    level = np.abs(readings).sum(axis=(0, 2)) / len(reflects)
-    faint = (swing < _FAINT_REFLECTION * level) | (problem.path_factor(port) < 1)
+    faint = (swing < _FAINT_REFLECTION * level.sum(axis=1) / len(reflects)) | is_declared
     if anywhere(faint):
         tracking, names = terms.port(port).reflection_tracking[runs], [reflect.name for reflect in reflects]
         place = Place((port,), problem.frequencies)
@@ -51,21 +56,25 @@ def port_noise(problem: Problem, terms: ErrorTerms, port: int) -> Iterator[Findi
 def thru_noise(problem: Problem, terms: ErrorTerms, name: str) -> Iterator[Finding]:
     """Report a thru whose transmission is largely noise."""
     runs, path = _runs(len(problem.frequencies)), terms.paths[0]
-    tracking = path.transmission_tracking[runs]
-    faint = np.abs(tracking).sum(axis=1) < _FAINT_THRU * np.abs(path.reflection_tracking[runs]).sum(axis=1)
-    faint |= problem.path_factor(*problem.ports) < 1
+    tracking = path.transmission_tracking.take(runs)
+    margin = np.abs(tracking) - _FAINT_THRU * np.abs(path.reflection_tracking.take(runs))
+    is_declared = problem.path_factor(*problem.ports) < 1
+    if not is_declared and least(margin) >= 0:
+        return
+    faint = (margin.sum(axis=1) < 0) | is_declared
     if anywhere(faint):
         place, subject = Place(problem.ports, problem.frequencies), "the thru's transmission is"
         yield from _report(place, faint * _noise_share(tracking), _NOISE_LIMIT_THRU, subject, [name])
 
 
+@lru_cache
 def _runs(points: int) -> np.ndarray:
     """Return the indices of the run in each band, of shape (bands, run)."""
     run = min(_RUN, points)
     bands = min(_BANDS, points // run)
     firsts = [(2 * band + 1) * points // (2 * bands) - run // 2 for band in range(bands)]
     indices: np.ndarray = np.array(firsts)[:, None] + np.arange(run)
-    return indices
+    return frozen(indices)
 
 
 def _noise_share(tracking: Complex) -> Real:

@@ -68,7 +68,7 @@ def _on_both_ports(problem: Problem, thru: Thru) -> Iterator[Finding]:
     if names:
         what = f"the same numbers stand for both ports in {', '.join(dict.fromkeys(names))}"
         yield finding("repeat", everywhere, what, _MIRRORED, names)
-    for reflect, other in shared_sweeps(problem):
+    for reflect, other in shared_sweeps(problem, loads=True):
         if (reflect, other) not in copies:
             what, advice = f"{reflect.name} reads the same on both ports", "Check that each port has its own sweep."
             yield finding("repeat", everywhere, what, advice, [reflect.name, other.name])

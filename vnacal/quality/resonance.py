@@ -8,12 +8,14 @@ Transmission is the exception: where two heads change band, it can step by itsel
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Real, anywhere, median, power, spread
+from vnacal.core.arrays import Complex, Real, anywhere, largest, median, power, spread
 from vnacal.core.correct import residuals
 from vnacal.core.problem import Problem
 from vnacal.core.terms import ErrorTerms, PortTerms
@@ -48,10 +50,10 @@ class _Trace(NamedTuple):
     ports: tuple[int, ...]
     values: np.ndarray
     known: np.ndarray
-    scale: float
-    """The kink that a change by a full reflection or transmission would make."""
     turns: bool
     """Whether its phase runs round with frequency, as that of an open or a short does."""
+    scale: float = 1.0
+    """The kink that a change by a full reflection or transmission would make, once `_scaled` has set it."""
 
     @property
     def sweep(self) -> tuple[str, tuple[int, ...]]:
@@ -64,74 +66,87 @@ class _Trace(NamedTuple):
 
     def kinks(self, part: slice) -> Real:
         """Return the squared departure of each inner point from its neighbours' course, relative to `scale`."""
-        weight = self.scale**-2.0 if self.scale else 0.0
-        return self._squared_kinks(self.values[part]) * weight
+        weight = 1 / self.scale if self.scale else 0.0
+        squares: Real = np.square(_departures(self.values[part], self.turns) * weight)
+        return squares
 
     def defined_kinks(self, part: slice) -> Real:
         """Return the same for the standard's definition, which may have a feature of its own."""
-        return self._squared_kinks(self.known[part])
-
-    def _squared_kinks(self, z: np.ndarray) -> Real:
-        before, here, after = z[:-2], z[1:-1], z[2:]
-        if self.turns:
-            # Unlike the second difference, z₊ z₋ − z² vanishes for any steady delay.
-            return power(after * before - here * here)
-        kinks = after + before - here - here
-        if np.isrealobj(kinks):
-            squares: Real = np.square(kinks)
-            return squares
-        return power(kinks)
+        return np.square(_departures(self.known[part], self.turns))
 
 
-def _traces(problem: Problem) -> Iterator[_Trace]:
-    sample = spread(len(problem.frequencies), _SAMPLE)
+def _departures(z: np.ndarray, turns: bool) -> Real:
+    if turns:
+        # Unlike the second difference, z₊ z₋ − z² vanishes for any steady delay.
+        here = z[1:-1]
+        kinks = z[2:] * z[:-2] - here * here
+    else:
+        steps = z[1:] - z[:-1]
+        kinks = steps[1:] - steps[:-1]
+    sizes: Real = np.abs(kinks)
+    return sizes
+
+
+def _traces(problem: Problem) -> list[_Trace]:
+    traces = []
     for port, reflects in problem.reflects_by_port.items():
-        readings = np.array([reflect.measured[sample] for reflect in reflects])
-        # The raw size of a full reflection.
-        swing = float(np.abs(readings - readings.sum(axis=0) / len(reflects)).max())
-        for reflect, size in zip(reflects, np.abs(readings).max(axis=1).tolist(), strict=True):
+        for reflect in reflects:
             values = reflect.measured
             if reflect.used is not None:
                 values = np.where(reflect.used, values, np.nan)
-            if reflect.type == "load":
-                yield _Trace(reflect.name, (port,), values, reflect.known, swing, turns=False)
-            else:
-                # The kink of a turning response is a product, so it grows with the response's size too.
-                yield _Trace(reflect.name, (port,), values, reflect.known, swing * size, turns=True)
+            traces.append(_Trace(reflect.name, (port,), values, reflect.known, reflect.type != "load"))
     # What lies in the path of a port that only receives shows in the thru alone.
     only_in_the_thru = not problem.both_drive and problem.path_factor(problem.ports[-1]) < 1
-    if problem.thru is not None and not only_in_the_thru:
-        yield from _thru_traces(problem, sample)
+    if (thru := problem.thru) is not None and not only_in_the_thru:
+        transmissions = [thru.measured.s21, thru.measured.s12] if problem.both_drive else [thru.measured.s21]
+        # |S|² does not turn.
+        traces += [_Trace(thru.name, problem.ports, power(each), thru.known.s21, turns=False) for each in transmissions]
+    return traces
 
 
-def _thru_traces(problem: Problem, sample: slice) -> Iterator[_Trace]:
-    thru = problem.thru
-    assert thru is not None
-    transmissions = [thru.measured.s21]
-    if problem.both_drive:
-        transmissions.append(thru.measured.s12)
-    for values in transmissions:
-        # |S|² does not turn, and changes by twice as much as |S|.
-        level = power(values)
-        yield _Trace(thru.name, problem.ports, level, thru.known.s21, 2 * float(level[sample].max()), turns=False)
+def _scaled(problem: Problem, trace: _Trace) -> _Trace:
+    sample = spread(len(problem.frequencies), _SAMPLE)
+    if trace.is_transmission:
+        # |S|² changes by twice as much as |S|.
+        return trace._replace(scale=2 * largest(trace.values[sample]))
+    readings = {reflect.name: reflect.measured[sample] for reflect in problem.reflects_by_port[trace.ports[0]]}
+    together = np.array(list(readings.values()))
+    # The raw size of a full reflection.
+    swing = largest(np.abs(together - together.sum(axis=0) / len(together)))
+    if trace.turns:
+        # The kink of a turning response is a product, so it grows with the response's size too.
+        return trace._replace(scale=swing * largest(np.abs(readings[trace.name])))
+    return trace._replace(scale=swing)
+
+
+def _is_even(trace: _Trace, stride: int) -> bool:
+    """Whether no kink has even half the contrast of a feature. This quick look clears nearly all sweeps."""
+    sizes = _departures(trace.values[::stride], trace.turns)
+    # Outside a standard's band the kinks are NaN, which `fmax` passes over.
+    most = largest(sizes)
+    if math.isnan(most):
+        most = largest(np.fmax(sizes, 0))
+    return most == 0 or most < _CONTRAST / 2 * median(sizes[spread(len(sizes), _SAMPLE)])
 
 
 def resonances(problem: Problem, terms: ErrorTerms) -> Iterator[Finding]:
     """Report each feature that one sweep has to itself."""
-    traces, points = list(_traces(problem)), len(problem.frequencies)
+    traces, strides = _traces(problem), [1]
+    while len(problem.frequencies) // strides[-1] > 2 * _WINDOW:
+        strides.append(strides[-1] * _STRIDE)
     reported: dict[tuple[str, tuple[int, ...]], list[range]] = {}
-    for trace in traces:
+    for unscaled, stride in product(traces, strides[:-1]):
+        if _is_even(unscaled, stride):
+            continue
+        trace = _scaled(problem, unscaled)
         earlier = reported.setdefault(trace.sweep, [])
-        stride = 1
-        while points // stride > 2 * _WINDOW:
-            for peak, size in _features(trace, traces, stride):
-                band = range(peak * stride, (peak + 2) * stride + 1)
-                # A wider pass sees the same feature again.
-                is_new = not any(band.start - stride <= old.stop and old.start <= band.stop + stride for old in earlier)
-                if is_new and len(earlier) < _MOST_REPORTED and _spoils_the_terms(problem, terms, trace, peak, stride):
-                    earlier.append(band)
-                    yield _finding(problem, trace, band, size)
-            stride *= _STRIDE
+        for peak, size in _features(problem, trace, traces, stride):
+            band = range(peak * stride, (peak + 2) * stride + 1)
+            # A wider pass sees the same feature again.
+            is_new = not any(band.start - stride <= old.stop and old.start <= band.stop + stride for old in earlier)
+            if is_new and len(earlier) < _MOST_REPORTED and _spoils_the_terms(problem, terms, trace, peak, stride):
+                earlier.append(band)
+                yield _finding(problem, trace, band, size)
 
 
 def _finding(problem: Problem, trace: _Trace, band: range, size: float) -> Finding:
@@ -145,17 +160,14 @@ def _finding(problem: Problem, trace: _Trace, band: range, size: float) -> Findi
     return finding("resonance", Place(trace.ports, problem.frequencies, marked), what, advice, [trace.name])
 
 
-def _features(trace: _Trace, traces: list[_Trace], stride: int) -> Iterator[tuple[int, float]]:
+def _features(problem: Problem, trace: _Trace, traces: list[_Trace], stride: int) -> Iterator[tuple[int, float]]:
     """Yield the place and size of each feature that no other raw sweep has, the largest first."""
     kinks = trace.kinks(slice(None, None, stride))
-    # A quick look first, at half the contrast, as nearly all sweeps have nothing.
     if not anywhere(kinks > _SIZE**2):
         return
     # Outside a standard's band the kinks are NaN, which this makes zero.
     left = np.fmax(kinks, 0)
-    if left.max() < (_CONTRAST / 2) ** 2 * median(kinks[spread(len(kinks), _SAMPLE)]):
-        return
-    others = [other for other in traces if other.sweep != trace.sweep]
+    others = [_scaled(problem, other) for other in traces if other.sweep != trace.sweep]
     for _ in range(_PEAKS):
         peak = int(left.argmax())
         if left[peak] <= _SIZE**2:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import NamedTuple
+from operator import attrgetter
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Mask, Real, anywhere, everywhere, median, power, spread
+from vnacal.core.arrays import Complex, Mask, Real, largest, least, median, median_size, power, spread
+from vnacal.core.fillers import is_constant
 from vnacal.core.grid import describe_bands
 from vnacal.core.problem import Problem, Reflect, Thru
 from vnacal.core.terms import ErrorTerms
@@ -45,8 +48,11 @@ _ROUGH = 0.2
 _SMOOTH = 0.05
 # 50 dB below a full reflection.
 _NOTHING = 3e-3
-# A tracking this far below Ed Es is the rounding error of their difference. The figure is squared.
-_ROUNDING = 1e-24
+# A tracking this far below Ed Es is the rounding error of their difference.
+_ROUNDING = 1e-12
+
+_Distances: TypeAlias = dict[tuple[int, int], Real]
+"""Between each two definitions of a port, by their places. It is zero where they do not both serve."""
 
 
 def about_the_path(problem: Problem) -> str:
@@ -72,13 +78,15 @@ def screen(problem: Problem) -> list[Real]:
     if problem.both_drive:
         _refuse_one_path_data(problem)
     separations: list[Real] = []
+    earlier: Sequence[Reflect] = ()
     for port, reflects in problem.reflects_by_port.items():
-        if separations and _same_definitions(reflects, problem.reflects[0]):
-            separations.append(separations[0])
-        else:
-            separations.append(separation(reflects))
-        refuse_alike(problem.frequencies, port, reflects, separations[-1])
-        refuse_repeats(problem, port)
+        # Both ports usually have the same definitions.
+        if not _same_definitions(reflects, earlier):
+            earlier, distances = reflects, _distances(reflects)
+            apart = _of_the_best_three(reflects, distances)
+            refuse_alike(problem.frequencies, port, reflects, apart)
+        separations.append(apart)
+        _refuse_repeats(problem, port, distances)
     _refuse_shared_sweeps(problem)
     if problem.thru is not None:
         _refuse_reflect_as_thru(problem, problem.thru)
@@ -86,24 +94,34 @@ def screen(problem: Problem) -> list[Real]:
 
 
 def _same_definitions(first: Sequence[Reflect], second: Sequence[Reflect]) -> bool:
-    return len(first) == len(second) and all(a.known is b.known for a, b in zip(first, second, strict=True))
+    return len(first) == len(second) and all(
+        a.known is b.known and a.used is b.used for a, b in zip(first, second, strict=True)
+    )
 
 
 def _both_serve(first: Reflect, second: Reflect) -> Mask:
     return first.band & second.band
 
 
-def separation(reflects: Sequence[Reflect]) -> Real:
-    """Return, per point, the squared distance between the closest two of the three best-spread definitions."""
-    distance = {}
-    for first, second in combinations(reflects, 2):
-        distance[first, second] = power(first.known - second.known)
+def _distances(reflects: Sequence[Reflect]) -> _Distances:
+    distances = {}
+    for (i, first), (j, second) in combinations(enumerate(reflects), 2):
+        distances[i, j] = np.abs(first.known - second.known)
         if first.used is not None or second.used is not None:
-            distance[first, second] *= _both_serve(first, second)
-    best: Real | float = 0.0
-    for a, b, c in combinations(reflects, 3):
-        best = np.maximum(best, np.minimum(np.minimum(distance[a, b], distance[a, c]), distance[b, c]))
-    return np.asarray(best)
+            distances[i, j] *= _both_serve(first, second)
+    return distances
+
+
+def _of_the_best_three(reflects: Sequence[Reflect], distances: _Distances) -> Real:
+    best = np.zeros(len(reflects[0].known))
+    for a, b, c in combinations(range(len(reflects)), 3):
+        np.maximum(best, np.minimum(np.minimum(distances[a, b], distances[a, c]), distances[b, c]), out=best)
+    return best
+
+
+def separation(reflects: Sequence[Reflect]) -> Real:
+    """Return, per point, the distance between the closest two of the three best-spread definitions."""
+    return _of_the_best_three(reflects, _distances(reflects))
 
 
 def closest_pair(reflects: Sequence[Reflect], point: int) -> tuple[str, str]:
@@ -115,11 +133,11 @@ def closest_pair(reflects: Sequence[Reflect], point: int) -> tuple[str, str]:
 
 def refuse_alike(frequencies: Real, port: int, reflects: Sequence[Reflect], apart: Real) -> None:
     """Refuse definitions that coincide somewhere. `apart` is their `separation`."""
-    if apart.min() < _TOO_ALIKE**2:
+    if least(apart) < _TOO_ALIKE:
         first, second = closest_pair(reflects, int(apart.argmin()))
         raise CalibrationError(
             f"on port {port}, {first} and {second} are too alike to solve at "
-            f"{describe_bands(frequencies, apart < _TOO_ALIKE**2)}: their reflections coincide there. "
+            f"{describe_bands(frequencies, apart < _TOO_ALIKE)}: their reflections coincide there. "
             f"{LEAVE_IT_OUT}, or add another standard"
         )
 
@@ -138,30 +156,33 @@ class _Move(NamedTuple):
     second: Reflect
 
 
-def _moves(sampled: Mapping[Reflect, Reflect]) -> list[_Move]:
-    moves = []
-    for (first, a), (second, b) in combinations(sampled.items(), 2):
-        apart = np.abs(a.known - b.known)
-        usable = apart > _CLEARLY_DIFFERENT
-        if a.used is not None or b.used is not None:
-            usable &= _both_serve(a, b)
-        if anywhere(usable):
-            moves.append(_Move(median(np.abs(a.measured - b.measured)[usable] / apart[usable]), first, second))
+def _moves(reflects: Sequence[Reflect], distances: _Distances, sample: slice) -> list[_Move]:
+    moves, readings = [], [reflect.measured[sample] for reflect in reflects]
+    for (i, j), distance in distances.items():
+        apart, moved = distance[sample], np.abs(readings[i] - readings[j])
+        if not least(distance) > _CLEARLY_DIFFERENT:
+            usable = apart > _CLEARLY_DIFFERENT
+            apart, moved = apart[usable], moved[usable]
+        if len(apart):
+            moves.append(_Move(median(moved / apart), reflects[i], reflects[j]))
     return moves
 
 
 def refuse_repeats(problem: Problem, port: int) -> None:
     """Refuse two different standards that read alike. This works on two standards already."""
-    sample = spread(len(problem.frequencies), _SAMPLE)
-    sampled = {reflect: reflect.at(sample) for reflect in problem.reflects_by_port[port]}
+    _refuse_repeats(problem, port, _distances(problem.reflects_by_port[port]))
+
+
+def _refuse_repeats(problem: Problem, port: int, distances: _Distances) -> None:
+    sample, reflects = spread(len(problem.frequencies), _SAMPLE), problem.reflects_by_port[port]
     # A reflection passes the port's path twice.
-    no_move = _NO_MOVE * problem.path_factor(port) ** 2
-    repeat = _repeat(_moves(sampled), sample, no_move)
+    no_move, moves = _NO_MOVE * problem.path_factor(port) ** 2, _moves(reflects, distances, sample)
+    repeat = _repeat(moves, sample, no_move)
     if repeat is None:
         return
     # A load of 2000 ohm is far from an open in its own impedance, but truly reads much like one on a 50 ohm port.
-    as_seen = {reflect: replace(at, known=problem.at_analyzer_z0(at.known, port)) for reflect, at in sampled.items()}
-    if _repeat(_moves(as_seen), sample, no_move) is None:
+    as_seen = [replace(reflect, known=problem.at_analyzer_z0(reflect.known, port)) for reflect in reflects]
+    if _repeat(_moves(reflects, _distances(as_seen), sample), sample, no_move) is None:
         return
     first, second = repeat.first, repeat.second
     where = describe_bands(problem.frequencies, _both_serve(first, second))
@@ -169,7 +190,7 @@ def refuse_repeats(problem: Problem, port: int) -> None:
         f"on port {port}, {first.name} and {second.name} read the same at {where}: "
         "the same sweep was given twice, or the standard was not changed between the sweeps"
     )
-    if repeat.size > _SAME_SWEEP * max(move.size for move in _moves(sampled)):
+    if repeat.size > _SAME_SWEEP * max(move.size for move in moves):
         message += f", or the reflections are lost in noise. {about_the_path(problem)}"
     raise UnsolvableError(message, (port,), (first.name, second.name))
 
@@ -178,50 +199,52 @@ def _repeat(moves: Sequence[_Move], sample: slice, no_move: float) -> _Move | No
     """Return the least move, if it is too small for two different standards."""
     if not moves:
         return None
-    least, most = min(moves, key=lambda move: move.size), max(move.size for move in moves)
-    first, second = least.first.measured, least.second.measured
-    level = median(np.abs(first[sample]))
-    hardly_moves = least.size <= max(_SAME_SWEEP * most, no_move * level)
+    by_size = sorted(moves, key=attrgetter("size"))
+    smallest, most = by_size[0], by_size[-1].size
+    first, second = smallest.first.measured, smallest.second.measured
+    level = median_size(first[sample])
+    hardly_moves = smallest.size <= max(_SAME_SWEEP * most, no_move * level)
     only_noise = most < _NOISY_MOVE * level and _is_noise(first[:_SAMPLE] - second[:_SAMPLE])
     if hardly_moves or only_noise:
-        return least
+        return smallest
     return None
 
 
-def shared_sweeps(problem: Problem) -> list[tuple[Reflect, Reflect]]:
-    """Pair the standards that read alike on both ports, although the others show that the ports differ."""
+def shared_sweeps(problem: Problem, *, loads: bool) -> list[tuple[Reflect, Reflect]]:
+    """Pair the loads, or else the other standards, that read alike on both ports although the ports differ."""
     if not problem.both_drive:
         return []
     sample = spread(len(problem.frequencies), _SAMPLE)
     second_port = {sexless_name(reflect.name): reflect for reflect in problem.reflects[1]}
-    alike, ports_differ = [], False
-    for reflect in problem.reflects[0]:
-        other = second_port.get(sexless_name(reflect.name))
-        if other is None:
-            continue
-        gap = median(np.abs(reflect.measured[sample] - other.measured[sample]))
-        level = median(np.abs(reflect.measured[sample]))
-        if gap < _PORTS_AGREE * level:
-            alike.append((reflect, other))
-        # Loads read little, so theirs differ by a large share on any two ports.
-        if reflect.type != "load" and level > 0 and gap > _PORTS_DIFFER * level:
-            ports_differ = True
-    return alike if ports_differ else []
+    pairs = [(ours, theirs) for ours in problem.reflects[0] if (theirs := second_port.get(sexless_name(ours.name)))]
+    alike = [pair for pair in pairs if (pair[0].type == "load") == loads and _gap(*pair, sample) < _PORTS_AGREE]
+    # Loads read little, so theirs differ by a large share on any two ports.
+    if alike and any(pair[0].type != "load" and _gap(*pair, sample) > _PORTS_DIFFER for pair in pairs):
+        return alike
+    return []
+
+
+def _gap(first: Reflect, second: Reflect, sample: slice) -> float:
+    """Return by what share of the first reading the second differs. It is NaN where the first is nothing."""
+    reading = first.measured[sample]
+    return median_size(reading - second.measured[sample]) / (median_size(reading) or math.nan)
 
 
 def _roughness(values: Complex) -> float:
     size = np.abs(values[:_SAMPLE])
     if len(size) < _FEWEST_FOR_NOISE:
         return 0.0
-    return median(np.abs(size[1:] - size[:-1])) / max(median(size), 1e-300)
+    return median_size(size[1:] - size[:-1]) / max(median(size), 1e-300)
 
 
 def _refuse_one_path_data(problem: Problem) -> None:
     """Refuse a second port whose readings are constant or mere noise, as a one-path analyzer writes them."""
     assert problem.thru is not None
     thru, reflects = problem.thru.measured, problem.reflects[1]
-    filler = all(everywhere(reflect.measured[:_SAMPLE] == reflects[0].measured[0]) for reflect in reflects)
-    blank = thru.s21[0] != 0 and not (thru.s12[:_SAMPLE].any() or thru.s22[:_SAMPLE].any())
+    starts = {reflect.measured.item(0) for reflect in reflects}
+    filler = len(starts) == 1 and all(is_constant(reflect.measured[:_SAMPLE]) for reflect in reflects)
+    only_forward = thru.s21.item(0) != 0 and thru.s12.item(0) == 0
+    blank = only_forward and not (thru.s12[:_SAMPLE].any() or thru.s22[:_SAMPLE].any())
     reverse_is_noise = _roughness(thru.s12) > _ROUGH and _roughness(thru.s21) < _SMOOTH
     all_noise = reverse_is_noise and all(_roughness(reflect.measured) > _ROUGH for reflect in reflects)
     if filler or blank or all_noise:
@@ -237,28 +260,25 @@ def _whole_band(problem: Problem) -> str:
 
 def _refuse_shared_sweeps(problem: Problem) -> None:
     """Refuse one port's sweep given for the other. Two good loads may truly read alike, so that is only a finding."""
-    for reflect, other in shared_sweeps(problem):
-        if reflect.type != "load":
-            raise UnsolvableError(
-                f"{reflect.name} reads the same on both ports at {_whole_band(problem)}: "
-                "the same sweep was given twice",
-                problem.ports,
-                (reflect.name, other.name),
-            )
+    for reflect, other in shared_sweeps(problem, loads=False):
+        raise UnsolvableError(
+            f"{reflect.name} reads the same on both ports at {_whole_band(problem)}: the same sweep was given twice",
+            problem.ports,
+            (reflect.name, other.name),
+        )
 
 
 def _refuse_reflect_as_thru(problem: Problem, thru: Thru) -> None:
     sample = spread(len(problem.frequencies), _SAMPLE)
-    measured = thru.measured.at(sample)
     readings = [reflect.measured[sample] for reflect in problem.reflects[0]]
     # The raw size of a full reflection.
-    swing = max(median(np.abs(reading - readings[0])) for reading in readings[1:])
+    swing = max(median_size(reading - readings[0]) for reading in readings[1:])
     faintest = _NOTHING * problem.path_factor(*problem.ports)
-    transmits = median(np.abs(measured.s21 - problem.leakage[0][sample])) > faintest * swing
+    transmits = median_size(thru.measured.s21[sample] - problem.leakage[0][sample]) > faintest * swing
     if transmits:
         return
     for reflect, reading in zip(problem.reflects[0], readings, strict=True):
-        if median(np.abs(measured.s11 - reading)) < _NOTHING * swing:
+        if median_size(thru.measured.s11[sample] - reading) < _NOTHING * swing:
             raise UnsolvableError(
                 f"{thru.name} transmits nothing and reads the same as {reflect.name} at {_whole_band(problem)}: "
                 f"the same sweep was given twice, or the thru was not connected and this is noise. "
@@ -272,16 +292,17 @@ def refuse_singular(problem: Problem, terms: ErrorTerms) -> None:
     """Refuse the single points at which the solution is infinite, or a tracking vanishes."""
     for port, reflects in problem.reflects_by_port.items():
         solved = terms.port(port)
-        tracking = power(solved.reflection_tracking)
-        rounding = _ROUNDING * power(solved.directivity[:1] * solved.source_match[:1])
-        good = np.isfinite(tracking) & (tracking > rounding)
-        if not everywhere(good):
+        tracking = np.abs(solved.reflection_tracking)
+        rounding = _ROUNDING * abs(solved.directivity.item(0) * solved.source_match.item(0))
+        if not rounding < least(tracking) <= largest(tracking) < math.inf:
+            good = np.isfinite(tracking) & (tracking > rounding)
             names = tuple(reflect.name for reflect in reflects)
             where = describe_bands(problem.frequencies, ~good)
             raise UnsolvableError(f"on port {port}, two of {', '.join(names)} read the same at {where}", (port,), names)
     for path in terms.paths:
-        good = np.isfinite(path.transmission_tracking) & (path.transmission_tracking != 0)
-        if problem.thru and not everywhere(good):
+        tracking = np.abs(path.transmission_tracking)
+        if problem.thru and not 0 < least(tracking) <= largest(tracking) < math.inf:
+            good = np.isfinite(tracking) & (tracking > 0)
             raise UnsolvableError(
                 f"{problem.thru.name} transmits nothing at {describe_bands(problem.frequencies, ~good)}: "
                 "it was not connected, or its sweep is that of the isolation",

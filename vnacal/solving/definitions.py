@@ -3,26 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Mask, Real, anywhere, constant, everywhere
+from vnacal.core.arrays import Complex, Mask, Real, anywhere, constant, everywhere, frozen
 from vnacal.core.grid import describe_bands, describe_grid
 from vnacal.core.problem import UNKNOWNS_PER_PORT, Reflect
 from vnacal.core.sliding import settled
 from vnacal.errors import CalibrationError, KitError
 from vnacal.kit.circuit import Circuit
 from vnacal.kit.schema import Kit
+from vnacal.kit.standard import Standard
 from vnacal.solving.positions import SLIDING, find_sliding_load, with_circle
+from vnacal.solving.remembered import Remembered
+
+
+class _Defined(NamedTuple):
+    """A `Reflect` that lacks its reading."""
+
+    name: str
+    standard: Standard
+    known: Complex
+    used: Mask | None
 
 
 class Definitions:
     """Standards on one grid. Both ports often have the same standard, and the two sexes often the same model."""
 
     def __init__(self, frequencies: Real) -> None:
-        self.frequencies = frequencies
+        self.remembered = Remembered.on(frequencies)
+        self.frequencies = self.remembered.frequencies
         self._evaluated: dict[object, Complex] = {}
-        self._found_bands: list[tuple[Kit, list[str], dict[str, Mask]]] = []
 
     def reflects(
         self, kit: Kit, port: int, readings: Mapping[str, Complex], *, partial: bool = False, cropped: bool = False
@@ -31,11 +43,23 @@ class Definitions:
 
         Where the band was `cropped`, a standard that serves only outside it is left out.
         """
-        frequencies = self.frequencies
-        bands = self._bands(kit, list(readings))
+        names, found = list(readings), []
+        defined = self.remembered.answer(
+            [kit], ("reflects", names, partial, cropped), lambda: self._defined(kit, port, names, partial, cropped)
+        )
+        for name, standard, known, used in defined:
+            found.append(Reflect(name, standard.type, known, readings[name], used))
+            if standard.sliding:
+                found[-1] = with_circle(found[-1], self.frequencies, port, partial=partial)
+        return settled(found)
+
+    def _defined(self, kit: Kit, port: int, names: list[str], partial: bool, cropped: bool) -> list[_Defined]:
+        frequencies, found = self.frequencies, []
+        kit.require_one_connector(names)
+        kit.require_range(frequencies)
+        bands = _serving_bands(kit, names, frequencies)
         if not partial:
             _require_enough(kit, port, bands, frequencies)
-        found = []
         for name, band in bands.items():
             if cropped and not anywhere(band):
                 continue
@@ -44,22 +68,9 @@ class Definitions:
                     f"{name} (defined for {kit.describe_span(name)}) would serve at none of the "
                     f"{describe_grid(frequencies)}: it is out of range, or an earlier band covers them. Leave it out"
                 )
-            used = None if everywhere(band) else band
-            found.append(Reflect(name, kit.standards[name].type, self._known(kit, name, used), readings[name], used))
-            if kit.standards[name].sliding:
-                found[-1] = with_circle(found[-1], frequencies, port, partial=partial)
-        return settled(found)
-
-    def _bands(self, kit: Kit, names: list[str]) -> dict[str, Mask]:
-        """Return where each standard serves, or refuse them. Another port has often asked the same."""
-        for earlier_kit, earlier_names, bands in self._found_bands:
-            if kit is earlier_kit and names == earlier_names:
-                return bands
-        kit.require_one_connector(names)
-        kit.require_range(self.frequencies)
-        bands = _serving_bands(kit, names, self.frequencies)
-        self._found_bands.append((kit, names, bands))
-        return bands
+            used = None if everywhere(band) else frozen(band)
+            found.append(_Defined(name, kit.standards[name], frozen(self._known(kit, name, used)), used))
+        return found
 
     def _known(self, kit: Kit, name: str, used: Mask | None) -> Complex:
         if used is not None:

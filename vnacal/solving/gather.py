@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from vnacal.calibration.provenance import Provenance, provenance_of
 from vnacal.calibration.state import coaxial_z0
-from vnacal.core.arrays import Complex, Real, TwoPort
+from vnacal.core.arrays import Complex, Real, TwoPort, frozen
 from vnacal.core.grid import describe_grid
 from vnacal.core.ports import describe_ports
 from vnacal.core.problem import Problem, Solver
@@ -25,7 +25,7 @@ from vnacal.solving.definitions import Definitions
 from vnacal.solving.folder import names_the_bare_port
 from vnacal.solving.positions import by_position, find_sliding_load, load_of
 from vnacal.solving.sweeps import Measured, SweepSet
-from vnacal.solving.thru import names_a_thru
+from vnacal.solving.thru import KnownThru, ThruChoice, names_a_thru, thru_definition
 from vnacal.solving.unmeasured import PortReadings, Reading
 
 Measurements: TypeAlias = "Mapping[str, Data | Positions | Sequence[Data | Positions | None]]"
@@ -51,8 +51,7 @@ class Given(NamedTuple):
     sweep: Measured
 
 
-@dataclass(frozen=True)
-class TwoPortSweep:
+class TwoPortSweep(NamedTuple):
     """The raw thru or isolation, with its port 1 on the calibration's first port."""
 
     key: str
@@ -80,6 +79,7 @@ class Gathered:
         self.ports = ports or _recorded_ports(given, len(layout.ports)) or layout.ports
         self._adopted = ports is None and self.ports != layout.ports
         self.driven = self.ports[: len(kits)]
+        self._kit_at = dict(zip(self.driven, kits, strict=True))
         self._ports_certain = ports_in_names or any(item.sweep.ports_from_driver for item in given)
         self.sweeps = SweepSet(kits, raw_z0)
         self._readings: dict[int, dict[str, Complex]] = {port: {} for port in self.driven}
@@ -99,13 +99,13 @@ class Gathered:
             else:
                 self._add_two_port(item)
         self._refuse_fillers()
-        self.frequencies: Real = given[0].sweep.data.frequencies.copy()
+        self._definitions = Definitions(given[0].sweep.data.frequencies)
+        self.frequencies: Real = self._definitions.frequencies
         self.raw_z0: float = given[0].sweep.data.z0
-        self._definitions = Definitions(self.frequencies)
 
     def _refuse_fillers(self) -> None:
         for port, readings in self._read_at.items():
-            if port == self.driven[0] or not readings.is_all_one_filler:
+            if readings.has_a_filler and (port == self.driven[0] or not readings.is_all_one_filler):
                 self.sweeps.doubts += readings.check()
 
     @property
@@ -115,36 +115,25 @@ class Gathered:
 
     def use(self, wanted: tuple[int, ...]) -> Use:
         """Describe a standard's sweep, of which some ports are wanted."""
-        driven = tuple(port for port in wanted if port in self.driven)
+        driven = tuple([port for port in wanted if port in self.driven])
         return Use(role="standard", ports=self.ports, wanted=wanted, driven=driven, ports_certain=self._ports_certain)
 
-    def _reflections(self, item: Given, ports: tuple[int, ...]) -> dict[int, Complex]:
+    def _reflections(self, item: Given, ports: tuple[int, ...]) -> dict[int, Reading]:
         """Admit a sweep, and return its reflection at some ports, or at the one port that its place in a pair gives."""
-        what = _describe(item.key, item.side, self.ports)
+        what, sweep = _describe(item.key, item.side, self.ports), item.sweep
         if item.side is not None:
             ports = (self.driven[item.side],)
-        if item.sweep.data.ports < len(ports):
+        if sweep.data.ports < len(ports):
             names = " and ".join(f"{item.key}_p{port}" for port in ports)
             raise CalibrationError(
-                f"{label(what, item.sweep.data)} is one-port data, so each port needs its own: give a pair of sweeps, "
+                f"{label(what, sweep.data)} is one-port data, so each port needs its own: give a pair of sweeps, "
                 f"or files named {names}"
             )
-        rows = dict(zip(ports, self.sweeps.admit(item.sweep, what, self.use(ports)), strict=True))
-        if len(rows) == 1 and len(self.driven) == item.sweep.data.ports == 2:
-            (idle_port,), (row,) = set(self.driven) - set(rows), rows.values()
-            self.add_idle(idle_port, item.sweep.data.s[:, 1 - row, 1 - row])
-        for port, row in rows.items():
-            self._note_reflection(item, port, Reading(what, item.sweep, row, row))
-        return {port: item.sweep.parameter(row, row, what) for port, row in rows.items()}
-
-    def _note_reflection(self, item: Given, port: int, reading: Reading) -> None:
-        kit, readings = self.kits[self.driven.index(port)], self._read_at[port]
-        if item.role == "bare":
-            readings.others.append(reading)
-        elif load_of(item.key) or kit.standards[kit.find(item.key)].type == "load":
-            readings.loads.append(reading)
-        else:
-            readings.reflects.append(reading)
+        rows = self.sweeps.admit(sweep, what, self.use(ports))
+        if len(rows) == 1 and len(self.driven) == sweep.data.ports == 2:
+            (idle_port,), idle_row = set(self.driven) - set(ports), 1 - rows[0]
+            self.add_idle(idle_port, sweep.data.s[:, idle_row, idle_row])
+        return {port: Reading(what, sweep, row, row) for port, row in zip(ports, rows, strict=True)}
 
     def add_idle(self, port: int, reading: Complex) -> None:
         """Note what a port read while it had nothing to do. A column that was not measured is constant, or NaN."""
@@ -152,28 +141,34 @@ class Gathered:
             self.idle.setdefault(port, []).append(reading)
 
     def _add_reflect(self, item: Given) -> None:
-        kits = dict(zip(self.driven, self.kits, strict=True))
-        ports = tuple(port for port, kit in kits.items() if kit.candidates(item.key))
+        kits = self._kit_at
+        ports = tuple([port for port in self.driven if kits[port].candidates(item.key)])
         for port, reading in self._reflections(item, ports).items():
             name = kits[port].find(item.key)
             if name in self._readings[port]:
                 raise CalibrationError(f"{name} on port {port} is given under two names, one of them {item.key!r}")
-            self._readings[port][name] = reading
+            self._readings[port][name] = reading.copied()
+            if kits[port].standards[name].type == "load":
+                self._read_at[port].loads.append(reading)
+            else:
+                self._read_at[port].reflects.append(reading)
 
     def _add_position(self, item: Given, load: str) -> None:
         """The reading of a sliding load has a row for each position."""
         for port, reading in self._reflections(item, self.driven).items():
-            name = find_sliding_load(self.kits[self.driven.index(port)], load)
+            name = find_sliding_load(self._kit_at[port], load)
             if name in self._readings[port] and (port, name) not in self._positions:
                 raise CalibrationError(f"{name} on port {port} is given both as one sweep and as positions")
-            self._positions.setdefault((port, name), []).append(reading)
+            self._positions.setdefault((port, name), []).append(reading.copied())
             self._readings[port][name] = np.array(self._positions[port, name])
+            self._read_at[port].loads.append(reading)
 
     def _add_bare(self, item: Given) -> None:
         for port, reading in self._reflections(item, self.driven).items():
             if port in self._bare:
                 raise CalibrationError(f"the bare port {port} is given under two names, one of them {item.key!r}")
-            self._bare[port] = reading
+            self._bare[port] = reading.copied()
+            self._read_at[port].others.append(reading)
 
     def _add_two_port(self, item: Given) -> None:
         key, role, _, sweep = item
@@ -222,6 +217,19 @@ class Gathered:
         if "thru" not in self._two_ports:
             raise CalibrationError(f"the sweep of the thru is missing, at {describe_grid(self.frequencies)}")
         return self._two_ports["thru"]
+
+    def known_thru(self, choice: ThruChoice, sexes: Sequence[str | None]) -> tuple[KnownThru, TwoPort]:
+        """Return the thru that is meant, and its S-parameters. `sexes` are those of each port's standards."""
+        key = self.thru().key
+
+        def work_out() -> tuple[KnownThru, TwoPort]:
+            thru = thru_definition(self.kits, key, choice, sexes)
+            return thru, TwoPort(*map(frozen, thru.two_port(self.frequencies)))
+
+        # The user's own definition may be a file or a Network, and those can change.
+        if choice is not None:
+            return work_out()
+        return self._definitions.remembered.answer(self.kits, ("thru", key, sexes), work_out)
 
     def provenance(self) -> Provenance:
         """Return the sources, with instrument and settings if vnacal took all the sweeps."""

@@ -37,7 +37,7 @@ class TwoOfMany(Gathered):
             )
         self._add_two_port(Given(key, "thru", None, sweep))
         self._whole = None
-        self._two_ports["thru"] = replace(self.thru(), key="thru")
+        self._two_ports["thru"] = self.thru()._replace(key="thru")
         self._refuse_fillers()
 
     def use(self, wanted: tuple[int, ...]) -> Use:

@@ -29,7 +29,7 @@ from vnacal.solving.attenuation import Attenuation
 from vnacal.solving.folder import SWITCH_BOTH, SWITCH_FORWARD, SWITCH_NAMES, SWITCH_REVERSE, Key, by_port
 from vnacal.solving.gather import Gathered, Measurements
 from vnacal.solving.steps import Planning
-from vnacal.solving.thru import ThruChoice, thru_definition
+from vnacal.solving.thru import ThruChoice
 
 _INPUTS = {"thru": "a thru's definition", "thru_delay": "a thru's delay", "switch_terms": "switch terms"}
 _INPUTS["lines"] = "the settings of lines and their reflect"
@@ -58,8 +58,7 @@ class Inputs:
     """Whether the sweeps are part of a wider band, so that some standard may serve nowhere in them."""
 
 
-@dataclass(frozen=True)
-class Prepared:
+class Prepared(NamedTuple):
     """A problem that is ready to be solved, with what a method has found out on the way."""
 
     problem: Problem
@@ -236,11 +235,11 @@ def with_known_thru(problem: Problem, gathered: Gathered, inputs: Inputs) -> Pre
     """The `prepare` of a method whose thru is defined."""
     sweep = gathered.thru()
     sexes = [kit.sex_of(reflects[0].name) for kit, reflects in zip(gathered.kits, problem.reflects, strict=True)]
-    known = thru_definition(gathered.kits, sweep.key, inputs.thru, sexes)
+    known, two_port = gathered.known_thru(inputs.thru, sexes)
     if sweep.reordered and known.lies_by_convention:
         raise CalibrationError(
             f"{sweep.key} was measured on {describe_ports(problem.ports[::-1])} in that order, which leaves open "
             "which way round its definition lies. Give the ports in the order in which they were measured"
         )
-    thru = Thru(known.name, known.two_port(problem.frequencies), sweep.measured)
+    thru = Thru(known.name, two_port, sweep.measured)
     return Prepared(replace(problem, thru=thru), known.kit)

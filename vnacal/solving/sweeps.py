@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, everywhere
+from vnacal.core.arrays import Complex, all_finite
 from vnacal.core.data import SParameters, ohms
 from vnacal.core.grid import describe_bands, grid_difference
 from vnacal.core.record import SweepRecord
@@ -49,8 +49,8 @@ class Measured(NamedTuple):
 
     def parameter(self, row: int, column: int, what: str) -> Complex:
         """Copy one S-parameter, which must be finite."""
-        values = np.array(self.data.s[:, row, column], complex)
-        if not everywhere(np.isfinite(values.view(float))):
+        values = self.data.s[:, row, column].astype(complex)
+        if not all_finite(values):
             where = describe_bands(self.data.frequencies, ~np.isfinite(values))
             raise CalibrationError(f"{label(what, self.data)} is NaN or infinite at {where}")
         return values
@@ -90,13 +90,15 @@ class SweepSet:
 
     def _require_impedance(self, sweep: Measured, name: str) -> None:
         z0 = sweep.data.z0
+        # The label means nothing on the sweeps of our drivers.
+        if sweep.record.from_driver and not self._stated_z0:
+            return
         # Between two impedances, the analyzer's one label may be that of either port. A waveguide has none.
         coaxial = [kit for kit in self._kits if not kit.waveguide] or self._kits
         kit = next((kit for kit in coaxial if kit.z0 == z0), coaxial[0])
         if self._stated_z0:
             expected, because = self._stated_z0, f"raw_z0 is {self._stated_z0:g}"
-        elif kit.waveguide or sweep.record.from_driver:
-            # The label means nothing in waveguide, nor on the sweeps of our drivers.
+        elif kit.waveguide:
             return
         else:
             expected, because = kit.z0, f"kit {kit.name} is for {kit.z0:g}"

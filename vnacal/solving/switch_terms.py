@@ -54,7 +54,7 @@ def _measured_terms(gathered: Gathered, forward: Reading, reverse: Reading) -> t
 def _use(gathered: Gathered, receivers: tuple[int, ...]) -> Use:
     sources = tuple(port for port in gathered.ports if port not in receivers)
     # Forward and reverse are the calibration's own, so a file without a record is taken at its word.
-    return replace(gathered.use(receivers), quantity="switch term", driven=sources, ports_certain=False)
+    return gathered.use(receivers)._replace(quantity="switch term", driven=sources, ports_certain=False)
 
 
 def _from_pair(gathered: Gathered, given: Sequence[Data]) -> tuple[Complex, Complex]:

@@ -61,7 +61,7 @@ def names_a_thru(kits: Sequence[Kit], key: str) -> bool:
     """Whether a measurement's name is that of a thru."""
     if plain_name(key) == "thru":
         return True
-    return any(kit.standards[name].type == "thru" for kit in kits for name in kit.candidates(key))
+    return "thru" in [kit.standards[name].type for kit in kits for name in kit.candidates(key)]
 
 
 def _ends(standard: Standard) -> tuple[str | None, str | None]:

@@ -26,6 +26,10 @@ class Reading(NamedTuple):
         """Its numbers."""
         return self.sweep.data.s[:, self.row, self.column]
 
+    def copied(self) -> Complex:
+        """Return a copy of its numbers, which must be finite."""
+        return self.sweep.parameter(self.row, self.column, self.what)
+
     @property
     def counterpart(self) -> Complex:
         """The same parameter from the other port of a two-port. Of other data, itself."""
@@ -76,6 +80,11 @@ class PortReadings:
     transmissions: list[Reading] = field(default_factory=list)
     """Of the thru."""
     leakage: list[Reading] = field(default_factory=list)
+
+    @property
+    def has_a_filler(self) -> bool:
+        """Whether there is anything to check."""
+        return any(map(Reading.filler, self.loads + self.reflects + self.others + self.transmissions + self.leakage))
 
     @property
     def is_flat(self) -> bool:
