@@ -78,6 +78,7 @@ def wheel() -> None:
         for number, source in enumerate(sources):
             install(work / "env", *(["--force-reinstall", "--no-deps"] if number else []), source)
             run(program(work / "env", "vnacal"), "demo", folder=work)
+            run(program(work / "env", "vnacal"), "template", "influences", "--force", folder=work)
 
 
 def demo(*arguments: str) -> None:

@@ -13,9 +13,13 @@ import vnacal
 import vnacal.sim
 import vnacal.testing
 import vnacal_drivers
+from vnacal.kit.circuit import Circuit
+from vnacal.kit.table import Table
+from vnacal.quality.budget import Expanded
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference.md"
 PACKAGES = (vnacal, vnacal.sim, vnacal.testing, vnacal_drivers)
+RETURNED = (Circuit, Expanded, Table)
 HEAD = """# Reference
 
 Every public name, with its arguments, types, units and shapes. [API](api.md) sorts them by task. This page is written
@@ -114,6 +118,9 @@ def page() -> str:
         ]
         for name in names:
             parts += about(_title(package, name), getattr(package, name))
+    parts += ["## Returned objects", "These are not imported by name. Only the attributes that are listed are public."]
+    for thing in RETURNED:
+        parts += [f"### {thing.__name__}", *described(thing)]
     return "\n\n".join(parts) + "\n"
 
 

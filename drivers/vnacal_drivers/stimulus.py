@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from vnacal.core.arrays import Real
 from vnacal.core.instrument import Sweep
-from vnacal.core.source_power import from_levels
+from vnacal.core.source_power import describe_power, from_levels
 from vnacal.errors import InputError, InstrumentError, InstrumentWarning, warn
+from vnacal.units import format_frequency, format_range
 from vnacal_drivers.changes import Changes
 from vnacal_drivers.power import PowerChange
 from vnacal_drivers.session import RefusedError, Session
@@ -260,17 +262,26 @@ class Stimulus:
         if sweep.spacing == "segmented" and sweep.power is not None:
             self._require_port_power_to_act(changes.session)
         power = PowerChange(changes, self.powers, self.power_coupling, sweep.power, self.coupled_power)
-        power.go_down()
+        model, level = changes.session.identity.model, describe_power(sweep.power or 0)
+        with _explained(model, f"a power of {level}"):
+            power.go_down()
         if sweep.spacing != "segmented":
-            self._write_grid(changes, sweep)
+            with _explained(model, f"{sweep.points:,} points from {format_range(sweep.start, sweep.stop)}"):
+                self._write_grid(changes, sweep)
         if sweep.if_bandwidth is not None:
-            changes.set(f"{self.sense}:{self.bandwidth}", repr(sweep.if_bandwidth))
+            with _explained(model, f"an IF bandwidth of {format_frequency(sweep.if_bandwidth)}"):
+                changes.set(f"{self.sense}:{self.bandwidth}", repr(sweep.if_bandwidth))
         if sweep.averages is not None:
-            if sweep.averages > 1 or not self.averaging:
-                changes.set(f"{self.sense}:AVER:COUN", str(sweep.averages))
-            if self.averaging:
-                changes.set(f"{self.sense}:{self.averaging}", str(int(sweep.averages > 1)))
-        power.go_up()
+            with _explained(model, f"{sweep.averages:,} averages"):
+                self._write_averages(changes, sweep.averages)
+        with _explained(model, f"a power of {level}"):
+            power.go_up()
+
+    def _write_averages(self, changes: Changes, count: int) -> None:
+        if count > 1 or not self.averaging:
+            changes.set(f"{self.sense}:AVER:COUN", str(count))
+        if self.averaging:
+            changes.set(f"{self.sense}:{self.averaging}", str(int(count > 1)))
 
     def _write_grid(self, changes: Changes, sweep: Sweep) -> None:
         session, sense = changes.session, self.sense
@@ -302,6 +313,15 @@ class Stimulus:
         """One end may drag the other along or be held back by it, so the start is sent twice."""
         ends = (("STAR", start), ("STOP", stop), ("STAR", start))
         return [f"{self.sense}:FREQ:{end} {hertz!r}" for end, hertz in ends]
+
+
+@contextmanager
+def _explained(model: str, setting: str) -> Iterator[None]:
+    """Say in the user's terms what the analyzer has refused, before its own words."""
+    try:
+        yield
+    except RefusedError as error:
+        raise RefusedError(f"the {model} does not take {setting}; see its data sheet for its limits. {error}") from None
 
 
 def _in_words(session: Session, name: str, header: str) -> str:

@@ -27,6 +27,7 @@ from vnacal.cli import (
     quality,
     repair,
     solve,
+    template,
     ui,
 )
 from vnacal.cli.advice import fitted
@@ -74,6 +75,7 @@ app = _group(
     report=quality.report,
     estimate=quality.estimate,
     convert=files.convert,
+    template=template.template,
     upload=analyzer.upload,
     download=analyzer.download,
     repair=repair.repair,

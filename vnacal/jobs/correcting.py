@@ -90,7 +90,9 @@ class Corrector:
             raise InputError("imported error terms come without their standards, so they have no uncertainty")
         ports = self.cal.ports if self.port is None else any_ports(self.port)
         if not has_figures(self.cal, ports, self._influences):
-            raise InputError("the kit states no uncertainty, so give --influences (see configs/influences.toml)")
+            raise InputError(
+                "the kit states no uncertainty, so give --influences (`vnacal template influences` writes such a file)"
+            )
 
     def protect(self, paths: Iterable[Path | str]) -> None:
         """Never replace these files, even where others may be."""

@@ -30,7 +30,29 @@ _TWO_OMEGA_AT_1_GHZ = 4e9 * np.pi
 
 @dataclass(frozen=True)
 class Circuit:
-    """All values are SI. The response is always referred to `z0`, never to the offset's impedance."""
+    """A standard's model in SI units, as `Kit.circuit` and `Fit.circuit` give it.
+
+    Attributes
+    ----------
+    type : {"open", "short", "load", "thru"}
+        The kind of standard.
+    z0, offset_z0 : float
+        Ohms, of the system and of the offset. The response is always referred to `z0`.
+    delay : float
+        Of the offset, one way, in seconds.
+    loss : float
+        Of the offset, in ohms per second at 1 GHz.
+    c, l : tuple of float
+        The termination's polynomials: farads or henries, then the same per Hz, per Hz² and per Hz³.
+    resistance : float
+        Of a load, in ohms.
+    series_first : bool
+        Whether a load's L comes before its C. Otherwise C lies across R and L in series.
+    cutoff : float
+        Of a waveguide, in Hz. Zero makes the offset coaxial.
+    height_width_ratio : float
+        Of a waveguide.
+    """
 
     type: str
     z0: float
@@ -42,7 +64,6 @@ class Circuit:
     resistance: float = 0.0
     series_first: bool = False
     cutoff: float = 0.0
-    """Of a waveguide. Zero makes the offset coaxial."""
     height_width_ratio: float = USUAL_HEIGHT_WIDTH_RATIO
 
     def parameter(self, name: str) -> float:

@@ -53,7 +53,7 @@ def _read_document(path: PathLike) -> dict[str, Any]:
             raise FileError(
                 path,
                 "is a binary R&S .calkit, whose format is not published. Type the kit's data sheet into a kit file "
-                'with units = "rohde-schwarz" (template: configs/kit-rohde-schwarz.toml), or use its Touchstone files',
+                'with units = "rohde-schwarz" (`vnacal template kit-rohde-schwarz`), or use its Touchstone files',
             )
     text = read_settings_text(path)
     refuse_too_many(path, text.count('"params"'))

@@ -109,7 +109,7 @@ def _refusal(path: Path) -> Error:
     if suffix == ".cal":
         return FileError(path, "holds measurements, not a kit. Give a NanoVNA-Saver .cal to `vnacal solve` as the data")
     if suffix or os.path.lexists(path):
-        return FileError(path, "is no kit format that we read: .toml, .xkt, .dat or .calkit. Templates are in configs/")
+        return FileError(path, "is no kit format that we read: .toml, .xkt, .dat or .calkit. See `vnacal template`")
     hint = suggest(str(path), library_names()) or f"; the built-in kits are {', '.join(library_names())}"
     return KitError(f"there is no built-in kit {str(path)!r}{hint}")
 

@@ -17,14 +17,21 @@ from vnacal.units import format_time
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The S-parameters of a data-based standard."""
+    """The S-parameters of a data-based standard, as in `Standard.data`.
+
+    Attributes
+    ----------
+    frequencies : array of shape (points,)
+        Hz, increasing.
+    s : complex array of shape (points, ports, ports)
+        They cannot be changed.
+    z0 : float
+        The reference impedance in ohms.
+    """
 
     frequencies: Real
-    """Hz, increasing."""
     s: Complex
-    """Shape (points, ports, ports)."""
     z0: float
-    """The reference impedance in ohms."""
 
     @classmethod
     def of(cls, value: Data, what: str) -> Table:

@@ -34,15 +34,22 @@ def has_budget(standards: Iterable[Standard], influences: object) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Expanded:
-    """Expanded uncertainties for about 95 % coverage, each of shape (points, ports, ports)."""
+    """Expanded uncertainties for about 95 % coverage, as `Budget.expanded` returns them.
+
+    Attributes
+    ----------
+    magnitude : array of shape (points, ports, ports)
+        Linear.
+    db_up, db_down : array of shape (points, ports, ports)
+        In dB above and below the value. `db_down` is infinite where the magnitude may be zero.
+    phase : array of shape (points, ports, ports)
+        Degrees; 180 where the value may be zero, so that its phase is unknown.
+    """
 
     magnitude: Real
-    """Linear."""
     db_up: Real
     db_down: Real
-    """Infinite where the magnitude may be zero."""
     phase: Real
-    """Degrees; 180 where the value may be zero, so that its phase is unknown."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,7 +64,7 @@ def propagate(
     if not sums.totals:
         raise CalibrationError(
             "there is nothing to make an uncertainty from: the kit states none for its standards, and no influences "
-            "were given (see configs/influences.toml)"
+            "were given (`vnacal template influences` writes a file for them)"
         )
     contributions = {name: _covariance(*parts) for name, parts in sums.totals.items()}
     omitted = tuple(dict.fromkeys(sums.omitted))
