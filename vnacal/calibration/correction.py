@@ -177,7 +177,7 @@ def apply(
     allow_mismatch: bool = False,
 ) -> Correction:
     """Correct a device; `Calibration.correct` describes the arguments."""
-    data = as_data(raw, RAW_DATA)
+    data = as_data(raw, RAW_DATA, likely_grid=cal.frequencies)
     turned = None if flipped is None else as_data(flipped, FLIPPED)
     request = Request(None if port is None else any_ports(port), turned is not None, allow_corrected, allow_mismatch)
     route, label_of_results = _decided(cal, data, request)

@@ -48,7 +48,7 @@ def everywhere(marked: Mask) -> bool:
 
 def same_bits(first: NDArray[Any], second: NDArray[Any]) -> bool:
     """Whether one array is an exact copy of another. On a short sweep this is much quicker than comparing numbers."""
-    return first.tobytes() == second.tobytes()
+    return first is second or first.tobytes() == second.tobytes()
 
 
 def identical(first: Complex, second: Complex) -> bool:

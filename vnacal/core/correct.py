@@ -50,7 +50,7 @@ def correct(terms: ErrorTerms, readings: Readings) -> tuple[Complex, ...]:
     forward, reverse = directions(terms, ports)
     if kind == "enhanced response":
         return correct_enhanced_response(forward, *values)
-    return correct_two_port(forward, reverse, TwoPort(*values))
+    return correct_two_port(forward, reverse, values)
 
 
 def directions(terms: ErrorTerms, ports: Sequence[int]) -> tuple[PathTerms, PathTerms]:
@@ -95,14 +95,15 @@ def correct_reflection(terms: PortTerms, raw: Complex) -> Complex:
     return offset / (terms.source_match * offset + terms.reflection_tracking)
 
 
-def correct_two_port(forward: PathTerms, reverse: PathTerms, raw: TwoPort) -> TwoPort:
-    """Invert the 12-term model.
+def correct_two_port(forward: PathTerms, reverse: PathTerms, raw: Sequence[Complex]) -> TwoPort:
+    """Invert the 12-term model. `raw` is S11, S21, S12 and S22.
 
-    Each sweep gives the waves at the device: b leaves it and a enters it. With a column
-    for the forward sweep (f) and one for the reverse (r), B = S A, and so S = B A⁻¹.
+    Each sweep gives the waves at the device: b leaves it and a enters it. With a column for the forward sweep (f)
+    and one for the reverse (r), B = S A, and so S = B A⁻¹.
     """
-    b1f, b2f, a1f, a2f = _waves(forward, raw.s11, raw.s21)
-    b2r, b1r, a2r, a1r = _waves(reverse, raw.s22, raw.s12)
+    m11, m21, m12, m22 = raw
+    b1f, b2f, a1f, a2f = _waves(forward, m11, m21)
+    b2r, b1r, a2r, a1r = _waves(reverse, m22, m12)
     # A⁻¹ = [[a2r, −a1r], [−a2f, a1f]] / det A. One division and four products are quicker than four divisions.
     scale = np.reciprocal(a1f * a2r - a1r * a2f)
     for wave in (a1f, a2f, a1r, a2r):

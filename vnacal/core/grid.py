@@ -111,7 +111,7 @@ def grid_difference(grid: Real, other: Real) -> str | None:
     """Say how `other` differs from `grid`, or return None where they are one grid."""
     if len(grid) != len(other):
         return f"{describe_grid(other)} against {describe_grid(grid)}"
-    if grid is other or same_bits(grid, other):
+    if same_bits(grid, other):
         return None
     index, same = locate(grid, other)
     differing = ~same | (index != np.arange(len(grid)))

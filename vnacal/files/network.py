@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from vnacal.core.arrays import Real
+from vnacal.core.arrays import Real, same_bits
 from vnacal.core.data import SParameters
 from vnacal.core.grid import grid_fault
 from vnacal.core.record import SweepRecord
@@ -48,13 +48,14 @@ def as_data(
     *,
     any_trace: bool = False,
     per_port: bool = False,
+    likely_grid: Real | None = None,
 ) -> SParameters:
     """Read a path, or view a Network without copying it. `what` names the value in messages.
 
     One-port data must be a reflection as far as is known, unless `any_trace` will do. With `per_port`, each port may
-    have a reference impedance of its own.
+    have a reference impedance of its own. `likely_grid` is a valid one, so data that has it needs no check of its own.
     """
-    data = _read_or_view(value, what, options)
+    data = _read_or_view(value, what, options, likely_grid)
     if not any_trace and (trace := lone_trace_of(data)) and not trace.requested:
         raise CalibrationError(f"{label(what, data)} {trace.objection()}")
     if per_port and data.reference is None:
@@ -216,27 +217,29 @@ def sweep_record(data: Data) -> SweepRecord:
     return record_of(_read_or_view(data, "the sweep", None))
 
 
-def _read_or_view(value: Data, what: str, options: ReadOptions | None) -> SParameters:
+def _read_or_view(value: Data, what: str, options: ReadOptions | None, likely_grid: Real | None = None) -> SParameters:
     if isinstance(value, SParameters):
         return value
     # No Network can exist before scikit-rf is imported, which files must not wait for.
     if (skrf := sys.modules.get("skrf")) and isinstance(value, skrf.Network):
-        return _view(value, what)
+        return _view(value, what, likely_grid)
     if isinstance(value, str | os.PathLike):
         return read_data(value, options)
     raise InputError(f"{what} must be a skrf.Network or the path of a file, not {type(value).__name__}")
 
 
-def _view(network: Network, what: str) -> SParameters:
-    frequencies, text = np.asarray(network.f, float), network.comments
-    if len(frequencies) and len(network.s) != len(frequencies):
-        raise InputError(f"{what} has {len(network.s)} points of data for {len(frequencies)} frequencies")
-    if fault := grid_fault(frequencies):
+def _view(network: Network, what: str, likely_grid: Real | None) -> SParameters:
+    frequencies, s, text = np.asarray(network.f, float), network.s, network.comments
+    if len(frequencies) and len(s) != len(frequencies):
+        raise InputError(f"{what} has {len(s)} points of data for {len(frequencies)} frequencies")
+    if likely_grid is not None and frequencies.ndim == 1 and same_bits(frequencies, likely_grid):
+        frequencies = likely_grid
+    elif fault := grid_fault(frequencies):
         raise InputError(f"{what} cannot be used: {fault}")
     if not isinstance(text or "", str):
         raise InputError(f"the comments of {what} must be text, not {type(text).__name__}")
     comments = (*(text or "").splitlines(), *_header_below_option_line(network))
-    data = SParameters(frequencies, network.s, 50.0, _NetworkName(network.name or ""), comments)
+    data = SParameters(frequencies, s, 50.0, _NetworkName(network.name or ""), comments)
     data, names = with_reference(data, network.z0), network.port_names
     # Whoever empties the comments wants the record forgotten.
     if text == "" or names is None:

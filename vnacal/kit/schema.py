@@ -228,11 +228,10 @@ class Kit(KitContents):
         KitError
             If a sex or a connector must be selected first.
         """
-        as_text(key, "a standard's name")
         # Every solve asks again, so answers are kept. A copy that skipped validation has a plain dict, and keeps none.
         meanings = getattr(self.standards, "meanings", {})
-        if key not in meanings:
-            meanings[key] = self._candidates(plain_name(key))
+        if not isinstance(key, str) or key not in meanings:
+            meanings[key] = self._candidates(plain_name(as_text(key, "a standard's name")))
         return list(meanings[key])
 
     def _candidates(self, plain: str) -> list[str]:

@@ -127,26 +127,22 @@ def _residuals(frequencies: Real, port: int, reflects: Sequence[Reflect], terms:
 
 def _thru_checks(problem: Problem, terms: ErrorTerms, own: Sequence[ThruCheck]) -> Iterator[Finding]:
     assert problem.thru is not None
-    name, limit = problem.thru.name, _WEAK_THRU
-    if terms.layout.one_path:
-        limit = _WEAK_THRU_ONE_PATH * problem.path_factor(*problem.ports)
+    name, limit, dropout = problem.thru.name, _WEAK_THRU, _DROPOUT
+    if not problem.both_drive:
+        declared = problem.path_factor(*problem.ports)
+        limit, dropout = _WEAK_THRU_ONE_PATH * declared, _DROPOUT_ONE_PATH * declared
     level = _thru_level(terms)
-    weak = level < limit
-    if widespread(weak):
-        yield _weak_thru(problem, name, level, weak)
-    elif anywhere(weak := _dropouts(problem, level)):
-        yield finding(
-            "thru",
-            Place(problem.ports, problem.frequencies, weak),
-            f"the thru drops out, by up to {20 * np.log10(median(level) / level[weak].min()):.0f} dB",
-            "Clean and tighten its connectors, and measure it again. A filter's notch in the path looks the same. "
-            f"{_CROP}.",
-            [name],
-        )
-    # Where the thru hardly transmits, the other terms are noise.
-    if everywhere(weak):
-        return
-    problem, terms = _without(weak, problem, terms)
+    deep = dropout * median(level[spread(len(level), BROAD_SAMPLE)])
+    if not least(level) >= max(limit, deep):
+        weak = level < limit
+        if widespread(weak):
+            yield _weak_thru(problem, name, level, weak)
+        elif anywhere(weak := _only_a_few(level < deep)):
+            yield _dropout(problem, name, level, weak)
+        # Where the thru hardly transmits, the other terms are noise.
+        if everywhere(weak):
+            return
+        problem, terms = _without(weak, problem, terms)
     yield from _load_matches(problem, name, terms)
     yield from thru_noise(problem, terms, name)
     if problem.isolation is not None:
@@ -163,13 +159,21 @@ def _thru_level(terms: ErrorTerms) -> Real:
     return level
 
 
-def _dropouts(problem: Problem, level: Real) -> Mask:
-    """Mark a few points that lie far below the rest. A real sweep's ripple hides them from other checks."""
-    usual = median(level[spread(len(level), BROAD_SAMPLE)])
-    deep = level < usual * _DROPOUT
-    if not problem.both_drive:
-        deep = level < usual * _DROPOUT_ONE_PATH * problem.path_factor(*problem.ports)
-    return np.zeros_like(deep) if widespread(deep) else deep
+def _only_a_few(marked: Mask) -> Mask:
+    """Keep the marks if they are few. A band that lies low is the response of a receiver or a cable."""
+    return np.zeros_like(marked) if widespread(marked) else marked
+
+
+def _dropout(problem: Problem, name: str, level: Real, deep: Mask) -> Finding:
+    """Report a few points that lie far below the rest. A real sweep's ripple hides them from other checks."""
+    return finding(
+        "thru",
+        Place(problem.ports, problem.frequencies, deep),
+        f"the thru drops out, by up to {20 * np.log10(median(level) / level[deep].min()):.0f} dB",
+        "Clean and tighten its connectors, and measure it again. A filter's notch in the path looks the same. "
+        f"{_CROP}.",
+        [name],
+    )
 
 
 def _weak_thru(problem: Problem, name: str, level: Real, weak: Mask) -> Finding:

@@ -142,9 +142,11 @@ class Gathered:
 
     def _add_reflect(self, item: Given) -> None:
         kits = self._kit_at
-        ports = tuple([port for port in self.driven if kits[port].candidates(item.key)])
-        for port, reading in self._reflections(item, ports).items():
-            name = kits[port].find(item.key)
+        meant = {port: names for port in self.driven if (names := kits[port].candidates(item.key))}
+        for port, reading in self._reflections(item, tuple(meant)).items():
+            names = meant.get(port, [])
+            # `find` refuses a key that means none, or several.
+            name = names[0] if len(names) == 1 else kits[port].find(item.key)
             if name in self._readings[port]:
                 raise CalibrationError(f"{name} on port {port} is given under two names, one of them {item.key!r}")
             self._readings[port][name] = reading.copied()
@@ -246,13 +248,15 @@ def _describe(key: str, side: int | None, ports: tuple[int, ...]) -> str:
 def _read_all(kits: tuple[Kit, ...], measurements: Measurements, ports: tuple[int, ...]) -> list[Given]:
     if not isinstance(measurements, Mapping) or not all(isinstance(key, str) for key in measurements):
         raise InputError("measurements must be a dict from the standards' names to their sweeps")
-    given, sweeps = [], by_position(measurements)
+    given, sweeps, grid = [], by_position(measurements), None
     for key in sorted(sweeps):
         if sweeps[key] is None:
             continue
         role = role_of(kits, key)
         for side, value in _by_side(kits, key, role, sweeps[key], len(ports)).items():
-            given.append(Given(key, role, side, Measured.read(value, _describe(key, side, ports))))
+            sweep = Measured.read(value, _describe(key, side, ports), likely_grid=grid)
+            given.append(Given(key, role, side, sweep))
+            grid = sweep.data.frequencies
     if not given:
         raise CalibrationError("no measurements were given")
     return given

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, all_finite
+from vnacal.core.arrays import Complex, Real, all_finite
 from vnacal.core.data import SParameters, ohms
 from vnacal.core.grid import describe_bands, grid_difference
 from vnacal.core.record import SweepRecord
@@ -26,10 +26,10 @@ class Measured(NamedTuple):
     record: SweepRecord
 
     @classmethod
-    def read(cls, value: Data, what: str, *, any_trace: bool = False) -> Measured:
+    def read(cls, value: Data, what: str, *, any_trace: bool = False, likely_grid: Real | None = None) -> Measured:
         """Read a file, or view a Network. One-port data must be a reflection, unless `any_trace` will do."""
         try:
-            data = as_data(value, what, any_trace=any_trace)
+            data = as_data(value, what, any_trace=any_trace, likely_grid=likely_grid)
         except FileError as error:
             raise FileError(error.path, f"{error.cause} (given as {what})", error.line) from None
         return cls(data, record_of(data))
