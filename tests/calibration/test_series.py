@@ -162,3 +162,33 @@ def test_a_thru_that_is_given_is_read_for_each_solve():
         thru.s[:, 0, 1] = thru.s[:, 1, 0] = transmission
         cal = vnacal.solt(KIT, vna.standards(thru=thru), thru=thru)
         assert distance(cal.correct(vna.measure(device)), device) < 1e-12
+
+
+def rippled(f):
+    return np.exp(-2j * np.pi * f * 60e-12) * (0.97 + 0.03 * np.cos(f / 3.5e8))
+
+
+@pytest.mark.parametrize("name", ["open", "thru"])
+def test_data_that_is_too_coarse_is_a_finding_of_every_solve(name, tmp_path):
+    few = F[::6]
+    s = rippled(few)[:, None, None] * ([[0, 1], [1, 0]] if name == "thru" else 1)
+    standard = vnacal.Kit.from_data(**{name: network(s, few)}).standards[name]
+    ideal = vnacal.load_kit("ideal")
+    kit = ideal.changed(standards={**ideal.standards, name: standard})
+    with pytest.warns(vnacal.CalibrationWarning, match="too coarse"):
+        sweeps = Analyzer().standards((kit, kit))
+    for _ in range(2):
+        with pytest.warns(vnacal.CalibrationWarning, match=f"'{name}' is too coarse") as caught:
+            cal = vnacal.solt(kit, sweeps)
+        assert [str(each.message) for each in caught] == list(map(str, cal.findings))
+    with pytest.warns(vnacal.CalibrationWarning, match="too coarse"):
+        vnacal.load_calibration(cal.save(tmp_path / "a.vcal"))
+
+
+def test_copies_cannot_be_changed_either():
+    cal = vnacal.solt(KIT, Analyzer().standards())
+    kit = vnacal.Kit.from_data(open=KIT.response("open", F))
+    arrays = [copy.deepcopy(cal).terms.forward.directivity, copy.deepcopy(kit).standards["open"].data.s]
+    for array in (*arrays, cal.known_thrus[0][2].measured.s21):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0

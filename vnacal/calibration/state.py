@@ -73,6 +73,11 @@ class CalibrationState:
         for _, values in self.terms.items():
             frozen(values)
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # The arrays of a deep copy can be written to, and its id and verdict would not follow.
+        vars(self).update(state)
+        self.__post_init__()
+
     def __repr__(self) -> str:
         return f"<Calibration {self.id}: {self.title}, {describe_ports(self.ports)}, {describe_grid(self.frequencies)}>"
 

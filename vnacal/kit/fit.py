@@ -26,7 +26,7 @@ from vnacal.kit.parameters import (
     TERMINATION_FIELDS,
     coefficient_names,
 )
-from vnacal.kit.regression import Regression
+from vnacal.kit.regression import Minimum, Regression
 from vnacal.kit.residuals import systematic
 from vnacal.kit.schema import Kit, Waveguide
 from vnacal.kit.standard import TYPES, Standard
@@ -122,8 +122,8 @@ def fit_standard(
 
     turns = find_turns(start, frequencies, mean, data.deviations)
     regression = Regression(start, names, frequencies, mean, data.weights, turns.delays[0])
-    circuit = _physical_fit(regression, tolerance)
-    spread = fit_uncertainty(regression, circuit, data, delay_deviation, independent=independent)
+    circuit, rivals = _physical_fit(regression, tolerance)
+    spread = fit_uncertainty(regression, Minimum(circuit, rivals), data, delay_deviation, independent=independent)
     residual = mean - circuit.matrix(frequencies)
     misfit, smooth_misfit = systematic(residual, tolerance)
 
@@ -145,7 +145,7 @@ def fit_standard(
         standard=standard,
         z0=z0,
         parameters={name: circuit.parameter(name) for name in spread.names},
-        parameter_covariance=spread.total,
+        parameter_covariance=spread.total + spread.of_rivals,
         frequencies=frequencies,
         measured=mean,
         residual=residual,
@@ -156,7 +156,7 @@ def fit_standard(
         physical=not doubts["physical"],
         unique=not doubts["unique"],
         data_uncertainty=data.deviations,
-        own_covariance=spread.own if common else None,
+        own_covariance=spread.own + spread.of_rivals if common else None,
         circuit=circuit,
         spread=data.spread,
     )
@@ -209,18 +209,18 @@ def _start(kind: str, fixed: dict[str, Any], data: Table, waveguide: Waveguide |
     return kit.circuit(kind)
 
 
-def _physical_fit(regression: Regression, tolerance: float) -> Circuit:
+def _physical_fit(regression: Regression, tolerance: float) -> Minimum:
     """Return the best fit, or in place of an absurd one a physical one that is within the tolerance too.
 
     Smooth errors leave no scatter, so the priors fade, and the polynomial follows those errors at any price.
     """
     frequencies, fixed_delay = regression.frequencies, "delay" not in regression.names
     best = regression.solve()
-    if not termination_note(best, frequencies, fixed_delay=fixed_delay):
+    if not termination_note(best.circuit, frequencies, fixed_delay=fixed_delay):
         return best
     restrained = regression.solve(_SMOOTH_ERROR)
-    misfit, _ = systematic(regression.data - restrained.matrix(frequencies), tolerance)
-    if misfit.max() > tolerance or termination_note(restrained, frequencies, fixed_delay=fixed_delay):
+    misfit, _ = systematic(regression.data - restrained.circuit.matrix(frequencies), tolerance)
+    if misfit.max() > tolerance or termination_note(restrained.circuit, frequencies, fixed_delay=fixed_delay):
         return best
     return restrained
 

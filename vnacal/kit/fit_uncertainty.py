@@ -10,7 +10,7 @@ import numpy as np
 from vnacal.core.arrays import Complex, Real
 from vnacal.kit.circuit import Circuit
 from vnacal.kit.connections import Connections
-from vnacal.kit.regression import Regression, real_parts
+from vnacal.kit.regression import Minimum, Regression, real_parts
 from vnacal.kit.residuals import connection_spread
 
 # The model is differentiated over the change that turns its response by about this many radians.
@@ -26,13 +26,15 @@ class FitUncertainty:
     """From noise, reconnecting and the fixed delay."""
     total: Real
     """Also from a stated uncertainty that is common to all frequencies."""
+    of_rivals: Real
+    """Beside those, from other models that fit as well. It widens the parameters, but not the response."""
 
 
 def fit_uncertainty(
-    regression: Regression, circuit: Circuit, data: Connections, delay_uncertainty: float, *, independent: bool
+    regression: Regression, minimum: Minimum, data: Connections, delay_uncertainty: float, *, independent: bool
 ) -> FitUncertainty:
     """Linearise a fit about its solution."""
-    weights = regression.weights
+    weights, circuit = regression.weights, minimum.circuit
     solution = regression.at(circuit, stated_noise=independent)
     spread = connection_spread(solution, data.departures, weights[:, 0, 0])
     own = total = solution.covariance + spread
@@ -50,7 +52,19 @@ def fit_uncertainty(
         own, total = (np.pad(each, (1, 0)) + np.outer(shift, shift) for each in (own, total))
         names = ["delay", *names]
     # Rounding leaves them slightly asymmetric.
-    return FitUncertainty(names, (own + own.T) / 2, (total + total.T) / 2)
+    return FitUncertainty(names, (own + own.T) / 2, (total + total.T) / 2, _of_rivals(minimum, names, total))
+
+
+def _of_rivals(minimum: Minimum, names: list[str], covariance: Real) -> Real:
+    """Return what must be added to a covariance for it to reach the minimum's rivals."""
+    added = np.zeros_like(covariance)
+    for rival in minimum.rivals:
+        # A model whose χ² is higher by n² lies n standard uncertainties away.
+        shift = np.array([rival.circuit.parameter(name) - minimum.circuit.parameter(name) for name in names])
+        shift /= np.sqrt(max(rival.excess, 1))
+        if (shift**2 > np.diag(covariance + added)).any():
+            added += np.outer(shift, shift)
+    return added
 
 
 def _common_errors(circuit: Circuit, data: Connections) -> Sequence[Complex]:

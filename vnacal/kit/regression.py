@@ -14,16 +14,17 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial
 from scipy.linalg import solve_triangular
 from scipy.optimize import least_squares
 
-from vnacal.core.arrays import Complex, Real, power
-from vnacal.core.phase import advance
+from vnacal.core.arrays import Complex, Real
 from vnacal.kit.circuit import Circuit
 from vnacal.kit.circuit_slopes import slopes
+from vnacal.kit.load_starts import load_delays, look_alikes
 from vnacal.kit.parameters import COEFFICIENTS, POLYNOMIAL_OF_TYPE
 from vnacal.kit.turns import most_negative_time, size_factor
 
@@ -42,8 +43,6 @@ _PRIOR_IMPEDANCE = 0.1
 _TERMS_FREQUENCY = 18e9
 _PRIOR_TERMS = 2
 
-# A load reflects too little for its phase to show the delay reliably, so its fit also starts from each of these.
-_LOAD_DELAYS = (1e-12, 10e-12, 30e-12, 80e-12)
 # A solution with a negative delay is taken only if its cost is this many times lower than that of any other.
 _AGAINST_NEGATIVE = 2
 # A band that starts below this share of its top is near enough to DC to show each term of a polynomial.
@@ -67,8 +66,10 @@ _MOST_STEPS = 200
 # A good load hides its offset, so a descent would creep on among models that noise cannot tell apart. There it ends
 # with a step that lowers χ² by less than this. A parameter that is off by its standard uncertainty raises χ² by 1.
 _LOAD_SETTLED = 0.01
-# With a delay taken out, |Σ Γ|² / Σ |Γ|² is about 1 for noise. The best of a million delays brings that to 14.
-_ABOVE_NOISE = 20
+# Of two loads that fit, one with a negative L, C or delay is taken only if its χ² is lower by this much.
+_AGAINST_NEGATIVE_PARTS = 4
+# Another load is a rival if its χ² is no more than this above the best: four standard deviations.
+_RIVAL = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,21 @@ class Solution:
     """Maps a change of the weighted data, as `real_parts` lists it, to the change of the parameters."""
     noise: float
     """The standard deviation of a weighted residual that the covariance rests on."""
+
+
+class Rival(NamedTuple):
+    """Another model that fits about as well as the best."""
+
+    circuit: Circuit
+    excess: float
+    """By how much its χ² is higher."""
+
+
+class Minimum(NamedTuple):
+    """The best fit. Only a load has rivals."""
+
+    circuit: Circuit
+    rivals: tuple[Rival, ...] = ()
 
 
 def real_parts(values: Complex) -> Real:
@@ -106,6 +122,7 @@ class Regression:
         self.delay = delay
         self.size = size_factor(frequencies[-1])
         self.is_long = len(frequencies) >= _FEWEST_PER_BAND * _FEWEST_BANDS
+        self.usual_load_delay = _PRIOR_LOAD_DELAY
         self.starts = self._starts()
         self.basis = self._basis()
         # `prior @ x` is how far the unknowns are from what is expected, in standard deviations.
@@ -117,10 +134,9 @@ class Regression:
         if "delay" not in self.names:
             return [circuit]
         if circuit.type == "load":
-            delays = list(_LOAD_DELAYS)
-            # The phase of a good load is noise, which shows as a very long delay. On a long sweep that start is slow.
-            if not self.is_long or self._delay_is_real():
-                delays.append(self.delay)
+            delays, echo = load_delays(self.frequencies, self.data[:, 0, 0], circuit.cutoff, self.delay)
+            # A faint echo at the end of a long line must not lose to the prior of a short offset.
+            self.usual_load_delay = max(_PRIOR_LOAD_DELAY, echo)
             return [replace(circuit, delay=delay) for delay in delays]
         starts = [replace(circuit, delay=self.delay)]
         if circuit.type == "open":
@@ -128,14 +144,6 @@ class Regression:
             time = _OPEN_TIME * self.size
             starts.append(replace(circuit, delay=self.delay - time, c=(time / circuit.z0,)))
         return starts
-
-    def _delay_is_real(self) -> bool:
-        """Whether a reflection adds up in phase once its delay is taken out, which noise does not."""
-        reflection = self.data[:, 0, 0]
-        # Over this axis the phase is a straight line, in waveguide too.
-        axis = np.sqrt(self.frequencies**2 - self.circuit.cutoff**2)
-        in_phase = (reflection * advance(axis, 2 * self.delay)).sum()
-        return bool(abs(in_phase) ** 2 > _ABOVE_NOISE * power(reflection).sum())
 
     def _basis(self) -> Real:
         """Return the upper triangular matrix from the unknowns to SI parameters."""
@@ -170,7 +178,7 @@ class Regression:
             spreads["loss"] = _PRIOR_WAVEGUIDE_LOSS
         if self.circuit.type == "load":
             expected["c0"] = 0.0
-            spreads |= {"delay": _PRIOR_LOAD_DELAY, "c0": _PRIOR_LOAD_TIME / z0, "l0": _PRIOR_LOAD_TIME * z0}
+            spreads |= {"delay": self.usual_load_delay, "c0": _PRIOR_LOAD_TIME / z0, "l0": _PRIOR_LOAD_TIME * z0}
         elif "delay" in self.names:
             # With the delay fixed, the data alone decides C0 and L0.
             spreads |= {"c0": self._usual_spread("c"), "l0": self._usual_spread("l")}
@@ -280,36 +288,63 @@ class Regression:
         scatter = float(np.sqrt(misfit @ misfit / (len(misfit) - len(unknowns))))
         return max(scatter, _LEAST_NOISE * float(self.weights.max()))
 
-    def solve(self, least_noise: float = 0.0) -> Circuit:
+    def solve(self, least_noise: float = 0.0) -> Minimum:
         """Find the best fit whose loss is not negative. The priors weigh as if the data had at least this noise."""
-        circuit = self._best(least_noise * float(self.weights.mean()))
-        if circuit.loss >= 0:
-            return circuit
+        best = self._best(least_noise * float(self.weights.mean()))
+        if best.circuit.loss >= 0:
+            return best
         # Noise can ask for gain. The best passive fit then has no loss, and the loss is as uncertain as before.
         lossless = replace(self.circuit, loss=0.0)
         if rest := [name for name in self.names if name != "loss"]:
             regression = Regression(lossless, rest, self.frequencies, self.data, self.weights[:, 0, 0], self.delay)
             return regression.solve(least_noise)
-        return lossless
+        return Minimum(lossless)
 
-    def _best(self, least_noise: float) -> Circuit:
+    @np.errstate(all="ignore")
+    def _best(self, least_noise: float) -> Minimum:
         noise = _FIRST_NOISE * float(self.weights.mean())
-        with np.errstate(all="ignore"):
-            trials = [self._search(self._unknowns(start), noise) for start in self.starts]
-            costs = np.nan_to_num([cost for _, cost in trials], nan=np.inf)
-            negative = [self._circuit(x).delay < most_negative_time(self.frequencies[-1]) for x, _ in trials]
-            costs[negative] *= _AGAINST_NEGATIVE
-            unknowns, _ = trials[costs.argmin()]
-            # The priors weigh in proportion to the noise, so on exact data they fade away in a few rounds.
-            for _ in range(_MOST_ROUNDS):
-                previous = noise
-                noise = max(self._scatter(unknowns), least_noise)
-                unknowns, _ = self._search(unknowns, noise)
-                if noise > _STILL_FALLING * previous:
-                    break
-            if self.is_long:
-                unknowns, _ = self.descend(unknowns, noise)
-        return self._circuit(unknowns)
+        trials = [self._search(self._unknowns(start), noise) for start in self.starts]
+        costs = np.nan_to_num([cost for _, cost in trials], nan=np.inf)
+        negative = [self._circuit(x).delay < most_negative_time(self.frequencies[-1]) for x, _ in trials]
+        costs[negative] *= _AGAINST_NEGATIVE
+        unknowns, noise = self._settled(trials[costs.argmin()][0], noise, least_noise)
+        rivals: tuple[Rival, ...] = ()
+        if self.circuit.type == "load":
+            unknowns, noise, rivals = self._among_loads(unknowns, [x for x, _ in trials], noise, least_noise)
+        if self.is_long:
+            unknowns, _ = self.descend(unknowns, noise)
+        return Minimum(self._circuit(unknowns), rivals)
+
+    def _settled(self, unknowns: Real, noise: float, least_noise: float) -> tuple[Real, float]:
+        """The priors weigh in proportion to the noise, so on exact data they fade away in a few rounds."""
+        for _ in range(_MOST_ROUNDS):
+            previous = noise
+            noise = max(self._scatter(unknowns), least_noise)
+            unknowns, _ = self._search(unknowns, noise)
+            if noise > _STILL_FALLING * previous:
+                break
+        return unknowns, noise
+
+    def _among_loads(
+        self, best: Real, others: list[Real], noise: float, least_noise: float
+    ) -> tuple[Real, float, tuple[Rival, ...]]:
+        """Set a load against those that look like it. Returns the best of all, its noise and its rivals."""
+        for _ in range(_MOST_ROUNDS):
+            alike = look_alikes(self._circuit(best), free_delay="delay" in self.names)
+            minima = [self._search(x, noise) for x in (best, *others, *map(self._unknowns, alike))]
+            circuits = [self._circuit(x) for x, _ in minima]
+            squares = np.nan_to_num([2 * cost / noise**2 for _, cost in minima], nan=np.inf)
+            negative = [min(each.delay, each.parameter("l0"), each.parameter("c0")) < 0 for each in circuits]
+            scores = squares + _AGAINST_NEGATIVE_PARTS * np.array(negative)
+            scores[[each.delay < most_negative_time(self.frequencies[-1]) for each in circuits]] *= _AGAINST_NEGATIVE
+            chosen = int(scores.argmin())
+            best = minima[chosen][0]
+            # What passed for noise may have been the misfit of the wrong load. Then they are compared again.
+            if max(self._scatter(best), least_noise) > _STILL_FALLING * noise:
+                break
+            best, noise = self._settled(best, noise, least_noise)
+        excess = (squares - squares[chosen]).tolist()
+        return best, noise, tuple(rival for rival in map(Rival, circuits, excess) if rival.excess < _RIVAL)
 
     def at(self, circuit: Circuit, *, stated_noise: bool) -> Solution:
         """Linearise about a circuit.

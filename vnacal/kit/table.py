@@ -41,6 +41,12 @@ class Table:
             raise KitError(f"{label(what, data)} is NaN or infinite at {describe_bands(data.frequencies, bad)}")
         return cls(frozen(data.frequencies.copy()), frozen(np.array(data.s, complex)), data.z0)
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # The arrays of a deep copy can be written to.
+        vars(self).update(state)
+        frozen(self.frequencies)
+        frozen(self.s)
+
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Table)
@@ -64,12 +70,10 @@ class Table:
         """
         s, doubtful = self.estimate(frequencies, delay)
         if doubtful.any():
-            advice = "sweep on its own frequencies, or use finer data"
-            if delay is None:
-                advice += ", or give its rough one-way delay as the standard's data_delay"
             warn(
                 f"the data of standard {name!r} is too coarse to interpolate safely at "
-                f"{describe_bands(frequencies, doubtful)}, where {self.assumption(delay)}; {advice}",
+                f"{describe_bands(frequencies, doubtful)}, where {self.assumption(delay)}; "
+                f"{advice_on_coarse_data(delay)}",
                 CalibrationWarning,
             )
         return s
@@ -129,3 +133,11 @@ class Table:
             estimate = resampling.along_one_path(grid, values, wanted, group_delay(grid, values, one_way))
             aliased = np.full(len(wanted), not plausible)
         return estimate._replace(error=np.where(aliased, np.inf, estimate.error))
+
+
+def advice_on_coarse_data(delay: float | None) -> str:
+    """Return the remedies. `delay` is the standard's `data_delay`."""
+    advice = "sweep on its own frequencies, or use finer data"
+    if delay is None:
+        advice += ", or give its rough one-way delay as the standard's data_delay"
+    return advice

@@ -12,7 +12,6 @@ from vnacal.core.grid import describe_bands, describe_grid
 from vnacal.core.problem import UNKNOWNS_PER_PORT, Reflect
 from vnacal.core.sliding import settled
 from vnacal.errors import CalibrationError, KitError
-from vnacal.kit.circuit import Circuit
 from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Standard
 from vnacal.solving.positions import SLIDING, find_sliding_load, with_circle
@@ -31,7 +30,9 @@ class _Defined(NamedTuple):
 class Definitions:
     """Standards on one grid. Both ports often have the same standard, and the two sexes often the same model."""
 
-    def __init__(self, frequencies: Real) -> None:
+    def __init__(self, frequencies: Real, *, warning: bool = False) -> None:
+        """Without `warning`, data that is too coarse is left to the checks."""
+        self._warning = warning
         self.remembered = Remembered.on(frequencies)
         self.frequencies = self.remembered.frequencies
         self._evaluated: dict[object, Complex] = {}
@@ -75,16 +76,22 @@ class Definitions:
     def _known(self, kit: Kit, name: str, used: Mask | None) -> Complex:
         if used is not None:
             known = np.zeros(len(used), complex)
-            known[used] = kit.matrix(name, self.frequencies[used])[:, 0, 0]
+            known[used] = self._reflection(kit, name, self.frequencies[used])
             return known
-        model = kit.standards[name].data or kit.circuit(name)
+        standard = kit.standards[name]
+        model = (standard.data, standard.data_delay) if standard.data else kit.circuit(name)
         if model not in self._evaluated:
-            # Its range has been checked, which the kit would do again.
-            if isinstance(model, Circuit):
-                self._evaluated[model] = model.reflection(self.frequencies)
-            else:
-                self._evaluated[model] = kit.matrix(name, self.frequencies)[:, 0, 0]
+            self._evaluated[model] = self._reflection(kit, name, self.frequencies)
         return self._evaluated[model]
+
+    def _reflection(self, kit: Kit, name: str, frequencies: Real) -> Complex:
+        """The range has been checked, which the kit would do again."""
+        table, delay = kit.standards[name].data, kit.standards[name].data_delay
+        if table is None:
+            return kit.circuit(name).reflection(frequencies)
+        if self._warning:
+            return table.at(frequencies, name, delay)[:, 0, 0]
+        return table.estimate(frequencies, delay)[0][:, 0, 0]
 
 
 def _serving_bands(kit: Kit, names: Sequence[str], frequencies: Real) -> dict[str, Mask]:
@@ -154,4 +161,5 @@ def defined_reflects(kit: Kit, names: Sequence[str], port: int, frequencies: Rea
     if sliding := [name for name in names if kit.standards[name].sliding]:
         fixed = {name: kit.standards[name].changed(sliding=False) for name in sliding}
         kit = kit.changed(standards={**kit.standards, **fixed})
-    return Definitions(frequencies).reflects(kit, port, dict.fromkeys(names, constant(0, len(frequencies))))
+    unmeasured = dict.fromkeys(names, constant(0, len(frequencies)))
+    return Definitions(frequencies, warning=True).reflects(kit, port, unmeasured)

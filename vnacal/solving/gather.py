@@ -226,7 +226,7 @@ class Gathered:
 
         def work_out() -> tuple[KnownThru, TwoPort]:
             thru = thru_definition(self.kits, key, choice, sexes)
-            return thru, TwoPort(*map(frozen, thru.two_port(self.frequencies)))
+            return thru, TwoPort(*map(frozen, thru.two_port(self.frequencies, warning=False)))
 
         # The user's own definition may be a file or a Network, and those can change.
         if choice is not None:

@@ -23,6 +23,7 @@ from vnacal.kit.schema import Kit
 from vnacal.quality import solvable
 from vnacal.quality.bare import bare_findings
 from vnacal.quality.checks import ThruCheck, check
+from vnacal.quality.coarse_data import coarse_data_findings
 from vnacal.quality.finding import Finding
 from vnacal.quality.module_data import module_findings
 from vnacal.solving.attenuation import Attenuation
@@ -217,7 +218,14 @@ def solve_gathered(
             gathered.add_idle(problem.ports[0], sweep.s[:, row, row])
     bare = bare_findings(problem, terms, gathered.idle, [kit.max_frequency for kit in gathered.kits])
     of_module = module_findings(problem, gathered.kits, prepared.thru_kit)
-    findings = (*of_module, *check(problem, terms, separations, method.thru_checks), *prepared.findings, *bare)
+    of_data = coarse_data_findings(problem, gathered.kits, prepared.thru_kit)
+    findings = (
+        *of_module,
+        *of_data,
+        *check(problem, terms, separations, method.thru_checks),
+        *prepared.findings,
+        *bare,
+    )
     return Checked(prepared, terms, findings)
 
 

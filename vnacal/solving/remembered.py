@@ -52,5 +52,7 @@ class Remembered:
                 value: _T = earlier.value
                 return value
         value = work_out()
-        self._answers.append(_Answer(asked, kits, value))
+        # Data is left out: a script can change its arrays, and a plan warns each time that it is too coarse.
+        if not any(standard.data for kit in kits for standard in kit.standards.values()):
+            self._answers.append(_Answer(asked, kits, value))
         return value

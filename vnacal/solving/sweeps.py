@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnacal.core.arrays import Complex, Real, all_finite
+from vnacal.core.arrays import Complex, Real, all_finite, frozen
 from vnacal.core.data import SParameters, ohms
 from vnacal.core.grid import describe_bands, grid_difference
 from vnacal.core.record import SweepRecord
@@ -53,7 +53,7 @@ class Measured(NamedTuple):
         if not all_finite(values):
             where = describe_bands(self.data.frequencies, ~np.isfinite(values))
             raise CalibrationError(f"{label(what, self.data)} is NaN or infinite at {where}")
-        return values
+        return frozen(values)
 
 
 class SweepSet:

@@ -45,11 +45,14 @@ class KnownThru(NamedTuple):
         table = self.standard.data
         return table is not None and not ends_differ_in_sex and not np.array_equal(table.s, table.s[:, ::-1, ::-1])
 
-    def two_port(self, frequencies: Real) -> TwoPort:
-        """Return its S-parameters, with port 1 on the first port."""
+    def two_port(self, frequencies: Real, *, warning: bool = True) -> TwoPort:
+        """Return its S-parameters, with port 1 on the first port. `warning` is of data that is too coarse."""
         self.kit.require_defined(self.name, frequencies)
-        if table := self.standard.data:
-            known = TwoPort.from_matrix(table.at(frequencies, self.name, self.standard.data_delay))
+        table, delay = self.standard.data, self.standard.data_delay
+        if table and warning:
+            known = TwoPort.from_matrix(table.at(frequencies, self.name, delay))
+        elif table:
+            known = TwoPort.from_matrix(table.estimate(frequencies, delay)[0])
         else:
             known = self.kit.circuit(self.name).two_port(frequencies)
         if self.far_z0 is not None:
