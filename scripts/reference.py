@@ -13,13 +13,14 @@ import vnacal
 import vnacal.sim
 import vnacal.testing
 import vnacal_drivers
+from vnacal.calibration.summary import Verdict
 from vnacal.kit.circuit import Circuit
 from vnacal.kit.table import Table
 from vnacal.quality.budget import Expanded
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference.md"
 PACKAGES = (vnacal, vnacal.sim, vnacal.testing, vnacal_drivers)
-RETURNED = (Circuit, Expanded, Table)
+RETURNED = (Circuit, Expanded, Table, Verdict)
 HEAD = """# Reference
 
 Every public name, with its arguments, types, units and shapes. [API](api.md) sorts them by task. This page is written

@@ -34,7 +34,7 @@ class Assembly:
     Attributes
     ----------
     data : object
-        The S-parameters; see `network`.
+        For vnacal's own use. `network` has the S-parameters.
     disagreement : dict of int to ndarray of float, shape (points,)
         For each port, the largest distance of its repeated reflections from their mean. It shows the errors of the
         loads and of the connections, which the transmissions have too.

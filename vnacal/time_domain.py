@@ -44,6 +44,7 @@ _FLAT = 0.5
 _NARROWEST_GATE = 8
 # A gate of length T mixes each frequency with those within about this many times 1 / T, which the band's ends lack.
 _EDGE = 3
+_DISTORTED = "The ends of the band are distorted; use"
 
 
 class Gate(NamedTuple):
@@ -173,7 +174,7 @@ def gated(data: SParameters, gates: Gates, parameters: Mapping[str, tuple[int, i
     for name, (i, j) in parameters.items():
         if each := by_place.get((i, j)):
             _require_room(data, each)
-            comments.append(f"{GATED_MARK} {name} {each}. {_about_the_edges(frequencies, each)}")
+            comments.append(f"{GATED_MARK} {name} {each}. {_DISTORTED} {_usable_band(frequencies, each)}")
             if doubt := _doubt_about_the_slopes(frequencies, s[:, i, j], each):
                 comments.append(f"{GATED_MARK} {name} {doubt}")
                 warn(f"{name} of {label('the sweep', data)} {doubt}", DataWarning)
@@ -202,10 +203,20 @@ def _require_room(data: SParameters, gate: Gate) -> None:
         )
 
 
-def _about_the_edges(frequencies: Real, gate: Gate) -> str:
+def gate_notes(data: SParameters) -> list[str]:
+    """Return, for each gate in a sweep's comments, which part of the band is undistorted."""
+    names: dict[str, list[str]] = {}
+    for line in data.comments:
+        if line.startswith(GATED_MARK) and _DISTORTED in line:
+            name = line.removeprefix(GATED_MARK).split()[0]
+            names.setdefault(line.partition(_DISTORTED)[2].strip(), []).append(name)
+    return [f"gating distorts the ends of the band: use {', '.join(each)} from {band}" for band, each in names.items()]
+
+
+def _usable_band(frequencies: Real, gate: Gate) -> str:
     edge = _EDGE / (gate.stop - gate.start)
     low, high = (format_frequency(hertz, 4) for hertz in (frequencies[0] + edge, frequencies[-1] - edge))
-    return f"The ends of the band are distorted; use {low} to {high}"
+    return f"{low} to {high}"
 
 
 def _doubt_about_the_slopes(frequencies: Real, values: Complex, gate: Gate) -> str | None:

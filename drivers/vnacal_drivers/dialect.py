@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 _NOT_SWEPT = 1e-9
 # The timeout of a sweep is this many times its estimated duration.
 _PATIENCE = 2
+_WITHOUT_SWITCH_TERMS = ". Unknown thru needs them. SOLT and one-path do not, and take an adapter that has a definition"
 
 
 class Reading(NamedTuple):
@@ -351,7 +352,8 @@ class Dialect(BorrowedAnalyzer):
         """
         level, note = evidence or self.evidence[operation]
         if level == "unsupported":
-            raise UnsupportedError(f"{self.identity.model}: {operation}: not supported, as {note}")
+            remedy = _WITHOUT_SWITCH_TERMS if operation == "switch terms" else ""
+            raise UnsupportedError(f"{self.identity.model}: {operation}: not supported, as {note}{remedy}")
         if level == "assumption" and operation not in self._announced:
             self._announced.add(operation)
             warn(f"{self.identity.model}: '{operation}' rests on assumption: {note}", InstrumentWarning)

@@ -27,12 +27,14 @@ from vnacal.errors import InputError, InstrumentError, InstrumentWarning, Unsupp
 from vnacal.files.network import to_network
 from vnacal.files.stamp import port_names, record_comment
 from vnacal.files.text import PathLike
-from vnacal.units import timestamp
+from vnacal.units import format_range, timestamp
 
 if TYPE_CHECKING:
     from skrf import Network
 
 # An S-parameter's name has one digit for each port.
+# Relative. No analyzer rounds a frequency by this much.
+_ROUNDED = 0.01
 _HIGHEST_PORT = 9
 # A point takes about 1.2 / IF bandwidth. Where the bandwidth is unknown, this one is assumed.
 _SETTLING = 1.2
@@ -56,6 +58,8 @@ class BaseAnalyzer(Analyzer):
     """
 
     expected_sweep: Sweep | None = None
+    _is_half_set = False
+    _before_failure: Sweep | None = None
     receiver_ratios: bool = False
     forward_only: bool = False
 
@@ -277,7 +281,7 @@ class BaseAnalyzer(Analyzer):
         """
         numbers = port_numbers(ports, count) if count else any_ports(ports)
         if max(numbers) > min(self.port_count, _HIGHEST_PORT):
-            advice = ". Give --ports 1, and calibrate with --method sol" if self.port_count == 1 else ""
+            advice = ". Give --ports 1, and use `vnacal calibrate --method sol`" if self.port_count == 1 else ""
             raise UnsupportedError(f"the {self.identity.model} has no port {max(numbers)} that vnacal can use{advice}")
         return numbers
 
@@ -307,13 +311,30 @@ class BaseAnalyzer(Analyzer):
         if isinstance(sweep.power, source_power.PortPowers):
             self.checked_ports(max(sweep.power.by_port))
         self._require_receiver_ratios(wanted=sweep.receiver_ratios)
+        # If this fails, some settings are made and others are not.
+        self._before_failure, self._is_half_set = self.expected_sweep or self._before_failure, True
         self.expected_sweep = None
         self.set_sweep(sweep)
         actual = self.adopt(receiver_ratios=sweep.receiver_ratios)
         self._require_no_more_power(sweep.power, actual.power)
+        self._require_overlap(sweep, actual)
         if differences := sweep.differences(actual):
             warn(f"the {self.identity.model} changed the sweep: {'; '.join(differences)}", InstrumentWarning)
         return actual
+
+    def _require_overlap(self, wanted: Sweep, actual: Sweep) -> None:
+        """Some analyzers go to their nearest limit without an error, however far off that is."""
+        if actual.start > wanted.stop * (1 + _ROUNDED) or actual.stop < wanted.start * (1 - _ROUNDED):
+            self._is_half_set = True
+            raise InstrumentError(
+                f"the {self.identity.model} has set {format_range(actual.start, actual.stop)}, as it cannot sweep "
+                f"{format_range(wanted.start, wanted.stop)}. A frequency without a unit is in Hz"
+            )
+
+    def _warn_if_half_set(self, sweep: Sweep) -> None:
+        is_as_before = self._before_failure is not None and not self._before_failure.differences(sweep)
+        if self._is_half_set and not is_as_before:
+            self.warn(f"the last sweep could not be set, and this one is what that has left: {sweep}. Configure again")
 
     def _limited_to(self, highest: source_power.HighestPower) -> float | None:
         present = self.present_power()
@@ -343,6 +364,7 @@ class BaseAnalyzer(Analyzer):
         self._require_receiver_ratios(wanted=receiver_ratios)
         self.receiver_ratios = receiver_ratios
         self.expected_sweep = replace(self.present_sweep(), receiver_ratios=receiver_ratios)
+        self._before_failure, self._is_half_set = None, False
         return self.expected_sweep
 
     def require_unchanged(self, sweep: Sweep) -> None:
@@ -407,6 +429,7 @@ class BaseAnalyzer(Analyzer):
         model, grid = self.identity.model, np.array(frequencies, float)
         sweep = replace(sweep, receiver_ratios=self.receiver_ratios)
         self.require_unchanged(sweep)
+        self._warn_if_half_set(sweep)
         sweep, grid, values = as_one_point(sweep, grid, values)
         if fault := grid_fault(grid):
             raise InstrumentError(f"the sweep of the {model} cannot be used: {fault}")

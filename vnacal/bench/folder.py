@@ -25,6 +25,7 @@ from vnacal.files.settings import Model
 from vnacal.files.text import read_settings_text, refuse_newer
 from vnacal.files.touchstone import named_ports
 from vnacal.files.write import write_touchstone
+from vnacal.kit.schema import Kit
 from vnacal.loading import load_calibration
 from vnacal.quality.verdict import StoredVerification, verifications_to_json
 from vnacal.solving.folder import SWITCH_FORWARD, SWITCH_REVERSE
@@ -90,6 +91,11 @@ class Record(Model):
         if self.module is None:
             del values["module"], values["module_ports"], values["module_kit"]
         return json.dumps(values | {"version": _VERSION}, indent=1) + "\n"
+
+
+def kit_title(kit: Kit) -> str:
+    """Return a kit as a run's record names it."""
+    return " ".join(filter(None, (kit.name, kit.sex, kit.serial)))
 
 
 def read_record(folder: Path) -> Record | None:

@@ -26,6 +26,7 @@ from vnacal.quality.verification import verify
 from vnacal.sim import devices
 from vnacal.solving.steps import Planning, Step, plan_bare_ports
 
+_FEW_SHARED = 0.1
 # Metres. Such uneven steps keep the positions apart at every frequency from 2 to 50 GHz.
 _SIMULATED_POSITIONS = (0, 0.0105, 0.0123, 0.0163, 0.0198, 0.0332, 0.0251, 0.0389, 0.0067)
 
@@ -143,7 +144,13 @@ def _verification_step(planning: Planning, method: str, check: VerificationStep,
         tolerance = 1.0  # stands in for the budget
     blank = np.zeros((len(planning.frequencies), reference.ports, reference.ports), complex)
     device = SParameters(planning.frequencies, blank).labelled(reference_of([_z0(planning, port) for port in ports]))
-    verify(device, check.reference, tolerance=tolerance, interpolate=check.interpolate)
+    compared = len(verify(device, check.reference, tolerance=tolerance, interpolate=check.interpolate).frequencies)
+    # Two grids that do not match may still share an end, or a few points by chance.
+    if compared < _FEW_SHARED * min(len(planning.frequencies), len(reference.frequencies)) and not check.interpolate:
+        planning.notes.append(
+            f"The reference shares only {compared} of the sweep's {len(planning.frequencies):,} frequencies, and only "
+            "those are verified. Sweep on its frequencies, or use --interpolate."
+        )
     text = f"Connect the verification device ({check.reference.name}) {where}."
     return Step("verification", "verification", ports, text)
 

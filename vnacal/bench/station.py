@@ -10,7 +10,7 @@ from typing import TextIO
 from vnacal.analyzer import Analyzer, BaseAnalyzer, connect
 from vnacal.analyzer.connection import driver_with_own_link, is_simulated
 from vnacal.analyzer.measuring import require_analyzer
-from vnacal.bench.folder import RunFolder, switch_files
+from vnacal.bench.folder import RunFolder, kit_title, switch_files
 from vnacal.bench.panel import SweepChanges, set_back
 from vnacal.bench.plan import Plan, make_plan
 from vnacal.bench.setup import Setup
@@ -178,7 +178,7 @@ class Station:
     @property
     def kit_titles(self) -> list[str]:
         """The kits as a run's record names them."""
-        return [" ".join(filter(None, (kit.name, kit.sex, kit.serial))) for kit in self._kits]
+        return list(map(kit_title, self._kits))
 
     def prompt_for(self, step: Step) -> str | None:
         """Return what the operator must do before a step, if anything."""

@@ -135,7 +135,10 @@ class Walk(ABC):
     def _go_to(self, step: Step, answer: Answer) -> Step:
         number = max(step.number - 1, 1) if answer == "back" else answer
         if type(number) is not int or not 1 <= number <= step.total:
-            raise InputError(f"the prompt answered {answer!r} at step {step.number}, which it cannot")
+            raise InputError(
+                f"the prompt answered {answer!r} at step {step.number}, which it cannot. It may answer None or '' to "
+                f"measure, 'back', 'stop', a number from 1 to {step.total}, or 'skip' for an optional or measured step"
+            )
         return self.run.steps[number - 1]
 
 

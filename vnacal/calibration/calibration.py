@@ -60,7 +60,7 @@ class Calibration(CalibrationState):
         Passed or failed, the latest last.
     provenance : Provenance
         Where it comes from.
-    unknown_thru : object or None
+    unknown_thru : record or None
         The `delay` in seconds and the largest `loss` in dB of an unknown thru.
     file : str
         The file that it was loaded from, if any.
@@ -72,12 +72,15 @@ class Calibration(CalibrationState):
 
     @property
     def measurements(self) -> dict[str, Any]:
-        """The raw sweeps of the standards, in the form that the methods take. Unused parameters are not kept."""
+        """The standards' raw sweeps: a dict of Networks, or pairs of them, as the methods take it.
+
+        Parameters that the solve did not use are not kept.
+        """
         return raw_standards.measurements(self)
 
     @property
     def switch_terms(self) -> tuple[Network, Network] | None:
-        """The forward and reverse switch terms of an unknown-thru calibration."""
+        """The forward and the reverse switch term as two one-port Networks, or None if the method has none."""
         return raw_standards.switch_terms(self)
 
     @property
@@ -87,7 +90,7 @@ class Calibration(CalibrationState):
 
     @property
     def verdict(self) -> Verdict:
-        """How far it can be trusted: a `headline`, which is "Verified" only if all of it is, and the `reason`."""
+        """How far it can be trusted, as a `Verdict`."""
         return verdict(self)
 
     def correct(

@@ -101,7 +101,7 @@ class CalibrationState:
 
     @property
     def known_thrus(self) -> list[tuple[tuple[int, ...], Kit, Thru]]:
-        """Each thru that has a definition: its ports, the kit that defines it, and the thru."""
+        """A tuple for each thru that has a definition: its ports, its `Kit`, and a record with its `name`."""
         if self.problem is None:
             return []
         if self.thru_kit and self.problem.thru:
@@ -130,7 +130,10 @@ class CalibrationState:
 
     @property
     def residuals(self) -> dict[tuple[str, int], Complex]:
-        """Corrected reading less definition, of shape (points,), by standard and port. Three always fit exactly."""
+        """Corrected reading less definition: a dict of complex arrays of shape (points,), keyed as in ("open_male", 1).
+
+        With three standards on a port they are zero, as three always fit exactly.
+        """
         if self.problem is None:
             return {}
         found: dict[tuple[str, int], Complex] = {}
@@ -140,7 +143,7 @@ class CalibrationState:
 
     @cached_property
     def record(self) -> SweepRecord:
-        """What a sweep should be like to suit this calibration."""
+        """The `SweepRecord` that a sweep should have to suit this calibration."""
         made = self.provenance
         return SweepRecord(
             ports=self.ports,

@@ -26,7 +26,17 @@ from vnacal.units import format_time
 
 
 class Verdict(NamedTuple):
-    """How far a calibration can be trusted."""
+    """How far a calibration can be trusted, as `Calibration.verdict` gives it.
+
+    Attributes
+    ----------
+    level : {"bad", "open", "good"}
+        For a script, or for a colour.
+    headline : str
+        "Do not trust this calibration", "Not verified", "Partly verified" or "Verified".
+    reason : str
+        In sentences.
+    """
 
     level: Literal["bad", "open", "good"]
     headline: str
@@ -158,7 +168,7 @@ def _given_to_the_checks(cal: CalibrationState) -> dict[str, str]:
 
 
 def verdict_facts(cal: CalibrationState) -> dict[str, str]:
-    """Return each finding and each verification, by heading."""
+    """Return each finding, each verification and the verdict, by heading."""
     found = {f"finding {number}": item.message for number, item in enumerate(cal.findings, 1)}
     if not found:
         found["findings"] = "not checked: imported terms have no standards" if cal.problem is None else "none"
@@ -166,9 +176,7 @@ def verdict_facts(cal: CalibrationState) -> dict[str, str]:
         found[f"verification {number}"] = str(item).removeprefix("Verification ")
     if not cal.verifications:
         found["verification"] = "none"
-    elif not cal.objections:
-        found["verdict"] = str(verdict(cal))
-    return found
+    return found | {"verdict": str(verdict(cal))}
 
 
 def _method(cal: CalibrationState) -> str:

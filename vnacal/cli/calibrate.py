@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -68,6 +69,9 @@ def calibrate(
     verify: Annotated[Path | None, Option(help="The reference of a verification device, to measure last.")] = None,
     tolerance: o.Tolerance = None,
     influences: o.Influences = None,
+    interpolate: Annotated[
+        bool | None, Option("--interpolate", help="Interpolate the reference to the sweep's frequencies.")
+    ] = None,
     address: Annotated[str | None, Option(help="In place of the set-up's.")] = None,
     connection: Connection,
     yes: Annotated[
@@ -101,7 +105,7 @@ def calibrate(
             warn(f"--address {address} is used, and not {target}", DataWarning)
         address = address or target
         if not kit and not module and not (method and find_method(method).lines):
-            raise InputError(o.NAME_THE_KIT)
+            raise InputError(_what_is_missing(target))
     fields = connection.given() | o.given(
         address=address,
         method=method,
@@ -125,15 +129,22 @@ def calibrate(
         folder=folder,
     )
     log = fields.pop("log", None)
-    check = o.given(reference=verify, tolerance=tolerance, influences=influences)
+    check = o.given(reference=verify, tolerance=tolerance, influences=influences, interpolate=interpolate)
     if check and not verify and not (base and base.verification):
-        raise InputError("--tolerance and --influences go with --verify")
+        raise InputError("--interpolate, --tolerance and --influences go with --verify")
     setup = overridden(base, fields, sweep.given(), check)
     if isolation and (len(setup.port_numbers) == 1 or setup.lines):
         warn(f"--isolation has no effect on {'TRL' if setup.lines else 'a calibration of one port'}", DataWarning)
     if base is not None:
         refuse_input(setup.output, [target])
     _run(setup, ask=not yes, upload=upload, json=json, log=log, overwrite=force, restart=restart)
+
+
+def _what_is_missing(target: str) -> str:
+    """Without a kit, the user may have meant a set-up."""
+    if os.path.isfile(f"{target}.toml"):  # noqa: PTH113 (unlike Path.is_file, it never raises)
+        return f"a set-up is named with its ending, as in {target}.toml"
+    return o.NAME_THE_KIT
 
 
 def _run(setup: Setup, *, ask: bool, upload: bool | None, json: bool, restart: bool, **options: Any) -> None:

@@ -74,7 +74,8 @@ def measure(
         job = Uncorrected(stem, numbers, sweep.given(), overwrite=force)
         about: dict[str, object] = {"calibration": None, "objections": []}
     elif sweep.given():
-        raise InputError("--cal sets the sweep and the ports; --ports can only pick one of its ports")
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in sweep.given())
+        raise InputError(f"--cal sets the sweep as it was calibrated, so leave out {flags}")
     else:
         calibration = load_calibration(cal)
         outputs = Outputs(uncertainty=uncertainty, influences=influences, plot=plot, overwrite=force)

@@ -176,6 +176,8 @@ def write(path: str | os.PathLike[str], data: Data, *, overwrite: bool = False) 
     InputError
         If a reference impedance is complex, or changes with frequency.
     """
+    if not isinstance(path, str | os.PathLike) and isinstance(data, str | os.PathLike):
+        raise InputError(f"write takes the path first, and then the data; this path is a {type(path).__name__}")
     content = as_data(data, options=ReadOptions(copying=True), any_trace=True, per_port=True)
     if getattr(data, "noisy", False):
         content = replace(content, noise=_noise_table(data))

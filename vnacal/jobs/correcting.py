@@ -24,7 +24,7 @@ from vnacal.files.write import write_touchstone
 from vnacal.jobs.naming import Name, result_names
 from vnacal.quality.budget import Budget
 from vnacal.solving.folder import data_files
-from vnacal.time_domain import Gates, gated, require_time_domain
+from vnacal.time_domain import Gates, gate_notes, gated, require_time_domain
 
 if TYPE_CHECKING:
     from vnacal.quality.influences import Influences
@@ -68,7 +68,7 @@ class Corrector:
     gates: Gates = field(default_factory=dict)
     """What to keep of each result in time. Parameters are named by the analyzer's ports."""
     assumptions: dict[str, None] = field(default_factory=dict)
-    """What interpolation has rested on so far, in order."""
+    """What interpolation has assumed so far, and what gating has distorted, in order."""
     _protected: set[object] = field(default_factory=set)
 
     def __post_init__(self) -> None:
@@ -85,7 +85,8 @@ class Corrector:
         if self.gates:
             raise InputError("a gate mixes all frequencies, so a gated result has no uncertainty budget")
         if self.interpolate or self.allow_corrected:
-            raise InputError("an uncertainty needs raw data on the calibration's own frequencies")
+            flag = "--interpolate" if self.interpolate else "--allow-corrected"
+            raise InputError(f"an uncertainty needs raw data on the calibration's own frequencies; leave out {flag}")
         if self.cal.problem is None:
             raise InputError("imported error terms come without their standards, so they have no uncertainty")
         ports = self.cal.ports if self.port is None else any_ports(self.port)
@@ -161,6 +162,7 @@ class Corrector:
         result = correction
         if self.gates:
             result = correction._replace(data=gated(correction.data, self.gates, correction.parameters))
+            self.assumptions |= dict.fromkeys(gate_notes(result.data))
         with all_or_none(overwrite=self.outputs.overwrite, sync=bool(sweeps)):
             for path, data in {**sweeps, paths["data"]: result.data}.items():
                 write_touchstone(path, data)

@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
-from vnacal.bench.folder import Record, read_record
+from vnacal.bench.folder import Record, kit_title, read_record
 from vnacal.calibration import Calibration
 from vnacal.core.data import SParameters
 from vnacal.core.grid import WHOLE_BAND, Band, outside
 from vnacal.core.lines import REFLECT
-from vnacal.errors import DataWarning, Error, FileError, InputError, diverted, warn
+from vnacal.errors import CalibrationWarning, DataWarning, Error, FileError, InputError, diverted, warn
 from vnacal.files import nanovna
 from vnacal.files.assemble import ReadOptions, warn_of_other_impedance
 from vnacal.files.output import refuse_input
@@ -101,6 +101,7 @@ def solve_files(
     record = read_record(source) if source else None
     if record:
         inputs = _as_in_the_run(method, record, inputs)
+        _warn_of_other_kits(record, dict(zip(method.ports(inputs.ports), kits, strict=False)))
     ports = method.ports(inputs.ports)
     files = named.by_key(method.driven(ports))
     found: dict[Key, Path] = {}
@@ -206,6 +207,20 @@ def _as_in_the_run(method: Method, record: Record, inputs: Inputs) -> Inputs:
     return replace(inputs, thru=inputs.thru or record.thru, thru_delay=delay, by_pair=by_pair)
 
 
+def _warn_of_other_kits(record: Record, kits: Mapping[int, Kit]) -> None:
+    """Another kit may be meant, such as a better definition of the same standards. A wrong one may pass the checks."""
+    # A module's kits come from the run's folder, and their names depend on the module's ports.
+    if record.module:
+        return
+    for port, recorded in zip(record.ports, record.kits, strict=False):
+        if port in kits and kit_title(kits[port]) != recorded:
+            warn(
+                f"the run measured the standards of {recorded} on port {port}, but they are solved as those of "
+                f"{kit_title(kits[port])}. Unless that defines the same standards, check --kit and --sex",
+                CalibrationWarning,
+            )
+
+
 def ports_for(
     method: Method, given: tuple[int, ...] | None, source: Path | None, named: NamedFiles
 ) -> Sequence[int] | None:
@@ -242,6 +257,7 @@ def _from_folder(folder: Path, needs: Needs, explicit: Mapping[Key, Path], tell:
     if names := [path.name for path in listing.unused]:
         more = ["..."] if len(names) > _UNUSED_NAMED else []
         tell(f"not used: {', '.join(names[:_UNUSED_NAMED] + more)}")
+    _warn_of_the_other_sex(listing, needs.kits)
     if listing.passed_over:
         warn(
             f"{folder} also holds another whole set of standards, with {listing.passed_over[0].name}. The files with "
@@ -257,6 +273,21 @@ def _from_folder(folder: Path, needs: Needs, explicit: Mapping[Key, Path], tell:
             "--short, --load and --thru",
         )
     return listing
+
+
+def _warn_of_the_other_sex(listing: Listing, kits: Sequence[Kit]) -> None:
+    """Files such as open_male.s1p are passed over for a female kit, and the refusal that follows does not say why."""
+    found = {name for name, _ in listing.files}
+    for kit in kits:
+        other = {"male": "female", "female": "male"}.get(kit.sex or "")
+        named_so = [path.name for path in listing.unused if other in plain_name(path.stem).split("_")]
+        if named_so and not any(name in kit.standards and kit.sex_of(name) for name in found):
+            warn(
+                f"{named_so[0]} is named for a {other} standard, but the kit's {kit.sex} ones are looked for. "
+                "--sex is that of the standards themselves, in the order of the ports",
+                DataWarning,
+            )
+            return
 
 
 def as_options(files: Mapping[Key, Path]) -> list[str]:

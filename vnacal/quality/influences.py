@@ -6,14 +6,18 @@ import os
 from pathlib import Path
 from typing import Literal, Self
 
+import numpy as np
 import tomli_w
 from pydantic import model_validator
 
-from vnacal.errors import InputError
+from vnacal.errors import DataWarning, InputError, warn
 from vnacal.files.output import write_file
 from vnacal.files.settings import Model, read_toml
 from vnacal.files.text import PathLike
 from vnacal.kit.standard import Figure, Profile
+
+# No bench is uncertain by half of a full reflection, or half of a signal.
+_MOST_LINEAR = 0.5
 
 
 class Figures(Profile):
@@ -88,6 +92,20 @@ class Influences(Model):
     repeatability: Connection = Connection()
     cable: Connection = Connection()
     drift: Drift = Drift()
+
+    @model_validator(mode="after")
+    def _plausible(self) -> Self:
+        for title, table in self:
+            names = table.names() if isinstance(table, Figures) else []
+            # A noise floor is in the analyzer's raw units, which may be of any size.
+            for name in (name for name in names if name not in ("phase", "floor")):
+                if (largest := np.max(getattr(table, name) or 0)) > _MOST_LINEAR:
+                    warn(
+                        f"the influence {title}.{name} is {largest:g}; it is linear, and not in percent or dB. "
+                        "A return loss of 50 dB is 0.0032",
+                        DataWarning,
+                    )
+        return self
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write a TOML file.

@@ -24,7 +24,7 @@ from vnacal.files.stamp import PLANE_MARK, is_gated
 from vnacal.kit.conventions import ELEMENTS
 from vnacal.quality.budget import K_COMPLEX, Budget
 from vnacal.quality.verification import Verification
-from vnacal.time_domain import Gate, Gates, Response, gates_by_place, impulse_response, step_response
+from vnacal.time_domain import Gate, Gates, Response, gate_notes, gates_by_place, impulse_response, step_response
 from vnacal.units import frequency_unit
 
 if TYPE_CHECKING:
@@ -144,6 +144,7 @@ def _caption(figure: Figure, correction: Correction) -> None:
         done.append("The reference plane lies on the TRL lines, and the impedance is theirs.")
     if is_gated(correction.data):
         done.append("The result is gated in time.")
+        done += [f"\n{note[0].upper()}{note[1:]}." for note in gate_notes(correction.data)]
     if standing.level == "bad":
         figure.supxlabel("\n".join([str(standing), *done]), color=_RED, fontsize=10, fontweight="bold")
     elif done:
