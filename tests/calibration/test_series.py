@@ -192,3 +192,12 @@ def test_copies_cannot_be_changed_either():
     for array in (*arrays, cal.known_thrus[0][2].measured.s21):
         with pytest.raises(ValueError, match="read-only"):
             array[0] = 0
+
+
+def test_noise_in_smooth_data_is_at_most_a_warning():
+    few, f = np.linspace(0.1e9, 18e9, 19), np.linspace(1e9, 17e9, 333)
+    random, sweeps = np.random.default_rng(0), Analyzer(f=f).reflects()
+    data = {name: KIT.response(name, few).s[:, 0, 0] + random.normal(0, 3e-4, (19, 2)) @ [1, 1j] for name in REFLECTS}
+    kit = vnacal.Kit.from_data(**{name: network(s[:, None, None], few) for name, s in data.items()})
+    with pytest.warns(vnacal.CalibrationWarning, match="too coarse"):
+        assert not vnacal.sol(kit, sweeps).findings

@@ -112,3 +112,17 @@ def test_the_command_names_the_band_that_a_gate_leaves_usable(cli, run):
     error = cli("correct", "n.vcal", "n-run/open_male_p1.s1p", "--gate=-2ns:2ns", "-o", "gated")[2]
     # 3 / T is 750 MHz.
     assert "note: gating distorts the ends of the band: use S11 from 850 MHz to 5.25 GHz" in error
+
+
+def test_a_sex_that_changes_nothing_is_no_other_kit(cli):
+    assert cli("calibrate", "sim", "--kit", "ideal", "--method", "sol", "-y")[0] == 0
+    assert "warning" not in cli("solve", "sol", "bench-run", "--kit", "ideal", "--sex", "male", "-o", "a.vcal")[2]
+
+
+def test_influences_that_end_too_soon_are_refused_before_the_first_step(cli):
+    vnacal.write("ref.s1p", network(0.3, np.linspace(1e8, 6e9, 60)))
+    vnacal.Influences(cable={"up_to": ["3 GHz"], "reflection": [0.001]}).save("i.toml")
+    status, _, error = cli(*TYPE_N.split(), "--verify", "ref.s1p", "--influences", "i.toml")
+    assert status == 2
+    assert "the uncertainty of cable is not given" in error
+    assert not list(Path().glob("n-run/*.s1p"))

@@ -20,7 +20,7 @@ from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Standard, Table
 from vnacal.methods import find_method
 from vnacal.quality.budget import has_budget
-from vnacal.quality.influences import as_influences
+from vnacal.quality.influences import as_influences, require_covered
 from vnacal.quality.reference import read_with_covariance
 from vnacal.quality.verification import verify
 from vnacal.sim import devices
@@ -135,8 +135,9 @@ def _verification_step(planning: Planning, method: str, check: VerificationStep,
         ports = ports[: reference.ports]
         where = replace(planning, ports=ports).between
     # A dry run shows now, not after the last step, whether the reference can be used at all.
-    as_influences(check.influences)
-    tolerance = check.tolerance
+    influences, tolerance = as_influences(check.influences), check.tolerance
+    if tolerance is None:
+        require_covered(influences, planning.frequencies)
     if tolerance is not None and check.influences:
         planning.notes.append("The verification goes by its tolerance, so its influences are not used.")
     lines_have_figures = planning.lines is not None and planning.lines.states_uncertainty

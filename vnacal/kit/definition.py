@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from vnacal.core.arrays import Real
+from vnacal.core.grid import distinct
 from vnacal.errors import DataWarning, FileError, warn
 from vnacal.files import citi
 from vnacal.files.assemble import ReadOptions
@@ -83,8 +84,10 @@ def _listed(table: Table, figures: dict[str, Real], k: float) -> StandardUncerta
         # The figure is a distance in the complex plane. Across S21, it turns the phase by U / |S21| radians.
         transmission = np.maximum(np.abs(table.s[:, 1, 0]), _LEAST_TRANSMISSION)
         figures["phase"] = np.degrees(figures["magnitude"] / transmission)
-    listed = {name: values.tolist() for name, values in figures.items()}
-    return StandardUncertainty(k=k, at=table.frequencies.tolist(), **listed)
+    # A frequency that stands twice, as at the edge of two segments, gets the larger of its figures.
+    firsts = np.flatnonzero(distinct(table.frequencies))
+    listed = {name: np.maximum.reduceat(values, firsts).tolist() for name, values in figures.items()}
+    return StandardUncertainty(k=k, at=table.frequencies[firsts].tolist(), **listed)
 
 
 def _csv_deviations(columns: Columns, ports: int) -> Real:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import next_fast_len
 
-from vnacal.core.arrays import Complex, Real, power
+from vnacal.core.arrays import Complex, Real, power, spread
 from vnacal.core.phase import finest_steps
 from vnacal.kit.circuit import Circuit
 
@@ -23,29 +23,58 @@ _FEWEST_FOR_AN_ECHO = 32
 # The search for an echo has this many delays for each that the band resolves, and at most so many frequencies.
 _FINER = 4
 _MOST_BINS = 2**20
+# From one delay of the scan to the next, the highest frequency turns by this many radians. It reaches 450 ps at 18 GHz.
+_SCAN_TURN = 0.4
+_SCANNED_DELAYS = 256
+_SCANNED_POINTS = 128
+_BEST_OF_THE_SCAN = 3
+_SCAN_ABOVE_NOISE = 12
 
 
-class LoadDelays(NamedTuple):
-    """One way, in seconds."""
+class LoadStarts(NamedTuple):
+    """The loads to start from."""
 
-    starts: list[float]
-    echo: float = 0.0
-    """Where the data shows a reflection above its noise."""
+    circuits: list[Circuit]
+    echo: float
+    """The one-way delay in seconds at which the data shows a reflection above its noise, or zero."""
 
 
-def load_delays(frequencies: Real, reflection: Complex, cutoff: float, by_slope: float) -> LoadDelays:
-    """Return the delays to try. `by_slope` is what the slope of the phase shows, which noise misleads."""
+def load_starts(blank: Circuit, frequencies: Real, reflection: Complex, by_slope: float | None) -> LoadStarts:
+    """Return starts for a load whose delay is free. `by_slope` is the delay that the slope of its phase shows."""
     # Over this axis the phase is a straight line, in waveguide too.
-    axis = np.sqrt(frequencies**2 - cutoff**2)
-    if len(axis) < _FEWEST_FOR_AN_ECHO or axis[0] == axis[-1]:
-        return LoadDelays([*_USUAL_DELAYS, by_slope])
-    echo, resolution = _strongest_echo(axis, reflection), 1 / (2 * (axis[-1] - axis[0]))
-    if echo is None:
-        return LoadDelays(list(_USUAL_DELAYS))
-    # Where the two agree, the slope is the closer.
-    if abs(by_slope - echo) < resolution:
-        echo = by_slope
-    return LoadDelays([*_USUAL_DELAYS, echo], echo)
+    axis = np.sqrt(frequencies**2 - blank.cutoff**2)
+    delays, echo = list(_USUAL_DELAYS), None
+    if len(axis) >= _FEWEST_FOR_AN_ECHO and axis[0] < axis[-1]:
+        echo = _strongest_echo(axis, reflection)
+    delays += [delay for delay in (by_slope, echo) if delay is not None]
+    circuits = [replace(blank, delay=delay) for delay in delays]
+    return LoadStarts(circuits + _best_of_a_scan(blank, frequencies, axis, reflection), echo or 0.0)
+
+
+def _best_of_a_scan(blank: Circuit, frequencies: Real, axis: Real, reflection: Complex) -> list[Circuit]:
+    """Try short delays one by one. Unlike the slope and the echo, this follows the phase across gaps in a grid.
+
+    With the delay taken out, Γ ≈ (R − Z0) / (2 Z0) + jω (L / Z0) / 2: a real constant, and an imaginary slope.
+    """
+    sample = spread(len(axis), _SCANNED_POINTS)
+    omega = 2 * np.pi * frequencies[sample]
+    step = _SCAN_TURN / (4 * np.pi * axis[-1])
+    delays = step * np.arange(_SCANNED_DELAYS)
+    flat = reflection[sample] * np.exp(4j * np.pi * np.outer(delays, axis[sample]))
+    # Least squares for each of the two, and the sum of squares that they account for.
+    constant, slope = flat.real.mean(axis=1), flat.imag @ omega / (omega @ omega)
+    explained = len(omega) * constant**2 + (omega @ omega) * slope**2
+    beside = np.pad(explained, 1)
+    is_peak = (explained > beside[:-2]) & (explained >= beside[2:])
+    # Of noise, they account for the power of about one point, and of a true load for that of nearly all.
+    above_noise = explained > min(_SCAN_ABOVE_NOISE, len(omega) / 2) * power(reflection[sample]).mean()
+    peaks = np.flatnonzero(is_peak & above_noise)
+    best = sorted(peaks, key=explained.__getitem__, reverse=True)[:_BEST_OF_THE_SCAN]
+    z0 = blank.z0
+    return [
+        replace(blank, delay=float(delays[i]), resistance=z0 * (1 + 2 * constant[i]), l=(2 * z0 * slope[i],))
+        for i in best
+    ]
 
 
 def _strongest_echo(axis: Real, reflection: Complex) -> float | None:

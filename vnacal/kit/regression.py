@@ -24,7 +24,7 @@ from scipy.optimize import least_squares
 from vnacal.core.arrays import Complex, Real
 from vnacal.kit.circuit import Circuit
 from vnacal.kit.circuit_slopes import slopes
-from vnacal.kit.load_starts import load_delays, look_alikes
+from vnacal.kit.load_starts import load_starts, look_alikes
 from vnacal.kit.parameters import COEFFICIENTS, POLYNOMIAL_OF_TYPE
 from vnacal.kit.turns import most_negative_time, size_factor
 
@@ -134,10 +134,12 @@ class Regression:
         if "delay" not in self.names:
             return [circuit]
         if circuit.type == "load":
-            delays, echo = load_delays(self.frequencies, self.data[:, 0, 0], circuit.cutoff, self.delay)
+            # The phase of a good load is noise, which shows as a very long delay. On a long sweep that start is slow.
+            by_slope = None if self.is_long else self.delay
+            circuits, echo = load_starts(circuit, self.frequencies, self.data[:, 0, 0], by_slope)
             # A faint echo at the end of a long line must not lose to the prior of a short offset.
             self.usual_load_delay = max(_PRIOR_LOAD_DELAY, echo)
-            return [replace(circuit, delay=delay) for delay in delays]
+            return circuits
         starts = [replace(circuit, delay=self.delay)]
         if circuit.type == "open":
             # Part of the apparent delay may be the capacitance's, C Z0.

@@ -21,6 +21,8 @@ _RIPPLE_CORRELATION = 0.8
 _NARROWEST_WINDOW = 7
 # A point is off the model if its residual exceeds so many standard deviations of the local noise.
 _NOISE_MARGIN = 7
+# Between points that are far apart, a misfit looks like noise. But noise does not vary by this factor over a sweep.
+_MOST_NOISE_RATIO = 20
 # The median size of complex noise whose two parts each have a standard deviation of 1: √(2 ln 2), after Rayleigh.
 _RAYLEIGH_MEDIAN = 1.177
 # A smooth misfit is left out where its variance is below this share of the squared tolerance.
@@ -43,7 +45,7 @@ def systematic(residual: Complex, tolerance: float) -> tuple[Real, float]:
     if large_ripple or too_large_for_noise:
         return size, float(np.sqrt(mean_square / 2))
     noise = _local_noise(residual)
-    misfit = np.where(size > _NOISE_MARGIN * noise, size, 0.0)
+    misfit = np.where(size > _NOISE_MARGIN * np.minimum(noise, _MOST_NOISE_RATIO * noise.min()), size, 0.0)
     noise_variance = float(np.mean(noise**2))
     smooth_variance = float(mean_square / 2 - noise_variance)
     if smooth_variance > max(noise_variance, _NEGLIGIBLE * tolerance**2):

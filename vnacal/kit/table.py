@@ -80,15 +80,20 @@ class Table:
 
     def estimate(self, frequencies: Real, delay: float | None = None) -> tuple[Complex, Mask]:
         """Return the same without a warning, and mark the frequencies at which the data is too coarse."""
+        s, error = self.with_error(frequencies, delay)
+        return s, error > resampling.TOLERANCE
+
+    def with_error(self, frequencies: Real, delay: float | None) -> tuple[Complex, Real]:
+        """Return the values, and by how much interpolation may have missed at each frequency."""
         nearest, tabulated = locate(self.frequencies, frequencies)
-        s, doubtful = self.s[nearest], np.zeros(len(frequencies), bool)
+        s, error = self.s[nearest], np.zeros(len(frequencies))
         if tabulated.all():
-            return s, doubtful
+            return s, error
         for i, j in np.ndindex(s.shape[1:]):
             estimate = self._between(i, j, frequencies[~tabulated], delay)
             s[~tabulated, i, j] = estimate.values
-            doubtful[~tabulated] |= estimate.error > resampling.TOLERANCE
-        return s, doubtful
+            error[~tabulated] = np.fmax(error[~tabulated], estimate.error)
+        return s, error
 
     def interpolates(self, frequencies: Real) -> bool:
         """Whether any of these frequencies is not among its own."""

@@ -2,35 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from vnacal.core.arrays import Mask
 from vnacal.core.problem import Problem
+from vnacal.core.resampling import TOLERANCE
 from vnacal.kit.schema import Kit
 from vnacal.kit.standard import Standard
 from vnacal.kit.table import advice_on_coarse_data
 from vnacal.quality.finding import Finding, Place, finding
 
+# An error that is estimated above this is a finding. Below it, noise in the data can cause the estimate.
+_LARGE = 0.01
 
-def coarse_data_findings(problem: Problem, kits: Sequence[Kit], thru_kit: Kit | None) -> Iterator[Finding]:
+
+class CoarseData(NamedTuple):
+    """What is in doubt between the points of the standards' data."""
+
+    findings: list[Finding]
+    doubts: list[str]
+    """Of errors that are small, if there are any at all."""
+
+
+def judge_data(problem: Problem, kits: Sequence[Kit], thru_kit: Kit | None) -> CoarseData:
     """Report each standard whose definition is in doubt between its points."""
+    found, frequencies = CoarseData([], []), problem.frequencies
     for kit, (port, reflects) in zip(kits, problem.reflects_by_port.items(), strict=True):
         for reflect in reflects:
             if (standard := kit.standards[reflect.name]).data:
-                yield from _judge(standard, reflect.name, Place((port,), problem.frequencies), reflect.band)
+                _judge(standard, reflect.name, Place((port,), frequencies), reflect.band, found)
     if problem.thru and thru_kit and (standard := thru_kit.standards[problem.thru.name]).data:
-        every_point = np.ones(len(problem.frequencies), bool)
-        yield from _judge(standard, problem.thru.name, Place(problem.ports, problem.frequencies), every_point)
+        every_point = np.ones(len(frequencies), bool)
+        _judge(standard, problem.thru.name, Place(problem.ports, frequencies), every_point, found)
+    return found
 
 
-def _judge(standard: Standard, name: str, place: Place, band: Mask) -> Iterator[Finding]:
+def _judge(standard: Standard, name: str, place: Place, band: Mask, found: CoarseData) -> None:
     table, delay = standard.data, standard.data_delay
     assert table is not None
-    doubtful = np.zeros_like(band)
-    doubtful[band] = table.estimate(place.frequencies[band], delay)[1]
-    if doubtful.any():
-        what = f"the data of standard {name!r} is too coarse to interpolate safely; {table.assumption(delay)}"
-        advice = advice_on_coarse_data(delay)
-        yield finding("definition", place._replace(marked=doubtful), what, f"{advice.capitalize()}.")
+    error = np.zeros(len(band))
+    error[band] = table.with_error(place.frequencies[band], delay)[1]
+    if error.max() <= TOLERANCE:
+        return
+    what = f"the data of standard {name!r} is too coarse to interpolate safely; {table.assumption(delay)}"
+    advice = f"{advice_on_coarse_data(delay).capitalize()}."
+    item = finding("definition", place._replace(marked=error > TOLERANCE), what, advice)
+    if error.max() > _LARGE:
+        found.findings.append(item)
+    else:
+        found.doubts.append(str(item))

@@ -10,6 +10,7 @@ import numpy as np
 import tomli_w
 from pydantic import model_validator
 
+from vnacal.core.arrays import Real
 from vnacal.errors import DataWarning, InputError, warn
 from vnacal.files.output import write_file
 from vnacal.files.settings import Model, read_toml
@@ -149,6 +150,13 @@ def load_influences(path: PathLike) -> Influences:
         If it cannot be read, or a field is unknown or out of range.
     """
     return read_toml(path, lambda values: Influences(**values), 1)
+
+
+def require_covered(influences: Influences, frequencies: Real) -> None:
+    """Refuse figures that are not given at all of some frequencies, as a budget would."""
+    for title, table in influences:
+        for name in table.names() if isinstance(table, Figures) else ():
+            table.sample(name, frequencies, title)
 
 
 def as_influences(given: Influences | PathLike | None) -> Influences:

@@ -23,7 +23,7 @@ from vnacal.kit.schema import Kit
 from vnacal.quality import solvable
 from vnacal.quality.bare import bare_findings
 from vnacal.quality.checks import ThruCheck, check
-from vnacal.quality.coarse_data import coarse_data_findings
+from vnacal.quality.coarse_data import judge_data
 from vnacal.quality.finding import Finding
 from vnacal.quality.module_data import module_findings
 from vnacal.solving.attenuation import Attenuation
@@ -218,7 +218,9 @@ def solve_gathered(
             gathered.add_idle(problem.ports[0], sweep.s[:, row, row])
     bare = bare_findings(problem, terms, gathered.idle, [kit.max_frequency for kit in gathered.kits])
     of_module = module_findings(problem, gathered.kits, prepared.thru_kit)
-    of_data = coarse_data_findings(problem, gathered.kits, prepared.thru_kit)
+    of_data, doubts = judge_data(problem, gathered.kits, prepared.thru_kit)
+    # With three ports and more, a port is judged once for each of its thrus.
+    gathered.sweeps.doubts += [doubt for doubt in doubts if doubt not in gathered.sweeps.doubts]
     findings = (
         *of_module,
         *of_data,
