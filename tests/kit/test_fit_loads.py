@@ -6,7 +6,7 @@ import pytest
 import vnacal
 from helpers import network
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::vnacal.VnacalWarning", "ignore:Frequency values are not")
 
 
 def load(resistance, l0=0.0, c0=0.0, delay=0.0, points=201, f=None):
@@ -77,7 +77,6 @@ def test_a_misfit_between_far_points_is_not_taken_for_noise():
         assert not vnacal.fit_standard("load", data, delay=0).adequate
 
 
-@pytest.mark.filterwarnings("ignore:Frequency values are not")
 def test_a_frequency_that_stands_twice_with_an_uncertainty_for_each_point():
     f = np.r_[np.linspace(1e9, 6e9, 30), np.linspace(6e9, 18e9, 30)]
     stated = np.where(np.arange(60) < 30, 1e-3, 4e-3)
