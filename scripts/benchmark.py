@@ -5,7 +5,7 @@ time includes the 85052D kit, validation and the checks. scikit-rf is handed fin
 libvna is timed on ideal standards, its fastest case: with definitions over frequency it takes several times as long.
 
 vnacal keeps what the next call is likely to need: the kit's values on the last grid, and what it has decided about a
-sweep's record. So each is timed twice: as one of a series, and as the first, with nothing kept.
+sweep's record. So each is timed twice: as one of a series, and as the first on a new grid or of a new calibration.
 
     python scripts/benchmark.py                      everything
     python scripts/benchmark.py solt correct 201     some parts, at some numbers of points
@@ -205,7 +205,7 @@ def correct(points: int) -> None:
     bench = TwoPorts(points)
     raw, ours, theirs = bench.raw, bench.by_vnacal(), bench.by_skrf()
     bench.require_the_device(ours.correct(raw).s, theirs.apply_cal(raw).s)
-    # Each sweep of the series has noise, and so a record, of its own.
+    # Each sweep of the series has noise of its own, and so other samples in its record.
     with vnacal.connect("sim", kit=KIT, noise=1e-5) as vna:
         vna.configure(vnacal.Sweep(1e8, 18e9, points))
         vna.attach("dut")  # type: ignore[attr-defined]

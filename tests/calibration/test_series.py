@@ -201,3 +201,11 @@ def test_noise_in_smooth_data_is_at_most_a_warning():
     kit = vnacal.Kit.from_data(**{name: network(s[:, None, None], few) for name, s in data.items()})
     with pytest.warns(vnacal.CalibrationWarning, match="too coarse"):
         assert not vnacal.sol(kit, sweeps).findings
+
+
+def test_a_damaged_record_is_warned_of_once(bench):
+    sweeps, devices = bench
+    cal, device = vnacal.solt(KIT, sweeps), devices["first"].copy()
+    device.comments = device.comments.replace('"quantity": "S"', '"quantity": "?"')
+    *_, warned = outcome(cal, device, port=1)
+    assert sum("is damaged" in message for message in warned) == 1

@@ -32,9 +32,9 @@ from vnacal.units import format_range, timestamp
 if TYPE_CHECKING:
     from skrf import Network
 
-# An S-parameter's name has one digit for each port.
 # Relative. No analyzer rounds a frequency by this much.
 _ROUNDED = 0.01
+# An S-parameter's name has one digit for each port.
 _HIGHEST_PORT = 9
 # A point takes about 1.2 / IF bandwidth. Where the bandwidth is unknown, this one is assumed.
 _SETTLING = 1.2

@@ -26,6 +26,7 @@ from vnacal.files.text import read_settings_text, refuse_newer
 from vnacal.files.touchstone import named_ports
 from vnacal.files.write import write_touchstone
 from vnacal.kit.schema import Kit
+from vnacal.kit.standard import SEXES
 from vnacal.loading import load_calibration
 from vnacal.quality.verdict import StoredVerification, verifications_to_json
 from vnacal.solving.folder import SWITCH_FORWARD, SWITCH_REVERSE
@@ -95,7 +96,19 @@ class Record(Model):
 
 def kit_title(kit: Kit) -> str:
     """Return a kit as a run's record names it."""
-    return " ".join(filter(None, (kit.name, kit.sex, kit.serial)))
+    return _title(kit.name, kit.sex, kit.serial)
+
+
+def may_have_title(kit: Kit, title: str) -> bool:
+    """Whether a kit is the one that a run names. It may have got a serial number, or a sex that changes nothing."""
+    sexes: tuple[str | None, ...] = (kit.sex,)
+    if not any(standard.sex for standard in kit.standards.values()):
+        sexes = (None, *SEXES)
+    return title in [_title(kit.name, sex, serial) for sex in sexes for serial in (kit.serial, "")]
+
+
+def _title(name: str, sex: str | None, serial: str) -> str:
+    return " ".join(filter(None, (name, sex, serial)))
 
 
 def read_record(folder: Path) -> Record | None:

@@ -26,6 +26,7 @@ from vnacal.quality.verification import verify
 from vnacal.sim import devices
 from vnacal.solving.steps import Planning, Step, plan_bare_ports
 
+# A reference and a sweep that share less than this part of the shorter one's points were not meant for each other.
 _FEW_SHARED = 0.1
 # Metres. Such uneven steps keep the positions apart at every frequency from 2 to 50 GHz.
 _SIMULATED_POSITIONS = (0, 0.0105, 0.0123, 0.0163, 0.0198, 0.0332, 0.0251, 0.0389, 0.0067)

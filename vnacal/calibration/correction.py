@@ -180,9 +180,10 @@ def apply(
     data = as_data(raw, RAW_DATA, likely_grid=cal.frequencies)
     turned = None if flipped is None else as_data(flipped, FLIPPED)
     request = Request(None if port is None else any_ports(port), turned is not None, allow_corrected, allow_mismatch)
-    route, label_of_results = _decided(cal, data, request)
+    record = record_of(data)
+    route, label_of_results = _decided(cal, data, record, request)
     picker = Picker(cal, list(route.doubts))
-    readings, name = picker.readings(data, route), label(RAW_DATA, data)
+    readings, name = picker.readings(data, record, route), label(RAW_DATA, data)
     if turned is not None:
         route_back = route_of(cal, turned, record_of(turned), request, FLIPPED)
         picker.doubts += route_back.doubts
@@ -217,9 +218,11 @@ class _Decision(NamedTuple):
 _LAST_DECISION: WeakKeyDictionary[CalibrationState, _Decision] = WeakKeyDictionary()
 
 
-def _decided(cal: CalibrationState, data: SParameters, request: Request) -> tuple[Route, ResultLabel]:
+def _decided(
+    cal: CalibrationState, data: SParameters, record: SweepRecord, request: Request
+) -> tuple[Route, ResultLabel]:
     """Return all that does not depend on a sweep's numbers. In a series of devices, that is worked out once."""
-    record, last = record_of(data), _LAST_DECISION.get(cal)
+    last = _LAST_DECISION.get(cal)
     circumstances = (request, data.ports, bool(data.source), cal.verifications)
     # Sweeps that state the same facts share one record. Records that are merely equal may differ in what a power means.
     if last and last.record is record and last.circumstances == circumstances:

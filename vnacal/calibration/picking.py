@@ -14,6 +14,7 @@ from vnacal.core.correct import Readings
 from vnacal.core.data import SParameters
 from vnacal.core.fillers import KEYSIGHT, ZERO, filler_in, is_constant
 from vnacal.core.grid import grid_difference
+from vnacal.core.record import SweepRecord
 from vnacal.errors import CalibrationError
 from vnacal.files.network import label
 from vnacal.files.stamp import record_of
@@ -33,11 +34,11 @@ class Picker:
     cal: CalibrationState
     doubts: list[str]
 
-    def readings(self, data: SParameters, route: Route) -> Readings:
+    def readings(self, data: SParameters, record: SweepRecord, route: Route) -> Readings:
         """Return the readings that a route leads to."""
         ports, rows = route.ports, route.rows
         if len(ports) < len(self.cal.ports) == data.ports:
-            self._doubt_the_ports_left_out(data, dict(zip(ports, rows, strict=True)))
+            self._doubt_the_ports_left_out(data, record, dict(zip(ports, rows, strict=True)))
         values = self._columns(data, route, RAW_DATA)
         if route.kind == "two-port" and identical(values[0], values[-1]):
             self._doubt_a_copied_reflection(data, ports)
@@ -100,9 +101,9 @@ class Picker:
                 "were copied from a forward sweep, the result is wrong; measure both directions"
             )
 
-    def _doubt_the_ports_left_out(self, data: SParameters, rows: dict[int, int]) -> None:
+    def _doubt_the_ports_left_out(self, data: SParameters, record: SweepRecord, rows: dict[int, int]) -> None:
         """What a device passes to another port comes back from that port's load match, and stays in the result."""
-        cal, record = self.cal, record_of(data)
+        cal = self.cal
 
         def size(kind: str, receiver: int, source: int) -> Real:
             return np.interp(data.frequencies, cal.frequencies, np.abs(cal.terms[kind, receiver, source]))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from statistics import multimode
 
 from vnacal.core import conditions
 from vnacal.core.instrument import Identity, Sweep, with_power_and_conditions
@@ -110,5 +111,4 @@ def _power(records: Sequence[SweepRecord], driven: Sequence[int]) -> float | Non
 
 def _usual(levels: Iterable[float]) -> float:
     """The commonest level. Of several, the lowest, which cannot harm a device."""
-    counts = list(levels)
-    return max(sorted(set(counts)), key=counts.count)
+    return min(multimode(levels))

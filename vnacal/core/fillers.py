@@ -31,9 +31,9 @@ def is_constant(values: Complex) -> bool:
 
 def filler_in(values: Complex) -> str | None:
     """Return the filler that a parameter is at every point, if it is one."""
-    value = values.item(0)
-    if value != values.item(-1) or not is_constant(values):
+    if not is_constant(values):
         return None
+    value = complex(values[0])
     if value == 0:
         return ZERO
     if value == 1:

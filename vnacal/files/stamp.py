@@ -200,8 +200,6 @@ def _with_impedances(record: SweepRecord, data: SParameters) -> SweepRecord:
 
 def _impedances(data: SParameters) -> tuple[float, ...] | None:
     """Return each port's impedance, where that is one real number."""
-    if data.impedances is None:
-        return (float(data.z0),) * data.ports
     reference = data.reference
     if reference is None:
         return None

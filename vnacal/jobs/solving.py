@@ -6,10 +6,9 @@ import contextlib
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from itertools import product
 from pathlib import Path
 
-from vnacal.bench.folder import Record, kit_title, read_record
+from vnacal.bench.folder import Record, kit_title, may_have_title, read_record
 from vnacal.calibration import Calibration
 from vnacal.core.data import SParameters
 from vnacal.core.grid import WHOLE_BAND, Band, outside
@@ -21,7 +20,6 @@ from vnacal.files.output import refuse_input
 from vnacal.files.read import read_data
 from vnacal.files.touchstone import named_ports
 from vnacal.kit.schema import TYPES, Kit, plain_name
-from vnacal.kit.standard import SEXES
 from vnacal.solving.file_sets import Listing, Needs, scan_all
 from vnacal.solving.folder import BARE, SWITCH_BOTH, SWITCH_FORWARD, SWITCH_NAMES, SWITCH_REVERSE, Key, data_files
 from vnacal.solving.line_kit import named_lines, reflect_type_in
@@ -215,20 +213,12 @@ def _warn_of_other_kits(record: Record, kits: Mapping[int, Kit]) -> None:
     if record.module:
         return
     for port, recorded in zip(record.ports, record.kits, strict=False):
-        if port in kits and not _may_be(kits[port], recorded):
+        if port in kits and not may_have_title(kits[port], recorded):
             warn(
                 f"the run measured the standards of {recorded} on port {port}, but they are solved as those of "
                 f"{kit_title(kits[port])}. Unless that defines the same standards, check --kit and --sex",
                 CalibrationWarning,
             )
-
-
-def _may_be(kit: Kit, title: str) -> bool:
-    """Whether a kit is the one that a run names. It may have got a serial number, or a sex that changes nothing."""
-    sexes: tuple[str | None, ...] = (kit.sex,)
-    if not any(standard.sex for standard in kit.standards.values()):
-        sexes = (None, *SEXES)
-    return any(title == " ".join(filter(None, (kit.name, *rest))) for rest in product(sexes, (kit.serial, "")))
 
 
 def ports_for(

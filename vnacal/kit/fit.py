@@ -122,8 +122,8 @@ def fit_standard(
 
     turns = find_turns(start, frequencies, mean, data.deviations)
     regression = Regression(start, names, frequencies, mean, data.weights, turns.delays[0])
-    circuit, rivals = _physical_fit(regression, tolerance)
-    spread = fit_uncertainty(regression, Minimum(circuit, rivals), data, delay_deviation, independent=independent)
+    best = _physical_fit(regression, tolerance)
+    circuit, spread = best.circuit, fit_uncertainty(regression, best, data, delay_deviation, independent=independent)
     residual = mean - circuit.matrix(frequencies)
     misfit, smooth_misfit = systematic(residual, tolerance)
 

@@ -11,6 +11,7 @@ from scipy.fft import next_fast_len
 
 from vnacal.core.arrays import Complex, Real, power, spread
 from vnacal.core.phase import finest_steps
+from vnacal.core.plane import phase_axis
 from vnacal.kit.circuit import Circuit
 
 # Seconds. A small reflection's phase does not show its delay reliably, so a fit starts from each of these.
@@ -42,7 +43,7 @@ class LoadStarts(NamedTuple):
 def load_starts(blank: Circuit, frequencies: Real, reflection: Complex, by_slope: float | None) -> LoadStarts:
     """Return starts for a load whose delay is free. `by_slope` is the delay that the slope of its phase shows."""
     # Over this axis the phase is a straight line, in waveguide too.
-    axis = np.sqrt(frequencies**2 - blank.cutoff**2)
+    axis = phase_axis(frequencies, blank.cutoff)
     delays, echo = list(_USUAL_DELAYS), None
     if len(axis) >= _FEWEST_FOR_AN_ECHO and axis[0] < axis[-1]:
         echo = _strongest_echo(axis, reflection)

@@ -12,6 +12,7 @@ import numpy as np
 
 from vnacal.core.arrays import Complex, Real
 from vnacal.core.phase import advance, group_delay
+from vnacal.core.plane import phase_axis
 from vnacal.kit.circuit import Circuit
 from vnacal.units import format_time
 
@@ -78,7 +79,7 @@ def find_turns(circuit: Circuit, frequencies: Real, s: Complex, deviations: Real
     kind = circuit.type
     passes = 1 if kind == "thru" else 2
     # Over this axis the phase is a straight line, in waveguide too.
-    axis = np.sqrt(frequencies**2 - circuit.cutoff**2)
+    axis = phase_axis(frequencies, circuit.cutoff)
     response = _response(circuit, s)
     size = float(np.median(np.abs(response)))
     slope = group_delay(axis, response, passes * circuit.delay or None)

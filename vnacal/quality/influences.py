@@ -96,16 +96,14 @@ class Influences(Model):
 
     @model_validator(mode="after")
     def _plausible(self) -> Self:
-        for title, table in self:
-            names = table.names() if isinstance(table, Figures) else []
+        for title, table, name in _figures(self):
             # A noise floor is in the analyzer's raw units, which may be of any size.
-            for name in (name for name in names if name not in ("phase", "floor")):
-                if (largest := np.max(getattr(table, name) or 0)) > _MOST_LINEAR:
-                    warn(
-                        f"the influence {title}.{name} is {largest:g}; it is linear, and not in percent or dB. "
-                        "A return loss of 50 dB is 0.0032",
-                        DataWarning,
-                    )
+            if name not in ("phase", "floor") and (largest := np.max(getattr(table, name) or 0)) > _MOST_LINEAR:
+                warn(
+                    f"the influence {title}.{name} is {largest:g}; it is linear, and not in percent or dB. "
+                    "A return loss of 50 dB is 0.0032",
+                    DataWarning,
+                )
         return self
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
@@ -154,9 +152,14 @@ def load_influences(path: PathLike) -> Influences:
 
 def require_covered(influences: Influences, frequencies: Real) -> None:
     """Refuse figures that are not given at all of some frequencies, as a budget would."""
-    for title, table in influences:
-        for name in table.names() if isinstance(table, Figures) else ():
-            table.sample(name, frequencies, title)
+    for title, table, name in _figures(influences):
+        table.sample(name, frequencies, title)
+
+
+def _figures(influences: Influences) -> list[tuple[str, Figures, str]]:
+    """Return each figure's table with its title, and its name there."""
+    tables = [(title, table) for title, table in influences if isinstance(table, Figures)]
+    return [(title, table, name) for title, table in tables for name in table.names()]
 
 
 def as_influences(given: Influences | PathLike | None) -> Influences:
