@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from vnacal.core.arrays import Mask
+from vnacal.core.arrays import Mask, Real
 from vnacal.core.problem import Problem
 from vnacal.core.resampling import TOLERANCE
 from vnacal.kit.schema import Kit
@@ -27,24 +27,25 @@ class CoarseData(NamedTuple):
     """Of errors that are small, if there are any at all."""
 
 
-def judge_data(problem: Problem, kits: Sequence[Kit], thru_kit: Kit | None) -> CoarseData:
-    """Report each standard whose definition is in doubt between its points."""
+def judge_data(
+    problem: Problem, kits: Sequence[Kit], thru_kit: Kit | None, error_of: Callable[[Standard, Mask | None], Real]
+) -> CoarseData:
+    """Report each standard whose definition is in doubt between its points. `error_of` gives that where it is used."""
     found, frequencies = CoarseData([], []), problem.frequencies
     for kit, (port, reflects) in zip(kits, problem.reflects_by_port.items(), strict=True):
         for reflect in reflects:
             if (standard := kit.standards[reflect.name]).data:
-                _judge(standard, reflect.name, Place((port,), frequencies), reflect.band, found)
+                error = np.zeros(len(frequencies))
+                error[reflect.band] = error_of(standard, reflect.used)
+                _judge(standard, reflect.name, Place((port,), frequencies), error, found)
     if problem.thru and thru_kit and (standard := thru_kit.standards[problem.thru.name]).data:
-        every_point = np.ones(len(frequencies), bool)
-        _judge(standard, problem.thru.name, Place(problem.ports, frequencies), every_point, found)
+        _judge(standard, problem.thru.name, Place(problem.ports, frequencies), error_of(standard, None), found)
     return found
 
 
-def _judge(standard: Standard, name: str, place: Place, band: Mask, found: CoarseData) -> None:
+def _judge(standard: Standard, name: str, place: Place, error: Real, found: CoarseData) -> None:
     table, delay = standard.data, standard.data_delay
     assert table is not None
-    error = np.zeros(len(band))
-    error[band] = table.with_error(place.frequencies[band], delay)[1]
     if error.max() <= TOLERANCE:
         return
     what = f"the data of standard {name!r} is too coarse to interpolate safely; {table.assumption(delay)}"

@@ -36,6 +36,7 @@ class Definitions:
         self.remembered = Remembered.on(frequencies)
         self.frequencies = self.remembered.frequencies
         self._evaluated: dict[object, Complex] = {}
+        self._interpolated: dict[object, tuple[Complex, Real]] = {}
 
     def reflects(
         self, kit: Kit, port: int, readings: Mapping[str, Complex], *, partial: bool = False, cropped: bool = False
@@ -76,22 +77,33 @@ class Definitions:
     def _known(self, kit: Kit, name: str, used: Mask | None) -> Complex:
         if used is not None:
             known = np.zeros(len(used), complex)
-            known[used] = self._reflection(kit, name, self.frequencies[used])
+            known[used] = self._reflection(kit, name, used)
             return known
         standard = kit.standards[name]
         model = (standard.data, standard.data_delay) if standard.data else kit.circuit(name)
         if model not in self._evaluated:
-            self._evaluated[model] = self._reflection(kit, name, self.frequencies)
+            self._evaluated[model] = self._reflection(kit, name, None)
         return self._evaluated[model]
 
-    def _reflection(self, kit: Kit, name: str, frequencies: Real) -> Complex:
+    def _reflection(self, kit: Kit, name: str, used: Mask | None) -> Complex:
         """The range has been checked, which the kit would do again."""
-        table, delay = kit.standards[name].data, kit.standards[name].data_delay
-        if table is None:
-            return kit.circuit(name).reflection(frequencies)
+        standard = kit.standards[name]
+        if standard.data is None:
+            return kit.circuit(name).reflection(self._where(used))
         if self._warning:
-            return table.at(frequencies, name, delay)[:, 0, 0]
-        return table.estimate(frequencies, delay)[0][:, 0, 0]
+            return standard.data.at(self._where(used), name, standard.data_delay)[:, 0, 0]
+        return self.interpolated(standard, used)[0][:, 0, 0]
+
+    def interpolated(self, standard: Standard, used: Mask | None) -> tuple[Complex, Real]:
+        """Return a standard's data where it is used, with its error. The solver and each port's check all ask."""
+        assert standard.data is not None
+        key = (standard.data, standard.data_delay, None if used is None else used.tobytes())
+        if key not in self._interpolated:
+            self._interpolated[key] = standard.data.with_error(self._where(used), standard.data_delay)
+        return self._interpolated[key]
+
+    def _where(self, used: Mask | None) -> Real:
+        return self.frequencies if used is None else self.frequencies[used]
 
 
 def _serving_bands(kit: Kit, names: Sequence[str], frequencies: Real) -> dict[str, Mask]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from vnacal.calibration.provenance import Provenance, provenance_of
 from vnacal.calibration.state import coaxial_z0
-from vnacal.core.arrays import Complex, Real, TwoPort, frozen
+from vnacal.core.arrays import Complex, Mask, Real, TwoPort, frozen
 from vnacal.core.grid import describe_grid
 from vnacal.core.ports import describe_ports
 from vnacal.core.problem import Problem, Solver
@@ -20,6 +20,7 @@ from vnacal.errors import CalibrationError, InputError
 from vnacal.files.network import Data, label
 from vnacal.files.positions import Positions
 from vnacal.kit.schema import Kit, plain_name
+from vnacal.kit.standard import Standard
 from vnacal.solving.attenuation import Attenuation, attenuation_by_port
 from vnacal.solving.definitions import Definitions
 from vnacal.solving.folder import names_the_bare_port
@@ -232,6 +233,10 @@ class Gathered:
         if choice is not None:
             return work_out()
         return self._definitions.remembered.answer(self.kits, ("thru", key, sexes), work_out)
+
+    def interpolation_error(self, standard: Standard, used: Mask | None) -> Real:
+        """Return by how much a standard's data may be off, at the points where it is used."""
+        return self._definitions.interpolated(standard, used)[1]
 
     def provenance(self) -> Provenance:
         """Return the sources, with instrument and settings if vnacal took all the sweeps."""

@@ -218,7 +218,7 @@ def solve_gathered(
             gathered.add_idle(problem.ports[0], sweep.s[:, row, row])
     bare = bare_findings(problem, terms, gathered.idle, [kit.max_frequency for kit in gathered.kits])
     of_module = module_findings(problem, gathered.kits, prepared.thru_kit)
-    of_data, doubts = judge_data(problem, gathered.kits, prepared.thru_kit)
+    of_data, doubts = judge_data(problem, gathered.kits, prepared.thru_kit, gathered.interpolation_error)
     # With three ports and more, a port is judged once for each of its thrus.
     gathered.sweeps.doubts += [doubt for doubt in doubts if doubt not in gathered.sweeps.doubts]
     findings = (
